@@ -69,7 +69,7 @@ def _zero_sum(values: Any) -> np.ndarray:
 def tmb_baseline(counts: CountSet) -> Timing:
     """Building the objective, optimising and standard errors; not compiling or starting R."""
     if not shutil.which("Rscript"):
-        raise SystemExit("This needs R with TMB: apt-get install r-cran-tmb r-base-dev")
+        raise SystemExit("This needs R with TMB, which scripts/benchmark installs on Debian.")
     source = BASELINES / "bym2_tmb.cpp"
     build = locations().cache / f"tmb-{hashlib.sha256(source.read_bytes()).hexdigest()[:12]}"
     build.mkdir(parents=True, exist_ok=True)

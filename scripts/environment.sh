@@ -3,6 +3,8 @@
 
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 STATE=${SMALLAREA_STATE:-$ROOT/.local}  # everything that the scripts make; safe to delete
+# SMALLAREA_CONDA is the environment that scripts/conda-qgis makes, with a QGIS and its Python.
+QGIS_PYTHON=${SMALLAREA_CONDA:-/usr}/bin/python3
 export QT_QPA_PLATFORM=${QT_QPA_PLATFORM:-offscreen}
 
 say() { echo "$*" >&2; }
@@ -13,6 +15,9 @@ as_root() {
 
 # The words of a file in scripts/needs, without its comments.
 listed() { sed 's/#.*//' "$ROOT/scripts/needs/$1"; }
+
+# The library's own requirements, one to a line.
+library_needs() { sed -n '/^dependencies/,/^]/s/ *"\(.*\)",/\1/p' "$ROOT/pyproject.toml"; }
 
 # once NAME KEY COMMAND...: runs the command unless it has succeeded for this key.
 # Several scripts may start together, as under GNU parallel: one runs it and the others wait.
@@ -41,10 +46,31 @@ install_system() {
     -o DPkg::Lock::Timeout=600 "${missing[@]}" >&2
 }
 
+# need_system FILE: the packages of a file in scripts/needs, on a system that has Debian's.
+need_system() {
+  # shellcheck disable=SC2046
+  ! command -v dpkg-query >/dev/null || install_system $(listed "$1")
+}
+
+# Sets CONDA to the program that installs from conda-forge.
+need_conda() {
+  CONDA=$(type -P micromamba || type -P conda) && return
+  say "This needs micromamba or conda, and neither is on the path. Install one of them first."
+  return 1
+}
+
+# make_conda_env FOLDER PACKAGE...
+make_conda_env() {
+  say "Installing ${*:2} from conda-forge into $1"
+  rm -rf "$1"
+  "$CONDA" create -q -y -p "$1" --override-channels -c conda-forge "${@:2}"
+}
+
 need_qgis() {
-  if command -v dpkg-query >/dev/null; then
-    # shellcheck disable=SC2046
-    install_system $(listed system-run.txt)
+  if [ -n "${SMALLAREA_CONDA:-}" ]; then
+    need_system system-conda.txt
+  elif command -v dpkg-query >/dev/null; then
+    need_system system-run.txt
   elif ! command -v qgis_process >/dev/null; then
     say "Install QGIS first: these scripts can do that only on Debian and Ubuntu."
     return 1
@@ -60,14 +86,15 @@ need_qgis() {
 # Points the shell at the private profile, and sets QGIS_PROCESS.
 use_profile() {
   # QGIS takes its Python from the path, where a virtual environment's may come first.
-  export PATH=${QGIS_PREFIX_PATH:+$QGIS_PREFIX_PATH/bin:}/usr/bin:$PATH
+  export PATH=${QGIS_PREFIX_PATH:+$QGIS_PREFIX_PATH/bin:}$(dirname "$QGIS_PYTHON"):$PATH
   export QGIS_CUSTOM_CONFIG_PATH=$STATE/profile
   if [ -z "${XDG_RUNTIME_DIR:-}" ]; then
     export XDG_RUNTIME_DIR=$STATE/runtime
     mkdir -p "$XDG_RUNTIME_DIR" && chmod 700 "$XDG_RUNTIME_DIR"
   fi
+  QGIS_PROCESS=$(command -v qgis_process)
   # Debian 12's launcher passes an option that the program itself rejects.
-  QGIS_PROCESS=$(command -v qgis_process.bin || command -v qgis_process)
+  [ ! -x "$QGIS_PROCESS.bin" ] || QGIS_PROCESS=$QGIS_PROCESS.bin
   once plugin "$ROOT" link_plugin
 }
 
@@ -90,18 +117,18 @@ set_up_plugin() {
 # Sets PYTHON to an environment with QGIS's own packages and the tools for development.
 need_tools() {
   need_qgis
-  # shellcheck disable=SC2046
-  install_system $(listed system-test.txt)
+  need_system system-test.txt
   PYTHON=$STATE/venv/bin/python
-  once tools "$ROOT $(listed python-test.txt) $(/usr/bin/python3 -V)" make_venv
+  once tools "$ROOT $(listed python-test.txt) $("$QGIS_PYTHON" -V)" make_venv
   # In a virtual environment, Debian's pyproj does not look for the system's data.
   export PROJ_DATA=${PROJ_DATA:-/usr/share/proj}
   export PYTHONPATH=$STATE/package${PYTHONPATH:+:$PYTHONPATH}
+  export SMALLAREA_HOME=${SMALLAREA_HOME:-$STATE/home}
 }
 
 make_venv() {
   say "Installing the tools for development into $STATE/venv"
-  /usr/bin/python3 -m venv --clear --system-site-packages "$STATE/venv" || return
+  "$QGIS_PYTHON" -m venv --clear --system-site-packages "$STATE/venv" || return
   # A newer numpy would break the system's scipy, matplotlib and GDAL.
   "$PYTHON" -m pip list --format=freeze |
     grep -iE '^(numpy|scipy|pandas|matplotlib|pyproj|gdal)==' >"$STATE/venv/held.txt"

@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"
 NEEDS_QGIS = re.compile(
-    r"^from (qgis|smallarea\.(layers|algorithms|provider|"
+    r"^from (qgis|smallarea\.(layers(?!\.staging )|algorithms|provider|"
     r"tests\.(released|support\.(plugin|headless))))",
     re.MULTILINE,
 )

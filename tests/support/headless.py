@@ -5,12 +5,14 @@ import os
 import shutil
 import subprocess
 import sysconfig
-import time
 import uuid
+import zipfile
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
+
+from smallarea.tests.support.waiting import PATIENCE, wait_for
 
 ROOT = Path(__file__).resolve().parents[2]
 PLUGIN = (
@@ -23,21 +25,22 @@ PLUGIN = (
     "provider",
     "stan",
 )
-PATIENCE = 600  # seconds: only a hang reaches it, even on a busy machine
-
-
-def wait_for(condition, what, patience=PATIENCE):
-    deadline = time.monotonic() + patience
-    while not (found := condition()):
-        assert time.monotonic() < deadline, f"Gave up waiting for {what}."
-        time.sleep(0.02)
-    return found
+CONDA = os.environ.get("SMALLAREA_CONDA")  # set by scripts/conda-qgis
 
 
 def package(folder):
     """The zip, as `scripts/package` makes it."""
     made = subprocess.run([ROOT / "scripts/package", folder], check=True, capture_output=True)
     return Path(made.stdout.decode().strip())
+
+
+def git_host_zip(folder):
+    """The whole repository under smallarea-main/, as a git host offers it."""
+    listing = ["git", "ls-files", "-z", "--cached", "--others", "--exclude-standard"]
+    names = subprocess.run(listing, cwd=ROOT, check=True, capture_output=True, text=True).stdout
+    with zipfile.ZipFile(folder / "smallarea-main.zip", "w") as archive:
+        for name in filter(lambda name: (ROOT / name).is_file(), names.split("\0")):
+            archive.write(ROOT / name, f"smallarea-main/{name}")
 
 
 class Profile:
@@ -48,9 +51,11 @@ class Profile:
         self.plugins = folder / "profiles" / "default" / "python" / "plugins"
         self.plugins.mkdir(parents=True)
         self.temporary.mkdir(mode=0o700)
-        other = os.environ.get("SMALLAREA_QGIS")
-        programs = [f"{other}/usr/bin"] if other else []
-        libraries = [f"{other}/usr/lib/python3/dist-packages"] if other else []
+        programs, libraries = [], []
+        if other := os.environ.get("SMALLAREA_QGIS"):
+            programs, libraries = [f"{other}/usr/bin"], [f"{other}/usr/lib/python3/dist-packages"]
+        elif CONDA:
+            programs, libraries = [f"{CONDA}/bin"], [f"{CONDA}/share/qgis/python"]
         self.environment = {
             **os.environ,
             "PATH": os.pathsep.join([*programs, "/usr/bin", os.environ["PATH"]]),
@@ -58,14 +63,15 @@ class Profile:
             "QGIS_CUSTOM_CONFIG_PATH": str(folder),
             "TMPDIR": str(self.temporary),
             "XDG_RUNTIME_DIR": str(self.temporary),
+            "PROJ_NETWORK": "OFF",
             "LC_ALL": "C.UTF-8",
             "SMALLAREA_TEST_RUN": uuid.uuid4().hex,  # inherited, so it marks every descendant
         }
 
     def program(self, name):
         # Debian 12's launcher of qgis_process passes an option that the program rejects.
-        path = self.environment["PATH"]
-        return shutil.which(f"{name}.bin", path=path) or shutil.which(name, path=path)
+        found = shutil.which(name, path=self.environment["PATH"])
+        return shutil.which(f"{found}.bin") or found
 
     def link_checkout(self):
         (self.plugins / "smallarea").mkdir()
