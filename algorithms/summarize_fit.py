@@ -78,7 +78,7 @@ age or by demographic group, <i>Divide the totals by</i> gives it a row for each
         positions = locate_features(fit.graph.ids, areas.ids, areas.id_field, feedback)
         features = inverse(positions, fit.graph.size)
         summary = summarize(fit, reading, feedback.span(0.2, 0.6))
-        summary.announce(feedback)
+        results.announce(call, summary)
 
         shown = write_totals(call, areas, features, summary, prefix)
         if shown is None:

@@ -1,7 +1,8 @@
-"""Writing a file so that a failure leaves the older one intact."""
+"""Writing a file so that a failure leaves the older one intact, and whether a folder allows it."""
 
 from __future__ import annotations
 
+import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,7 +16,7 @@ from .errors import SmallAreaError
 def replacing(path: str | Path) -> Iterator[BinaryIO]:
     """A new file beside `path`, which takes its place only when the block has succeeded."""
     target = Path(path)
-    partial = target.with_name(f".{uuid.uuid4().hex[:12]}.partial")
+    partial = _unused_name(target.parent)
     try:
         with partial.open("xb") as stream:
             yield stream
@@ -28,3 +29,28 @@ def replacing(path: str | Path) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def try_writing(folder: Path, size: int = 0) -> None:
+    """Raises OSError if it fails. Windows' os.access passes any folder, and tempfile hangs."""
+    probe = _unused_name(folder)
+    try:
+        with probe.open("xb") as stream:
+            stream.write(bytes(size))
+            stream.flush()
+            os.fsync(stream.fileno())
+    finally:
+        with suppress(OSError):
+            probe.unlink()
+
+
+def is_writable(folder: Path) -> bool:
+    try:
+        try_writing(folder)
+    except OSError:
+        return False
+    return os.access(folder, os.W_OK)
+
+
+def _unused_name(folder: Path) -> Path:
+    return folder / f".{uuid.uuid4().hex[:12]}.partial"

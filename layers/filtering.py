@@ -18,22 +18,26 @@ from ..core.feedback import Feedback
 from ..core.tables.columns import column
 
 
-def filter_columns(text: str) -> list[str] | None:
+def filter_columns(text: str, subject: str = "FILTER") -> list[str] | None:
     """The columns that the expression reads; None where it may read any."""
     if not text:
         return []
     expression = QgsExpression(text)
     if expression.hasParserError():
-        raise InputError(f"FILTER cannot be read: {expression.parserErrorString().strip()}")
+        raise InputError(f"{subject} cannot be read: {expression.parserErrorString().strip()}")
     names = expression.referencedColumns()
     return None if QgsFeatureRequest.ALL_ATTRIBUTES in names else sorted(names)
 
 
 def passing_rows(
-    table: pd.DataFrame, text: str, context: QgsExpressionContext, feedback: Feedback
+    table: pd.DataFrame,
+    text: str,
+    context: QgsExpressionContext,
+    feedback: Feedback,
+    subject: str = "FILTER",
 ) -> np.ndarray:
     """True where the expression is. A null result does not pass."""
-    names = filter_columns(text)
+    names = filter_columns(text, subject)
     names = list(table.columns) if names is None else names
     fields = QgsFields()
     for name in names:
@@ -58,7 +62,7 @@ def passing_rows(
             context.setFeature(feature)
             known[row] = expression.evaluate(context) == 1
             if expression.hasEvalError():
-                raise InputError(f"FILTER cannot be worked out: {expression.evalErrorString()}")
+                raise InputError(f"{subject} cannot be worked out: {expression.evalErrorString()}")
         passes[number] = known[row]
     return passes
 

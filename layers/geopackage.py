@@ -8,7 +8,7 @@ from pathlib import Path
 from osgeo import gdal, ogr
 
 from ..core.feedback import Feedback
-from .ogr_files import open_vector, succeed, transaction, watched
+from .ogr_files import open_vector, succeed, watched
 
 _STYLES = "layer_styles"  # the table in which QGIS looks for a layer's styles
 _STYLE_TEXTS = (
@@ -31,48 +31,40 @@ def layer_names(path: Path) -> list[str]:
     return [name for name in names if name != _STYLES]
 
 
-def save_styles(path: Path, name: str, styles: Mapping[str, str]) -> None:
-    with transaction(path) as dataset:
-        _replace_styles(dataset, dataset.GetLayerByName(name), styles)
-
-
 def copy_layer(
-    source: Path, target: Path, name: str, styles: Mapping[str, str], feedback: Feedback
+    source: Path, dataset: gdal.Dataset, name: str, styles: Mapping[str, str], feedback: Feedback
 ) -> None:
     """Replaces or adds the layer `name`. Swapping files would damage one that QGIS has open."""
-    with transaction(target) as dataset:
-        origin = open_vector(source)
-        old = origin.GetLayerByName(name)
-        for at in reversed(range(dataset.GetLayerCount())):
-            if dataset.GetLayer(at).GetName().lower() == name.lower():
-                succeed(dataset.DeleteLayer(at))
-        options = [f"FID={old.GetFIDColumn()}", f"GEOMETRY_NAME={old.GetGeometryColumn()}"]
-        new = dataset.CreateLayer(name, old.GetSpatialRef(), old.GetGeomType(), options)
-        succeed(new is None)
-        for field in old.schema:
-            succeed(new.CreateField(field))
-        for number, feature in enumerate(old):
-            if number % 500 == 0:
-                feedback.step()
-            copy = ogr.Feature(new.GetLayerDefn())
-            copy.SetFrom(feature)
-            copy.SetFID(feature.GetFID())
-            succeed(new.CreateFeature(copy))
-        succeed(new.SyncToDisk())
-        _replace_styles(dataset, new, styles)
+    origin = open_vector(source)
+    old = origin.GetLayerByName(name)
+    for at in reversed(range(dataset.GetLayerCount())):
+        if dataset.GetLayer(at).GetName().lower() == name.lower():
+            succeed(dataset.DeleteLayer(at))
+    options = [f"FID={old.GetFIDColumn()}", f"GEOMETRY_NAME={old.GetGeometryColumn()}"]
+    new = dataset.CreateLayer(name, old.GetSpatialRef(), old.GetGeomType(), options)
+    succeed(new is None)
+    for field in old.schema:
+        succeed(new.CreateField(field))
+    for number, feature in enumerate(old):
+        if number % 500 == 0:
+            feedback.step()
+        copy = ogr.Feature(new.GetLayerDefn())
+        copy.SetFrom(feature)
+        copy.SetFID(feature.GetFID())
+        succeed(new.CreateFeature(copy))
+    succeed(new.SyncToDisk())
+    set_styles(dataset, name, styles)
 
 
-def _replace_styles(dataset: gdal.Dataset, layer: ogr.Layer, styles: Mapping[str, str]) -> None:
+def set_styles(dataset: gdal.Dataset, layer_name: str, styles: Mapping[str, str]) -> None:
     """`styles` is QML by name, the default first. QGIS's own call would ask in a dialog."""
-    if not styles:
-        return
-    table = dataset.GetLayerByName(_STYLES) or _create_styles_table(dataset)
-    for row in [row for row in table if row["f_table_name"] == layer.GetName()]:
-        if row["styleName"] in styles:
+    table, layer = dataset.GetLayerByName(_STYLES), dataset.GetLayerByName(layer_name)
+    # A replaced layer's styles read fields that the new one may lack.
+    for row in [] if table is None else list(table):
+        if (row["f_table_name"] or "").lower() == layer_name.lower():
             succeed(table.DeleteFeature(row.GetFID()))
-        elif row["useAsDefault"]:
-            row["useAsDefault"] = 0
-            succeed(table.SetFeature(row))
+    if styles and table is None:
+        table = _create_styles_table(dataset)
     for number, (name, qml) in enumerate(styles.items()):
         row = ogr.Feature(table.GetLayerDefn())
         row["f_table_catalog"] = row["f_table_schema"] = ""

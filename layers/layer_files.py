@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import os
 import re
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 from qgis.core import QgsCoordinateTransformContext, QgsVectorFileWriter
 
 from ..core.feedback import Feedback
+from ..core.files import try_writing
 from .compat import kind_of, plain
 from .ogr_files import open_vector, watched
 from .records import Records
@@ -51,10 +50,7 @@ def _fill(writer: QgsVectorFileWriter, records: Records, feedback: Feedback) -> 
 
 def check_complete(path: Path, features: int) -> None:
     """Some drivers keep quiet about a failed write, so the file is read back."""
-    with tempfile.TemporaryFile(dir=path.parent) as probe:  # a disk that filled up is still full
-        probe.write(bytes(16_384))
-        probe.flush()
-        os.fsync(probe.fileno())
+    try_writing(path.parent, 16_384)  # a disk that filled up is still full
     if not features or path.suffix.lower() in (".csv", ".xlsx", ".ods"):  # these skip empty rows
         return
     with watched(path):

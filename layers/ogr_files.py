@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from osgeo import gdal
+from osgeo import gdal, ogr
 
 from ..core.errors import SmallAreaError
 
@@ -25,18 +25,27 @@ def watched(path: Path) -> Iterator[None]:
     failures: list[str] = []
 
     def keep(level: int, _number: int, text: str) -> None:
-        if level >= gdal.CE_Failure:
+        if level >= gdal.CE_Failure and not _is_false_alarm(text):
             failures.append(text)
 
     gdal.PushErrorHandler(keep)
     try:
-        yield
+        with ExitStack() as quiet:
+            if hasattr(gdal, "ExceptionMgr"):  # from GDAL 3.7, and for this thread only
+                for module in (gdal, ogr):
+                    quiet.enter_context(module.ExceptionMgr(useExceptions=False))
+            yield
     except RuntimeError as error:
         failures.append(str(error))
     finally:
         gdal.PopErrorHandler()
     if failures:
         raise WriteError(path, failures[0])
+
+
+def _is_false_alarm(text: str) -> bool:
+    """Where SQLite has ICU, as conda-forge's has, GDAL says this of any accented layer name."""
+    return text.startswith("Cannot find table ") and not text.isascii()
 
 
 def succeed(status: int) -> None:
@@ -52,17 +61,47 @@ def open_vector(path: Path, update: bool = False) -> gdal.Dataset:
     return dataset
 
 
-@contextmanager
-def transaction(path: Path) -> Iterator[gdal.Dataset]:
+class Transaction:
     """Changes a GeoPackage or SQLite file wholly or not at all, even while QGIS has it open."""
-    with watched(path):
-        dataset = open_vector(path, update=True)
-        succeed(dataset.StartTransaction())
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with watched(path):
+            self._dataset = open_vector(path, update=True)
+            succeed(self._dataset.StartTransaction())
         try:
             with watched(path):
-                yield dataset
+                # GDAL would ask for the lock only when it commits, after other outputs have.
+                self._dataset.ExecuteSQL("END")
+                self._dataset.ExecuteSQL("BEGIN EXCLUSIVE")
         except BaseException:
-            with suppress(RuntimeError):
-                dataset.RollbackTransaction()
+            self.roll_back()
             raise
-        succeed(dataset.CommitTransaction())
+
+    @contextmanager
+    def changing(self) -> Iterator[gdal.Dataset]:
+        with watched(self._path):
+            yield self._dataset
+
+    def commit(self) -> None:
+        with watched(self._path):
+            succeed(self._dataset.CommitTransaction())
+        self._dataset = None
+
+    def roll_back(self) -> None:
+        """Does nothing after `commit`."""
+        if self._dataset is not None:
+            with suppress(WriteError), watched(self._path):
+                self._dataset.RollbackTransaction()
+            self._dataset = None
+
+
+@contextmanager
+def transaction(path: Path) -> Iterator[gdal.Dataset]:
+    begun = Transaction(path)
+    try:
+        with begun.changing() as dataset:
+            yield dataset
+        begun.commit()
+    finally:
+        begun.roll_back()

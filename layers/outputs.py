@@ -17,20 +17,27 @@ from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
+    QgsVectorLayer,
     QgsWkbTypes,
 )
 
 from ..core.errors import SmallAreaError
 from ..core.feedback import Feedback
-from . import destinations, geopackage, rendering
+from . import destinations, geopackage, postgis, rendering, sources
+from .commit import Commit
 from .destinations import Destination
 from .field_names import SHAPEFILE_BYTES, fit_names
 from .layer_files import write_layer
+from .ogr_files import transaction
+from .provider_edits import removing_new_features
 from .reading import Areas, Features
 from .records import NewField, Records, columns_of
 from .staging import Stage
 from .styles import Style
+from .threads import on_thread_of
 from .write_back import WriteBack
+
+Step = Callable[[Commit], None]
 
 
 class Outputs:
@@ -48,8 +55,12 @@ class Outputs:
         self._planned = destinations.plan(algorithm, parameters, context)
         self._write_back: WriteBack | None = None
         self._stages: list[Stage] = []
-        self._changes: list[Callable[[], None]] = []  # to existing data; each can still fail
-        self._moves: list[Callable[[], None]] = []
+        self._staged_tables: list[postgis.StagedTable] = []
+        # In this order: an append needs a file that no change has locked, and moves are quick.
+        self._appends: list[Step] = []
+        self._changes: list[Step] = []
+        self._moves: list[Step] = []
+        self._afterwards: list[Callable[[], None]] = []
         self._written: dict[str, str] = {}
 
     def __enter__(self) -> Outputs:
@@ -58,6 +69,8 @@ class Outputs:
     def __exit__(self, *_: object) -> None:
         for stage in self._stages:
             stage.discard()
+        for table in self._staged_tables:
+            table.discard()
 
     def wanted(self, name: str) -> bool:
         return name in self._planned
@@ -81,7 +94,7 @@ class Outputs:
         """The input's features with more fields. `emptied` nulls its own fields in some rows."""
         added = _records(columns)
         if name == "OUTPUT" and self._write_back is not None:
-            self._changes.insert(0, partial(self._write_back.write, added, styles))
+            self._changes.insert(0, partial(self._write_back.write, added, styles, self._stage))
         if self.wanted(name):
             own = features.records.emptied(emptied) if emptied else features.records
             self._layer(self._planned[name], own.extended(added, self._feedback), styles)
@@ -114,14 +127,17 @@ class Outputs:
         if path is None:
             return None
         stage = self._stage(path)
-        self._moves.append(stage.publish)
+        self._moves.append(lambda commit: commit.move(stage))
         self._written[name] = str(path)
         return stage.path
 
     def commit(self) -> dict[str, str]:
         """Gives each written output's source, by parameter."""
-        for step in (*self._changes, *self._moves):
-            step()
+        with Commit() as commit:
+            for step in (*self._appends, *self._changes, *self._moves):
+                step(commit)
+        for action in self._afterwards:
+            action()
         return self._written
 
     def _stage(self, destination: Path) -> Stage:
@@ -130,27 +146,60 @@ class Outputs:
 
     def _layer(self, destination: Destination, records: Records, styles: Sequence[Style]) -> None:
         limit = SHAPEFILE_BYTES if destination.driver == "ESRI Shapefile" else None
+        limit = limit if destination.table is None else postgis.NAME_BYTES
         names = fit_names(records.fields.names(), self._feedback, limit=limit)
         records = records.renamed(names)
         look = rendering.Look(records, [style.renamed(names) for style in styles])
+        name, sink = destination.name, partial(self._sink, destination.name, records, look)
+        self._afterwards.append(partial(self._refresh_loaded, destination))
         if destination.path is not None:
             self._layer_file(destination, destination.path, records, look)
+        elif destination.table is not None:
+            self._layer_on_server(name, destination.table, records, look)
         elif destination.in_memory:
-            self._sink(destination.name, records, look)
+            sink()
+        elif destination.appended:
+            self._appends.append(sink)
         else:
-            self._changes.append(partial(self._sink, destination.name, records, look))
+            self._changes.append(lambda commit: commit.unguarded(name, sink))
 
-    def _sink(self, name: str, records: Records, look: rendering.Look) -> None:
+    def _sink(
+        self, name: str, records: Records, look: rendering.Look, appending: Commit | None = None
+    ) -> None:
+        # QGIS warns of each alias that a sink cannot keep. They are set on its layer below.
+        fields = records.without_aliases().fields
+        store = self._context.temporaryLayerStore()
+        known = set(store.mapLayers())
         sink, source = self._algorithm.parameterAsSink(
-            self._parameters, name, self._context, records.fields, records.wkb_type, records.crs
+            self._parameters, name, self._context, fields, records.wkb_type, records.crs
         )
+        layer = next((new for key, new in store.mapLayers().items() if key not in known), None)
+        if appending is not None:
+            appending.on_failure(
+                removing_new_features(layer or sources.layer_of(source, self._context))
+            )
         if not (all(map(sink.addFeature, records.features(self._feedback))) and sink.flushBuffer()):
             raise SmallAreaError(f"{name} could not be written: {sink.lastError()}")
-        # A memory layer drops the aliases, and the next step of a model reads them.
-        temporary = self._context.temporaryLayerStore().mapLayer(source)
-        if temporary is not None:
-            look.set_aliases(temporary)
+        if layer is not None:
+            look.set_aliases(layer)  # the next step of a model reads them
         self._announce(name, source, look)
+
+    def _layer_on_server(
+        self, name: str, table: postgis.Table, records: Records, look: rendering.Look
+    ) -> None:
+        staged = postgis.StagedTable(table)
+        self._staged_tables.append(staged)
+        staged.write(records, self._feedback)
+        self._changes.append(lambda c: c.on_server(name, table.database, staged.replacing()))
+
+        def open_table() -> None:
+            source = table.source(records.geometries is not None)
+            layer = QgsVectorLayer(source, table.name, postgis.PROVIDER)
+            look.set_aliases(layer)
+            self._context.temporaryLayerStore().addMapLayer(layer)
+            self._load_afterwards(name, layer.id(), look)
+
+        self._afterwards.append(open_table)
 
     def _layer_file(
         self, destination: Destination, path: Path, records: Records, look: rendering.Look
@@ -160,22 +209,39 @@ class Outputs:
         stage, layer, styles = self._stage(path), destination.layer, look.as_qml()
         write_layer(records, stage.path, destination.driver, layer, self._feedback)
         source, named = str(path), f"{path}|layername={layer}"
+
+        def copy_in(commit: Commit) -> None:
+            with commit.in_file(destination.name, path) as dataset:
+                geopackage.copy_layer(stage.path, dataset, layer, styles, self._feedback)
+
         if destination.in_geopackage and geopackage.is_geopackage(path):
-            copy = partial(geopackage.copy_layer, stage.path, path, layer, styles, self._feedback)
-            self._changes.append(copy)
+            self._changes.append(copy_in)
             alone = set(geopackage.layer_names(path)) <= {layer}
             source = source if alone and not self._shares_file(destination) else named
         elif destination.in_geopackage and made_by is not None:
-            geopackage.copy_layer(stage.path, made_by, layer, styles, self._feedback)
+            with transaction(made_by) as dataset:
+                geopackage.copy_layer(stage.path, dataset, layer, styles, self._feedback)
             source = named
         else:
             if destination.in_geopackage:
-                geopackage.save_styles(stage.path, layer, styles)
+                with transaction(stage.path) as dataset:
+                    geopackage.set_styles(dataset, layer, styles)
                 source = named if self._shares_file(destination) else source
             elif destination.driver not in ("CSV", "XLSX", "ODS"):
                 look.save_beside(stage.path)
-            self._moves.append(stage.publish)
-        self._moves.append(partial(self._load_afterwards, destination.name, source, look))
+                stage.outdated += [path.with_suffix(".qml")] * path.exists()
+            self._moves.append(lambda commit: commit.move(stage))
+        self._afterwards.append(partial(self._load_afterwards, destination.name, source, look))
+
+    def _refresh_loaded(self, destination: Destination) -> None:
+        project = self._context.project()
+
+        def refresh(layer_id: str) -> None:
+            if (layer := project.mapLayer(layer_id)) is not None:
+                sources.open_anew(layer)
+
+        for layer in destinations.loaded_layers(destination, self._context):
+            on_thread_of(project, partial(refresh, layer.id()), waiting=False)
 
     def _shares_file(self, destination: Destination) -> bool:
         return sum(each.path == destination.path for each in self._planned.values()) > 1

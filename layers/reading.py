@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from qgis.core import (
 )
 
 from ..core.engines.limits import MAX_AREAS
-from ..core.errors import InputError, name_some
+from ..core.errors import InputError, about, name_some
 from ..core.feedback import Feedback
 from ..core.tables.cells import to_label
 from ..core.tables.columns import column
@@ -34,6 +35,7 @@ from ..core.tables.ids import area_ids
 from ..core.tables.reader import read_table
 from . import sources
 from .compat import kind_of, plain
+from .filtering import filter_columns, passing_rows
 from .records import Records, columns_of
 
 _GEOMETRY = QgsWkbTypes.GeometryType
@@ -127,13 +129,19 @@ class Source:
         self._context, self._feedback = context, feedback
         value = parameters[definition.name()]
         self._file = sources.table_file(value, context)
+        self._narrowing, self._filter = sources.narrowing_of(value), f"{definition.name()}'s filter"
+        filtered_by = filter_columns(self._narrowing.expression, self._filter)
         if self._file is not None:
             self.name, self._layer = self._file.name, None
+            if self._narrowing.selected_only:
+                raise InputError(f"'{self.name}' is a file, not a layer, so it has no selection.")
             return
         self._source = QgsProcessingParameters.parameterAsSource(definition, parameters, context)
         if self._source is None:
             raise InputError(f"{definition.name()} cannot be opened: '{value}'.")
         self.name, self._layer = self._source.sourceName(), sources.layer_of(value, context)
+        with about(self._filter):  # QGIS would pass no feature, and say nothing
+            _positions(self.name, self._source.fields(), filtered_by or [])
         if self._layer is not None and sources.table_behind(self._layer):
             feedback.info(f"'{self.name}' is read as QGIS shows it, not from its file.")
 
@@ -143,6 +151,7 @@ class Source:
         if self._file is not None:
             wanted = None if columns is None else list(dict.fromkeys(filter(None, columns)))
             table = read_table(self._file, wanted, keep_marks=keep_marks, feedback=self._feedback)
+            table = self._narrowed(self._file, table)
             if wanted:  # under the names that were asked for, whatever their case in the file
                 table = pd.DataFrame({name: column(table, name) for name in wanted})
             table.attrs["name"] = self.name
@@ -174,6 +183,17 @@ class Source:
         return Areas(
             self.name, found.records, found.feature_ids, self._layer, self._feedback, ids, id_field
         )
+
+    def _narrowed(self, file: Path, table: pd.DataFrame) -> pd.DataFrame:
+        """The filter and the limit, for a file that QGIS cannot open to apply them."""
+        _, expression, limit = self._narrowing
+        if not expression and limit is None:
+            return table
+        if expression:
+            needed = read_table(file, filter_columns(expression) or None, feedback=self._feedback)
+            scope = self._context.expressionContext()
+            table = table[passing_rows(needed, expression, scope, self._feedback, self._filter)]
+        return table.iloc[:limit].reset_index(drop=True)
 
     def _check_areas(self, points: bool) -> None:
         _check_size(self.name, self._source.featureCount())

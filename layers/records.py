@@ -113,6 +113,14 @@ class Records:
             each.setName(names.get(each.name(), each.name()))
         return replace(self, fields=fields_from(fields))
 
+    def without_aliases(self) -> Records:
+        """Nor comments."""
+        fields = [QgsField(each) for each in self.fields]
+        for each in fields:
+            each.setAlias("")
+            each.setComment("")
+        return replace(self, fields=fields_from(fields))
+
     def features(self, feedback: Feedback) -> Iterator[QgsFeature]:
         for number, row in enumerate(self.rows):
             if number % 500 == 0:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgis.core import (
+    QgsDataProvider,
     QgsProcessingContext,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputLayerDefinition,
@@ -16,6 +17,14 @@ from qgis.core import (
 )
 
 from ..core.tables.formats import is_table_file
+
+
+class Narrowing(NamedTuple):
+    """What the options beside a layer in the dialog leave of it."""
+
+    selected_only: bool = False
+    expression: str = ""
+    limit: int | None = None
 
 
 def unwrap(value: Any, context: QgsProcessingContext) -> Any:
@@ -49,13 +58,38 @@ def table_file(value: Any, context: QgsProcessingContext) -> Path | None:
     """The file that the plugin's own reader should open in place of QGIS, if there is one."""
     text = unwrap(value, context)
     if isinstance(text, str) and _is_file(text) and is_table_file(text):
+        hint = QgsProcessingUtils.LayerHint.Vector
+        loaded = QgsProcessingUtils.mapLayerFromString(text, context, False, hint)
+        if isinstance(loaded, QgsVectorLayer) and _differs_from_its_file(loaded):
+            return None
         # A .tab may be MapInfo's, and a CSV may hold geometry.
-        layer = layer_of(text, context) if text.lower().endswith((".csv", ".tab")) else None
-        return None if layer is not None and layer.isSpatial() else Path(text)
+        if not (_is_narrowed(value) or text.lower().endswith((".csv", ".tab"))):
+            return Path(text)
+        layer = layer_of(text, context)
+        by_qgis = layer is not None and (layer.isSpatial() or _is_narrowed(value))
+        return None if by_qgis else Path(text)
     layer = layer_of(text, context)
-    if layer is None or layer.isSpatial() or _differs_from_its_file(layer, value):
+    if layer is None or layer.isSpatial() or _is_narrowed(value) or _differs_from_its_file(layer):
         return None
     return table_behind(layer)
+
+
+def narrowing_of(value: Any) -> Narrowing:
+    if not isinstance(value, QgsProcessingFeatureSourceDefinition):
+        return Narrowing()
+    limit = value.featureLimit if value.featureLimit >= 0 else None
+    return Narrowing(value.selectedFeaturesOnly, getattr(value, "filterExpression", ""), limit)
+
+
+def open_anew(layer: QgsVectorLayer) -> None:
+    """After its data were changed behind it: QGIS would go on with the fields that it knew."""
+    if layer.providerType() == "ogr":
+        layer.dataProvider().reloadData()
+    elif layer.providerType() in ("postgres", "delimitedtext"):
+        options = QgsDataProvider.ProviderOptions()
+        layer.setDataSource(layer.source(), layer.name(), layer.providerType(), options)
+    layer.updateFields()
+    layer.triggerRepaint()
 
 
 def table_behind(layer: QgsVectorLayer) -> Path | None:
@@ -70,14 +104,12 @@ def _is_file(text: str) -> bool:
         return False
 
 
-def _differs_from_its_file(layer: QgsVectorLayer, value: Any) -> bool:
+def _is_narrowed(value: Any) -> bool:
+    return narrowing_of(value) != Narrowing()
+
+
+def _differs_from_its_file(layer: QgsVectorLayer) -> bool:
     """Whether QGIS shows other rows or columns than the file's, or one sheet of several."""
-    if isinstance(value, QgsProcessingFeatureSourceDefinition) and (
-        value.selectedFeaturesOnly
-        or value.featureLimit >= 0
-        or getattr(value, "filterExpression", "")
-    ):
-        return True
     provider = layer.dataProvider()
     return bool(
         layer.subsetString()

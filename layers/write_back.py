@@ -6,24 +6,27 @@ import glob
 import os
 import shutil
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from osgeo import gdal, ogr
-from qgis.core import QgsVectorDataProvider, QgsVectorLayer
-from qgis.PyQt.QtCore import QObject, Qt, QThread, pyqtSignal, pyqtSlot
+from qgis.core import QgsVectorDataProvider
 
-from ..core.errors import InputError, SmallAreaError
+from ..core.errors import InputError, about
 from ..core.feedback import Feedback
-from . import sources
-from .compat import kind_of
+from . import postgis, sources
+from .commit import Commit
+from .compat import kind_of, plain
 from .field_names import SHAPEFILE_BYTES, fit_names
 from .layer_files import check_complete
-from .ogr_files import open_vector, succeed, transaction, watched
+from .ogr_files import open_vector, succeed, watched
+from .provider_edits import Undo, fill_fields
 from .reading import Areas
 from .records import Records, note_replaced
 from .rendering import Look
-from .staging import Stage
+from .staging import Stage, check_folder, check_replaceable
 from .styles import Style
+from .threads import on_thread_of
 
 _WITH_TRANSACTIONS = ("GPKG", "SQLite")
 _EDITED_AS_COPY = {"ESRI Shapefile": (".shp", ".shx", ".dbf", ".cpg"), "GeoJSON": ()}
@@ -36,10 +39,18 @@ class WriteBack:
         if areas.layer is None:
             raise InputError(f"WRITE_BACK cannot change the table file '{areas.name}'. {_INSTEAD}.")
         self._areas, self._layer, self._feedback = areas, areas.layer, feedback
-        is_file = self._layer.providerType() == "ogr"
-        self._path, self._inner = sources.file_of(self._layer) if is_file else (None, 0)
+        provider = self._layer.providerType()
+        self._path, self._inner = sources.file_of(self._layer) if provider == "ogr" else (None, 0)
+        self._table = postgis.Table.behind(self._layer) if provider == postgis.PROVIDER else None
         self._format = self._layer.storageType()
         self._check()
+        with about(f"WRITE_BACK cannot change '{areas.name}'"):
+            if self._table is not None:
+                self._table.check_alterable()
+            elif self._path is not None and self._format in _EDITED_AS_COPY:
+                check_replaceable(self._file_with_fields(self._path))
+            elif self._path is not None:
+                check_folder(self._path.parent)  # for the journal
 
     def _check(self) -> None:
         name, can = self._areas.name, QgsVectorDataProvider.Capability
@@ -55,30 +66,36 @@ class WriteBack:
             )
         able = self._layer.dataProvider().capabilities()
         writable = able & can.AddAttributes and able & can.ChangeAttributeValues
-        places = [] if self._path is None else [self._path, self._path.parent]
-        if self._layer.readOnly() or not writable or not all(os.access(p, os.W_OK) for p in places):
+        protected = self._path is not None and not os.access(self._path, os.W_OK)
+        if self._layer.readOnly() or not writable or protected:
             raise InputError(f"'{name}' is read-only, so WRITE_BACK cannot change it. {_INSTEAD}.")
 
-    def write(self, added: Records, styles: Sequence[Style]) -> None:
+    def write(
+        self,
+        added: Records,
+        styles: Sequence[Style],
+        stage_for: Callable[[Path], Stage],
+        commit: Commit,
+    ) -> None:
         self._check()  # editing may have begun during the fit
         own = self._layer.dataProvider().fields()
         limit = SHAPEFILE_BYTES if self._format == "ESRI Shapefile" else None
+        limit = limit if self._table is None else postgis.NAME_BYTES
         names = fit_names(added.fields.names(), self._feedback, limit=limit, taken=own.names())
         added = added.renamed(names)
         note_replaced(own.names(), added.fields.names(), self._feedback)
-        if self._path is None:
-            _on_thread_of(self._layer, lambda: self._through_provider(added))
+        if self._table is not None:
+            self._on_server(self._table, added, commit)
+        elif self._path is None:
+            self._through_provider(added, commit)
         elif self._format in _WITH_TRANSACTIONS:
-            with transaction(self._path) as dataset:
+            with commit.in_file("WRITE_BACK", self._path) as dataset:
                 self._change(dataset, added)
         else:
-            self._through_copy(self._path, added)
-        look = Look(added, [style.renamed(names) for style in styles])
-        _on_thread_of(self._layer, lambda: self._show(look))
-        self._feedback.info(
-            f"{added.fields.count()} fields were written into '{self._areas.name}'. They are null "
-            "for any feature that was not part of this run."
-        )
+            stage = stage_for(self._file_with_fields(self._path))
+            self._change_copy(self._path, stage, added)
+            commit.move(stage)
+        commit.afterwards(partial(self._show, added, [style.renamed(names) for style in styles]))
 
     def _change(self, dataset: gdal.Dataset, added: Records) -> int:
         """Gives the number of features in the layer."""
@@ -102,55 +119,62 @@ class WriteBack:
         succeed(layer.SyncToDisk())
         return layer.GetFeatureCount()
 
-    def _through_copy(self, path: Path, added: Records) -> None:
-        stage = Stage(path.with_suffix(".dbf") if _EDITED_AS_COPY[self._format] else path)
-        try:
-            for file in path.parent.glob(f"{glob.escape(path.stem)}.*"):
-                sidecar = file.suffix.lower() in _EDITED_AS_COPY[self._format]
-                if file == path or (sidecar and file.stem == path.stem):
-                    shutil.copy(file, stage.folder)
-            with watched(path):
-                count = self._change(open_vector(stage.folder / path.name, update=True), added)
-            check_complete(stage.folder / path.name, count)
-            for file in stage.folder.iterdir():
-                if file.suffix.lower() in (".shp", ".shx", ".cpg"):  # only the table has changed
-                    file.unlink()
-            stage.publish()
-        finally:
-            stage.discard()
+    def _file_with_fields(self, path: Path) -> Path:
+        if self._format != "ESRI Shapefile":
+            return path
+        return path.with_suffix(".DBF" if path.suffix.isupper() else ".dbf")
 
-    def _through_provider(self, added: Records) -> None:
-        provider = self._layer.dataProvider()
-        kinds = {field.name().lower(): kind_of(field) for field in provider.fields()}
-        for field in added.fields:
-            if kinds.get(field.name().lower(), kind_of(field)) is not kind_of(field):
+    def _change_copy(self, path: Path, stage: Stage, added: Records) -> None:
+        for file in path.parent.glob(f"{glob.escape(path.stem)}.*"):
+            sidecar = file.suffix.lower() in _EDITED_AS_COPY[self._format]
+            if file == path or (sidecar and file.stem == path.stem):
+                shutil.copy(file, stage.folder)
+        with watched(path):
+            count = self._change(open_vector(stage.folder / path.name, update=True), added)
+        check_complete(stage.folder / path.name, count)
+        for file in stage.folder.iterdir():
+            if file.suffix.lower() in (".shp", ".shx", ".cpg"):  # only the table has changed
+                file.unlink()
+
+    def _on_server(self, table: postgis.Table, added: Records, commit: Commit) -> None:
+        provider, read = self._layer.dataProvider(), self._areas.records
+        names = [provider.fields().at(at).name() for at in provider.pkAttributeIndexes()]
+        places = {name: read.fields.indexOf(name) for name in names}
+        keys = [{name: plain(row[at]) for name, at in places.items()} for row in read.rows]
+        filling = table.filling(keys, self._as_held(added), provider.fields().names())
+        commit.on_server("WRITE_BACK", table.database, filling)
+
+    def _through_provider(self, added: Records, commit: Commit) -> None:
+        layer, added, undos = self._layer, self._as_held(added), list[Undo]()
+        on_thread_of(
+            layer, lambda: undos.append(fill_fields(layer, self._areas.feature_ids, added))
+        )
+        commit.on_failure(partial(on_thread_of, layer, undos[0]))
+
+    def _as_held(self, added: Records) -> Records:
+        """Under the layer's own spelling of the fields that it has, which must suit the values."""
+        held = {field.name().lower(): field for field in self._layer.dataProvider().fields()}
+        reused = {
+            f.name(): held[f.name().lower()] for f in added.fields if f.name().lower() in held
+        }
+        for name, field in reused.items():
+            if kind_of(field) is not kind_of(added.fields.field(name)):
                 raise InputError(
-                    f"'{self._areas.name}' has a field '{field.name()}' of another type than the "
+                    f"'{self._areas.name}' has a field '{name}' of another type than the "
                     "result's. Choose another PREFIX."
                 )
-        new = [field for field in added.fields if field.name().lower() not in kinds]
-        written = not new or provider.addAttributes(new)
-        if written:
-            positions = [provider.fields().lookupField(name) for name in added.fields.names()]
-            subset = provider.subsetString()
-            provider.setSubsetString("")  # hidden features must lose an earlier run's values too
-            rows = {feature.id(): [None] * len(positions) for feature in provider.getFeatures()}
-            provider.setSubsetString(subset)
-            rows.update(zip(self._areas.feature_ids, added.rows))
-            changes = {key: dict(zip(positions, row)) for key, row in rows.items()}
-            written = provider.changeAttributeValues(changes)
-        if not written:
-            cause = " ".join(provider.errors())
-            made = [provider.fields().lookupField(field.name()) for field in new]
-            provider.deleteAttributes([position for position in made if position >= 0])
-            raise SmallAreaError(f"WRITE_BACK could not change '{self._areas.name}'. {cause}")
+        return added.renamed({name: field.name() for name, field in reused.items()})
 
-    def _show(self, look: Look) -> None:
-        if self._path is not None:
-            # Opens the file anew: QGIS would go on with the fields that it knew.
-            self._layer.dataProvider().reloadData()
-        self._layer.updateFields()
-        look.apply(self._layer, keep_current=True)
+    def _show(self, added: Records, styles: Sequence[Style]) -> None:
+        def show() -> None:
+            sources.open_anew(self._layer)
+            Look(added, styles).apply(self._layer, keep_current=True)
+
+        on_thread_of(self._layer, show)
+        self._feedback.info(
+            f"{added.fields.count()} fields were written into '{self._areas.name}'. They are null "
+            "for any feature that was not part of this run."
+        )
 
 
 def _provide_field(layer: ogr.Layer, name: str, kind: int) -> None:
@@ -161,32 +185,3 @@ def _provide_field(layer: ogr.Layer, name: str, kind: int) -> None:
             return
         succeed(layer.DeleteField(at))  # it could not hold the values, or would cut them short
     succeed(layer.CreateField(ogr.FieldDefn(name, kind)))
-
-
-class _Errand(QObject):
-    asked = pyqtSignal()
-
-    def __init__(self, action: Callable[[], None]) -> None:
-        super().__init__()
-        self._action = action
-        self.error: Exception | None = None
-
-    @pyqtSlot()
-    def run(self) -> None:
-        try:
-            self._action()
-        except Exception as error:  # raised again on the thread that asked
-            self.error = error
-
-
-def _on_thread_of(layer: QgsVectorLayer, action: Callable[[], None]) -> None:
-    """A project's layer may be changed only on the main thread, and algorithms run on another."""
-    if layer.thread() == QThread.currentThread():
-        action()
-        return
-    errand = _Errand(action)
-    errand.moveToThread(layer.thread())
-    errand.asked.connect(errand.run, Qt.ConnectionType.BlockingQueuedConnection)
-    errand.asked.emit()
-    if errand.error is not None:
-        raise errand.error

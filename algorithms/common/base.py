@@ -18,9 +18,11 @@ from qgis.PyQt.QtGui import QIcon
 from ...core.engines.install_needs import require_packages
 from ...core.errors import SmallAreaError
 from ...layers.profile import use_profile
+from ...layers.threads import on_lasting_thread
 from .call import Call
 from .checks import problem_with
 from .form import Form, translate
+from .labels import labelled
 
 ICON = Path(__file__).resolve().parents[2] / "icons" / "smallarea.svg"
 
@@ -91,7 +93,7 @@ class Algorithm(QgsProcessingAlgorithm):
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
         problem = problem_with(self, parameters, context)
-        return not problem, problem
+        return not problem, labelled(problem, self)
 
     def processAlgorithm(
         self,
@@ -99,21 +101,25 @@ class Algorithm(QgsProcessingAlgorithm):
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback | None,
     ) -> dict[str, Any]:
-        # Only an exception gives qgis_process and the modeler an error status.
-        try:
+        def work() -> dict[str, Any]:
             return self._process(Call(self, parameters, context, feedback))
+
+        try:
+            return on_lasting_thread(work, context)
         except SmallAreaError as error:
-            raise QgsProcessingException(str(error)) from None
+            problem = str(error)
         except MemoryError:
-            raise QgsProcessingException(
+            problem = (
                 "There is not enough memory for this run. Lower DRAWS or CHAINS, or use fewer "
                 "areas. Nothing was written."
-            ) from None
+            )
         except OSError as error:
-            raise QgsProcessingException(
-                f"A file could not be read or written: {error}. Check that the disk has room and "
-                "that you may use the folder."
-            ) from None
+            problem = (
+                "A file could not be read or written. Check that the disk has room, that you may "
+                f"use the folder, and that no other program holds the file. The cause: {error}"
+            )
+        # Only an exception gives qgis_process and the modeler an error status.
+        raise QgsProcessingException(labelled(problem, self))
 
     def _process(self, call: Call) -> dict[str, Any]:
         call.check()
@@ -126,6 +132,7 @@ class Algorithm(QgsProcessingAlgorithm):
             call.feedback.step()
             written = call.outputs.commit()
         call.feedback.progress(1)
+        call.announce_verdict()
         return {**{name: _for_json(value) for name, value in values.items()}, **written}
 
 

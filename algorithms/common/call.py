@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,10 +17,12 @@ from qgis.core import (
 from ...core.errors import InputError
 from ...layers.feedback import ProcessingFeedback
 from .checks import choice_numbers, is_empty, problem_with
+from .labels import labelled
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ...core.posterior.convergence import Verdict
     from ...layers.outputs import Outputs
     from ...layers.reading import Areas, Features, Source
 
@@ -36,7 +38,9 @@ class Call:
         self.algorithm, self.context = algorithm, context
         # An empty value, such as `--WARMUP=`, stands for the default.
         self.parameters = {name: value for name, value in parameters.items() if not is_empty(value)}
-        self.feedback = ProcessingFeedback(feedback or QgsProcessingFeedback())
+        worded = partial(labelled, algorithm=algorithm)
+        self.feedback = ProcessingFeedback(feedback or QgsProcessingFeedback(), worded)
+        self.verdict: Verdict | None = None
 
     def check(self) -> None:
         """The modeler does not check its children's values, and nothing checks their names."""
@@ -46,6 +50,13 @@ class Call:
         known = [definition.name() for definition in self.algorithm.parameterDefinitions()]
         for name in sorted(self.parameters.keys() - set(known)):
             self.feedback.warn(f"{self.algorithm.name()} has no parameter {name}: it is ignored.")
+
+    def announce_verdict(self) -> None:
+        """Last and set apart, so that nobody has to search the log for it."""
+        if self.verdict is not None:
+            self.feedback.info("")
+            self.verdict.announce(self.feedback)
+            self.feedback.info("")
 
     def given(self, name: str) -> bool:
         """False where the user left the parameter empty, or this algorithm does not have it."""
@@ -96,8 +107,7 @@ class Call:
         from ...layers.reading import Source
 
         if not self.given(name):
-            label = self.algorithm.parameterDefinition(name).description()
-            raise InputError(f"{name} ({label}) is needed.")
+            raise InputError(f"{name} is needed.")
         definition = self.algorithm.parameterDefinition(name)
         return Source(definition, self.parameters, self.context, self.feedback)
 

@@ -30,14 +30,13 @@ def problem_with(
 ) -> str:
     """The first value that cannot be used, in words; empty if there is none."""
     for definition in algorithm.parameterDefinitions():
-        value = parameters.get(definition.name())
-        title = f"{definition.name()} ({definition.description()})"
+        name, value = definition.name(), parameters.get(definition.name())
         if is_empty(value):
             optional = definition.flags() & QgsProcessingParameterDefinition.Flag.FlagOptional
             if not optional and is_empty(definition.defaultValue()):
-                return f"{title} is needed."
+                return f"{name} is needed."
         elif not _is_acceptable(definition, value, context):
-            return f"{title} cannot be '{value}'. {_remedy(definition)}".strip()
+            return f"{name} cannot be '{value}'. {_remedy(definition)}".strip()
     return ""
 
 

@@ -144,7 +144,7 @@ def read_area_data(call: Call, areas: Areas) -> AreaData:
     if call.given("EXPECTED") and call.given("POPULATION"):
         call.feedback.info("EXPECTED is given, so POPULATION is not used.")
     elif not (call.given("EXPECTED") or call.given("POPULATION")):
-        raise InputError("Choose a field for EXPECTED (expected cases) or for POPULATION.")
+        raise InputError("Choose a field for EXPECTED or for POPULATION.")
     has_expected, ids, feedback = call.given("EXPECTED"), areas.ids, call.feedback
     cases, base = call.text("OBSERVED"), call.text("EXPECTED" if has_expected else "POPULATION")
     names = call.fields("COVARIATES") if call.given("COVARIATES") else []

@@ -158,8 +158,14 @@ def write_summary(
             prefix=prefix,
             id_field=areas.id_field,
         )
-    summary.announce(feedback)
+    announce(call, summary)
     return summary.values()
+
+
+def announce(call: Call, summary: Summary) -> None:
+    """The verdict follows when the outputs are in place."""
+    summary.announce_findings(call.feedback)
+    call.verdict = summary.verdict
 
 
 def styles_of(quantities: Sequence[QuantitySummary], prefix: str | None) -> list[Style]:

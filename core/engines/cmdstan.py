@@ -13,6 +13,7 @@ from pathlib import Path
 
 from ..errors import EngineError
 from ..feedback import Feedback
+from ..files import is_writable
 from .install_paths import locations
 from .processes import run_workers
 
@@ -52,7 +53,7 @@ def fault_of(cmdstan: Path) -> str | None:
         return f"The CmdStan in '{cmdstan}' is older than {_OLDEST[0]}.{_OLDEST[1]}."
     if not (cmdstan / "bin" / f"stanc{_EXE}").is_file():
         return f"The CmdStan in '{cmdstan}' has not been built: run 'make build' there."
-    if not os.access(cmdstan, os.W_OK):
+    if not is_writable(cmdstan):
         return f"The CmdStan in '{cmdstan}' is read-only, and make must write there."
     return None
 
@@ -85,6 +86,6 @@ def _folder_for_make(cmdstan: Path) -> str:
     # A shared folder is safe here, because a private one is made inside it.
     public = os.environ.get("PUBLIC", "/tmp")  # nosec B108
     for folder in (tempfile.gettempdir(), public, str(cmdstan)):
-        if re.fullmatch(r"[\w./\\:-]+", folder, re.ASCII) and os.access(folder, os.W_OK):
+        if re.fullmatch(r"[\w./\\:-]+", folder, re.ASCII) and is_writable(Path(folder)):
             return folder
     raise EngineError("CmdStan needs a temporary folder with a plain name. Set TMPDIR to one.")

@@ -59,7 +59,7 @@ def smooth_risk(
     Arrays follow `graph.ids`, with NaN for no data. `exposure_field` is for messages.
     """
     if (expected is None) == (population is None):
-        raise InputError("Give either EXPECTED (expected counts) or POPULATION, but not both.")
+        raise InputError("Give either EXPECTED or POPULATION, but not both.")
     field = exposure_field or ("population" if expected is None else "expected")
     exposure = np.asarray(population if expected is None else expected, dtype=float)
     check_counts(graph, observed, exposure, field, binomial=False)

@@ -33,6 +33,9 @@ class Verdict:
     def text(self) -> str:
         return " ".join((self.headline, *self.problems, *self.remedies))
 
+    def announce(self, feedback: Feedback) -> None:
+        (feedback.info if self.converged else feedback.warn)(self.text)
+
 
 def judge(posterior: Posterior, feedback: Feedback = LOGGED) -> Verdict:
     """The verdict alone. `summarize` gives it too, at no further cost."""

@@ -112,7 +112,10 @@ class Summary:
 
     def announce(self, feedback: Feedback) -> None:
         """Logs the verdict, the model's cautions and the flags."""
-        (feedback.info if self.verdict.converged else feedback.warn)(self.verdict.text)
+        self.verdict.announce(feedback)
+        self.announce_findings(feedback)
+
+    def announce_findings(self, feedback: Feedback) -> None:
         for caution in self.posterior.cautions:
             feedback.warn(caution)
         for each in self.quantities:

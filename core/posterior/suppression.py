@@ -157,7 +157,7 @@ def _check_level(
     aliases: Mapping[str, str],
     feedback: Feedback,
 ) -> None:
-    remedy = "This rule is defined on 95% intervals: run Summarize with LEVEL 0.95 first."
+    remedy = "This rule needs 95% intervals: first run 'Summarize a saved fit' with LEVEL 0.95."
     alias = aliases.get(str(column(table, f"{prefix}_range").name), "")
     stated = read_alias("range", alias).get("level")
     if stated and stated != "95":

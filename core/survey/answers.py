@@ -79,7 +79,7 @@ def codes_by_field(text: str, fields: Sequence[str]) -> dict[str, list[str]]:
         else:
             raise InputError(
                 f"'{entry}' does not start with an outcome field ({name_some(fields)}). Write "
-                'FIELD=code,code, or put "quotes" around a code that holds an equals sign.'
+                "'FIELD=code,code', or put \"quotes\" around a code that holds an equals sign."
             )
     return {field: own.get(field, common) for field in fields}
 

@@ -14,7 +14,9 @@ from ..feedback import LOGGED, Feedback
 from ..tables.cells import distinct_labels
 from ..tables.columns import column
 
-_RULE_FORM = 'FIELD: code,code=category; code=missing (put "quotes" around text with , ; : or =)'
+_RULE_FORM = (
+    "'FIELD: code,code=category; code=missing' (put \"quotes\" around text with , ; : or =)"
+)
 
 
 @dataclass(frozen=True)

@@ -122,7 +122,7 @@ def test_two_outputs_share_a_new_geopackage(smooth, grid, tmp_path):
 @pytest.mark.parametrize("name", ["areas.gpkg", "areas.shp", "areas.geojson"])
 def test_the_input_is_never_overwritten(smooth, grid, tmp_path, name):
     source = save_layer(grid, tmp_path / name)
-    with pytest.raises(QgsProcessingException, match="OUTPUT would overwrite INPUT"):
+    with pytest.raises(QgsProcessingException, match=r"\(OUTPUT\) would overwrite .*\(INPUT\)"):
         smooth(source, OUTPUT=source)
     assert "rr_med" not in table_of(source)
 
@@ -132,8 +132,8 @@ def test_the_input_is_never_overwritten(smooth, grid, tmp_path, name):
     [
         ({"OUTPUT": "nowhere/out.gpkg"}, "does not exist"),
         ({"OUTPUT": "out.docx"}, "cannot write a layer as '.docx'"),
-        ({"OUTPUT": "a.csv", "OUTPUT_PARAMETERS": "a.csv"}, "would overwrite OUTPUT"),
-        ({"OUTPUT_REPORT": "a.html", "OUTPUT_FIT": "a.html"}, "would overwrite OUTPUT_REPORT"),
+        ({"OUTPUT": "a.csv", "OUTPUT_PARAMETERS": "a.csv"}, r"would overwrite .*\(OUTPUT\)"),
+        ({"OUTPUT_REPORT": "a.html", "OUTPUT_FIT": "a.html"}, "would overwrite .*OUTPUT_REPORT"),
     ],
 )
 def test_an_impossible_output_is_refused_before_the_work(smooth, grid, tmp_path, outputs, message):

@@ -1,10 +1,5 @@
-import time
-
 import pytest
 from qgis.core import (
-    QgsApplication,
-    QgsProcessingAlgRunnerTask,
-    QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
     QgsProject,
@@ -12,7 +7,14 @@ from qgis.core import (
 )
 
 from smallarea.layers import write_back
-from smallarea.tests.support.plugin import ProcessingLog, make_layer, save_layer, squares, table_of
+from smallarea.tests.support.plugin import (
+    ProcessingLog,
+    make_layer,
+    run_in_background,
+    save_layer,
+    squares,
+    table_of,
+)
 
 FILES = ["gpkg", "shp", "geojson", "sqlite"]
 
@@ -63,17 +65,7 @@ def test_features_outside_the_run_keep_no_stale_result(smooth, layer, by):
 
 def test_it_works_from_a_background_task(provider, layer):
     fields = {"ID_FIELD": "id", "OBSERVED": "cases", "EXPECTED": "expected"}
-    parameters = {"INPUT": layer.id(), "METHOD": 1, "WRITE_BACK": True, **fields}
-    context, log, outcome = QgsProcessingContext(), ProcessingLog(), []
-    context.setProject(QgsProject.instance())
-    task = QgsProcessingAlgRunnerTask(provider.algorithm("smooth_risk"), parameters, context, log)
-    task.executed.connect(lambda succeeded, _: outcome.append(succeeded))
-    QgsApplication.taskManager().addTask(task)
-    deadline = time.monotonic() + 120
-    while not outcome and time.monotonic() < deadline:
-        QgsApplication.processEvents()
-        time.sleep(0.01)
-    assert outcome == [True], log.text
+    run_in_background("smooth_risk", INPUT=layer.id(), METHOD=1, WRITE_BACK=True, **fields)
     assert (table_of(layer)["rr_med"] > 0).all()
 
 

@@ -5,6 +5,7 @@ from qgis.core import (
     QgsApplication,
     QgsFeature,
     QgsGeometry,
+    QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
@@ -16,6 +17,7 @@ from qgis.core import (
 from smallarea.layers.compat import plain
 from smallarea.layers.records import Records, columns_of
 from smallarea.layers.sources import layer_of
+from smallarea.tests.support.waiting import wait_for
 
 
 class ProcessingLog(QgsProcessingFeedback):
@@ -69,6 +71,20 @@ def run_algorithm(algorithm, log=None, **parameters):
     if not succeeded:
         raise QgsProcessingException("\n".join(log.errors))
     return Result(results, log, context)
+
+
+def run_in_background(algorithm, **parameters):
+    """As the dialog does: in a task on Qt's pool of threads. It must succeed."""
+    if isinstance(algorithm, str):
+        algorithm = QgsApplication.processingRegistry().algorithmById(f"smallarea:{algorithm}")
+    context, log, outcome = QgsProcessingContext(), ProcessingLog(), []
+    context.setProject(QgsProject.instance())
+    task = QgsProcessingAlgRunnerTask(algorithm, parameters, context, log)
+    task.executed.connect(lambda *ended: outcome.extend(ended))
+    QgsApplication.taskManager().addTask(task)
+    wait_for(lambda: QgsApplication.processEvents() or outcome, "the task to end")
+    assert outcome[0], log.text
+    return Result(outcome[1], log, context)
 
 
 def table_of(layer):

@@ -25,7 +25,7 @@ RARE_BELOW = 20  # respondents
 
 _HOW_TO_MERGE = (
     "To merge it with another, give both to MERGE, as in {example}; or merge the levels of a "
-    "field with RECODE, as in FIELD: 1,2=low. RECODE also makes a code for 'unknown' missing."
+    "field with RECODE, as in 'FIELD: 1,2=low'. RECODE also makes a code for 'unknown' missing."
 )
 
 
