@@ -9,4 +9,4 @@ def classFactory(iface: Any) -> Any:
     # Imported here so that `core` can be used as a library where QGIS is absent.
     from .provider.plugin import SmallAreaPlugin
 
-    return SmallAreaPlugin()
+    return SmallAreaPlugin(iface)

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..core.engines import install, install_check
 from ..core.errors import EngineError
+from ..layers.proxy import proxy_environment
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
@@ -24,7 +25,7 @@ Run this once after installing the plugin. It downloads the Python packages that
 and a Stan engine that needs no compiler, and then tries a small fit. It takes about a minute.
 
 Everything goes into a folder of your QGIS profile. QGIS's own packages are never changed, and you
-need no administrator's rights.
+need no administrator's rights. Downloads use QGIS's proxy settings.
 
 <b>CmdStan</b> is optional: it is Stan's usual engine, and needs a C++ compiler and a quarter of an
 hour to build. <b>With no network</b>, give a folder of wheels downloaded on another computer.
@@ -39,19 +40,25 @@ hour to build. <b>With no network</b>, give a folder of wheels downloaded on ano
 
     def execute(self, call: Call) -> dict[str, Any]:
         action, feedback = call.choice("ACTION"), call.feedback
+        wheels = call.path("WHEEL_FOLDER")
+        downloads = action == _WITH_CMDSTAN or (action != _CHECK_ONLY and wheels is None)
+        proxy = proxy_environment(feedback) if downloads else {}
         if action != _CHECK_ONLY:
-            install.install_packages(call.path("WHEEL_FOLDER"), feedback.span(0, 0.6))
+            install.install_packages(wheels, feedback.span(0, 0.6), proxy)
         versions = install_check.versions()
         feedback.info(f"Found: {versions}.")
         install_check.check_packages()
         failure = None
         if action == _WITH_CMDSTAN:
             try:
-                install.install_cmdstan(feedback)
+                install.install_cmdstan(feedback, proxy)
             except EngineError as error:
                 failure = error
         engine = install_check.try_a_fit(feedback.span(0.7, 1))
+        only = " for the fast method only" if engine == "laplace" else ""
         if failure is not None:
-            raise EngineError(f"{failure}\nAll else is ready: fits run on the {engine} engine.")
-        feedback.info("Small Area Bayes is ready. To try it, run 'Example data'.")
+            fits = only or f": fits run on the {engine} engine"
+            raise EngineError(f"{failure}\nAll else is ready{fits}.")
+        feedback.progress(1)
+        feedback.info(f"Small Area Bayes is ready{only}. To try it, run 'Example data'.")
         return {"VERSIONS": versions, "ENGINE_USED": engine}

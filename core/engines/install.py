@@ -9,14 +9,22 @@ import re
 import shutil
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 
 from ..errors import EngineError
 from ..feedback import Feedback
-from .install_needs import CORE, ENGINES, Need, engine_folders, installed_version, unmet
+from .install_needs import (
+    CORE,
+    ENGINES,
+    Need,
+    engine_folders,
+    installed_version,
+    refuse_to_hide,
+    unmet,
+)
 from .install_paths import locations, use, worker_environment
 from .install_process import run_python
 
@@ -27,20 +35,22 @@ _INSTALL_CMDSTAN = (
 )
 
 
-def install_packages(wheels: Path | None, feedback: Feedback) -> None:
-    """`wheels` is a folder to install from with no network."""
+def install_packages(
+    wheels: Path | None, feedback: Feedback, proxy: Mapping[str, str] | None = None
+) -> None:
+    """`wheels` is a folder to install from with no network. `proxy` is environment variables."""
     here = locations()
     with _alone(feedback) as scratch:
         use(here)  # another set-up may have finished while this one waited
-        _refuse_to_hide(unmet(CORE))
-        pip = _Pip(wheels, scratch, feedback)
+        refuse_to_hide(unmet(CORE))
+        pip = _Pip(wheels, scratch, _environment(scratch, proxy), feedback)
         pip.install(unmet(CORE), here.packages, sys.path)
         use(here)
         feedback.step(0.5)
         pip.install(unmet(ENGINES, engine_folders()), here.engine_packages, engine_folders())
 
 
-def install_cmdstan(feedback: Feedback) -> None:
+def install_cmdstan(feedback: Feedback, proxy: Mapping[str, str] | None = None) -> None:
     """Downloads and builds CmdStan with cmdstanpy's own installer."""
     home = locations().cmdstan_home
     with _alone(feedback) as scratch:
@@ -49,20 +59,24 @@ def install_cmdstan(feedback: Feedback) -> None:
         # CmdStan's programs record where they were built, so it cannot be built aside and moved.
         before = set(home.iterdir())
         cores = str(min(os.cpu_count() or 1, 4))
-        environment = {**worker_environment(), "TMPDIR": str(scratch)}
         try:
             arguments = ["-c", _INSTALL_CMDSTAN, str(home), cores]
-            run_python(arguments, environment, "Installing CmdStan", feedback)
+            run_python(arguments, _environment(scratch, proxy), "Installing CmdStan", feedback)
         except BaseException:
             for unfinished in set(home.iterdir()) - before:
                 shutil.rmtree(unfinished, ignore_errors=True)
             raise
 
 
+def _environment(scratch: Path, proxy: Mapping[str, str] | None) -> dict[str, str]:
+    return {**worker_environment(), **(proxy or {}), "TMPDIR": str(scratch)}
+
+
 class _Pip:
-    def __init__(self, wheels: Path | None, scratch: Path, feedback: Feedback) -> None:
-        self._scratch, self._feedback = scratch, feedback
-        self._environment = {**worker_environment(), "TMPDIR": str(scratch)}
+    def __init__(
+        self, wheels: Path | None, scratch: Path, environment: dict[str, str], feedback: Feedback
+    ) -> None:
+        self._scratch, self._environment, self._feedback = scratch, environment, feedback
         self._options = ["--only-binary=:all:", "--no-input", "--disable-pip-version-check"]
         self._options += ["--retries=1", "--timeout=30", "--progress-bar=off"]
         if wheels is not None:
@@ -81,7 +95,7 @@ class _Pip:
         self._run("--no-deps", "--upgrade", "--target", str(staged), *missing)
         self._feedback.step()
         if target.is_dir():
-            target.rename(self._scratch / f"old {target.name}")
+            _set_aside(target, self._scratch / f"old {target.name}")
         staged.rename(target)
         importlib.invalidate_caches()
         self._feedback.info(f"Installed {', '.join(missing)} into '{target}'.")
@@ -110,6 +124,16 @@ class _Pip:
         run_python(command, self._environment, "Installing packages", self._feedback)
 
 
+def _set_aside(packages: Path, place: Path) -> None:
+    try:
+        packages.rename(place)
+    except PermissionError:  # Windows, once one of its libraries is loaded
+        raise EngineError(
+            f"The packages in '{packages}' are in use, so nothing was installed. Close every "
+            "QGIS, start one again, and run 'Set up' before anything else."
+        ) from None
+
+
 def _versions(folders: Sequence[str]) -> dict[str, str]:
     """Of every installed package whose version pip can read. The first of a name is imported."""
     found: dict[str, str] = {}
@@ -129,22 +153,6 @@ def _forget(folder: Path, names: Sequence[str]) -> None:
     for record in folder.glob("*.dist-info"):
         if _plain_name(record.name.partition("-")[0]) in map(_plain_name, names):
             shutil.rmtree(record)
-
-
-def _refuse_to_hide(needs: Sequence[Need]) -> None:
-    private = [str(locations().packages)]
-    old = [
-        f"{need.name} {installed_version(need.name)} (at least {need.oldest} is needed)"
-        for need in needs
-        if need.shared_with_qgis
-        and installed_version(need.name)
-        and not installed_version(need.name, private)
-    ]
-    if old:
-        raise EngineError(
-            f"This QGIS comes with {', '.join(old)}. Replacing its packages could break it, so "
-            "nothing was installed. Update QGIS, or the system that supplies its Python."
-        )
 
 
 @contextmanager

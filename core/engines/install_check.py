@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import platform
+from functools import partial
 
 from ..errors import EngineError
 from ..feedback import Feedback
@@ -13,9 +14,11 @@ from .install_needs import (
     SET_UP,
     engine_folders,
     installed_version,
+    is_code_signing,
     require_packages,
     unmet,
 )
+from .processes import UnloadableEngineError
 
 
 def versions() -> str:
@@ -42,7 +45,7 @@ def check_packages() -> None:
 
 def cannot_load(name: str, cause: str) -> str:
     remedy = "Delete the folder 'smallarea' in your QGIS profile, restart QGIS and set up again."
-    if "code signature" in cause or "library validation" in cause.lower():
+    if is_code_signing(cause):
         remedy = (
             "macOS's code signing stops this QGIS from loading libraries that it did not come "
             "with. Use a QGIS that allows it, such as conda-forge's."
@@ -51,7 +54,10 @@ def cannot_load(name: str, cause: str) -> str:
 
 
 def try_a_fit(feedback: Feedback) -> str:
-    """Fits invented data by MCMC and by the fast method, which must agree. Gives the engine."""
+    """Fits invented data by MCMC and by the fast method, which must agree. Gives the engine.
+
+    Where no Stan engine loads, it warns and gives the fast method's.
+    """
     import numpy as np
 
     from ..choices import Method
@@ -63,17 +69,15 @@ def try_a_fit(feedback: Feedback) -> str:
     rng = np.random.default_rng(1)
     places = example.invented_places(30, rng)
     areas = counts.simulate(places, 0, rng).areas
-    exact, fast = (
-        smooth_risk(
-            places.graph,
-            Counts.exact(areas["observed"]),
-            expected=areas["expected"].to_numpy(),
-            method=method,
-            feedback=feedback.span(start, end),
-        )
-        for method, start, end in ((Method.MCMC, 0, 0.9), (Method.FAST, 0.9, 1))
-    )
-    one, other = (fit.quantities[0].draws for fit in (exact, fast))
+    observed, expected = Counts.exact(areas["observed"]), areas["expected"].to_numpy()
+    fit = partial(smooth_risk, places.graph, observed, expected=expected)
+    fast = fit(method=Method.FAST, feedback=feedback.span(0, 0.1))
+    try:
+        exact = fit(method=Method.MCMC, feedback=feedback.span(0.1, 1))
+    except UnloadableEngineError as error:
+        feedback.warn(str(error))
+        return fast.run.engine
+    one, other = (each.quantities[0].draws for each in (exact, fast))
     gaps = (one.mean(axis=(0, 1)) - other.mean(axis=(0, 1))) / one.std(axis=(0, 1))
     if not np.abs(gaps).max() < 0.5:
         raise EngineError(

@@ -68,9 +68,33 @@ def unmet(needs: Sequence[Need], folders: Sequence[str] | None = None) -> list[N
     return [need for need in needs if not need.accepts(installed_version(need.name, folders))]
 
 
+def refuse_to_hide(needs: Sequence[Need]) -> None:
+    """Raises if set-up could meet them only by hiding a package that QGIS came with."""
+    private = [str(locations().packages)]
+    old = [
+        f"{need.name} {installed_version(need.name)} (at least {need.oldest} is needed)"
+        for need in needs
+        if need.shared_with_qgis
+        and installed_version(need.name)
+        and not installed_version(need.name, private)
+    ]
+    if old:
+        remedy = "Update QGIS, or the system that supplies its Python."
+        if sys.platform == "darwin":
+            remedy = (
+                "Update QGIS to 3.44.5 or later, or use conda-forge's: no macOS installer up to "
+                "3.40 can work."
+            )
+        raise EngineError(
+            f"Small Area Bayes cannot run in this QGIS, which comes with {', '.join(old)}. "
+            f"Replacing its packages could break it. {remedy}"
+        )
+
+
 def require_packages() -> None:
     """Raises the one message that a run gives until set-up has been done."""
     missing = unmet(CORE)
+    refuse_to_hide(missing)
     if missing:
         raise EngineError(
             f"Small Area Bayes needs these Python packages: "
@@ -84,6 +108,11 @@ def require_packages() -> None:
             "comes again, turn that plugin off, or upgrade shapely."
         )
     load_shapely()
+
+
+def is_code_signing(cause: str) -> bool:
+    """Whether a library failed to load because macOS allows only the bundle's own."""
+    return "code signature" in cause or "library validation" in cause.lower()
 
 
 def _numbers(version: str) -> tuple[int, ...]:

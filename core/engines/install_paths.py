@@ -96,7 +96,9 @@ def _candidates() -> Iterator[str]:
     prefix, program = Path(sys.prefix), Path(sys.executable or "")
     for folder in (prefix / "bin", prefix, prefix / "Scripts", program.parent / "bin"):
         yield from (str(folder / name) for name in names if (folder / name).is_file())
-    yield from (str(path) for path in map(program.parent.joinpath, names) if path.is_file())
+    # In a macOS bundle only the wrapper `python` starts, for it sets PYTHONHOME.
+    for folder in (program.parent, prefix.parent / "MacOS"):
+        yield from (str(folder / name) for name in ("python", *names) if (folder / name).is_file())
 
 
 def _version_of(python: str) -> str | None:

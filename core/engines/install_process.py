@@ -29,7 +29,8 @@ _CAUSES = (
     (
         r"ProxyError|NewConnectionError|ConnectTimeout|ReadTimeout|URLError|urlopen error|"
         r"HTTP Error|Failed to download|Cannot connect|name resolution|Network is unreachable",
-        f"The download failed. Check the network, and set HTTPS_PROXY if you use one. {_OFFLINE}",
+        "The download failed. Check the network, and any proxy under Settings > Options > "
+        f"Network. {_OFFLINE}",
     ),
     (r"No module named pip", "Python has no pip. On Debian or Ubuntu, install python3-pip."),
     (
@@ -51,8 +52,9 @@ def run_python(
     """Gives what the program printed. `task` starts the message if it fails."""
     with tempfile.TemporaryFile() as output:
         # The guard ends the installer, and all that it started, when our end of the pipe closes.
+        # It is not isolated with -I, which would drop the PYTHONHOME that a macOS bundle needs.
         process = subprocess.Popen(  # nosec B603
-            [find_python(), "-I", str(_GUARD), *arguments],
+            [find_python(), "-S", str(_GUARD), *arguments],
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=subprocess.STDOUT,
@@ -72,6 +74,7 @@ def run_python(
 
 def explain(task: str, printed: str) -> str:
     cause = next((text for sign, text in _CAUSES if re.search(sign, printed, re.IGNORECASE)), "")
+    printed = re.sub(r"://\S*@", "://", printed)  # a proxy's password
     ending = "\n".join(line[:300] for line in printed.strip().splitlines()[-4:])
     return f"{task} failed. {cause}\nIts last words:\n{ending or '(none)'}"
 

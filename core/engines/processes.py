@@ -32,6 +32,10 @@ class MissingPackageError(EngineError):
     """The worker could not import its engine."""
 
 
+class UnloadableEngineError(MissingPackageError):
+    """The engine is installed, but the system does not load its library."""
+
+
 class Worker:
     """One process. `said` holds its messages by kind, and `share` how far its chain has come."""
 
@@ -101,6 +105,8 @@ class Worker:
             return
         if "unimportable" in self.said:
             raise MissingPackageError(self.said["unimportable"][0])
+        if "unloadable" in self.said:
+            raise UnloadableEngineError(self.said["unloadable"][0])
         cause = self.said.get("failed", [None])[0] or (
             f"Its process ended unexpectedly (status {self._process.returncode}). If the computer "
             "ran out of memory, lower DRAWS or CHAINS."

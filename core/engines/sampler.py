@@ -17,9 +17,10 @@ from ..choices import Engine
 from ..errors import EngineError
 from ..feedback import LOGGED, Feedback
 from .cmdstan import compiled, find_cmdstan
+from .install_needs import is_code_signing
 from .job import STAN_FOLDER, Run, Sampling, StanDraws, StanJob
 from .limits import chains_at_once, check_memory, check_sampling
-from .processes import MissingPackageError, Worker, run_workers
+from .processes import MissingPackageError, UnloadableEngineError, Worker, run_workers
 
 _INCLUDE = re.compile(r"^[ \t]*#include[ \t]+(\S+)[ \t]*$", re.MULTILINE)
 _CAUTIOUS_ACCEPT = 0.99
@@ -36,6 +37,8 @@ def sample(job: StanJob, sampling: Sampling, feedback: Feedback = LOGGED) -> Sta
     check_memory(_size(job), sampling)
     try:
         return _on_chosen_engine(job, sampling, feedback)
+    except UnloadableEngineError as error:
+        raise UnloadableEngineError(_how_to_get_mcmc(str(error))) from error
     except MissingPackageError as error:
         raise EngineError(f"The Stan engine cannot be loaded: {error}. {_SET_UP}") from error
     except OSError as error:
@@ -64,6 +67,18 @@ def program_source(program: Path) -> str:
     """With its includes written out, so that one text is compiled and keys the cache."""
     text = program.read_text(encoding="utf-8")
     return _INCLUDE.sub(lambda line: program_source(STAN_FOLDER / line[1]), text)
+
+
+def _how_to_get_mcmc(cause: str) -> str:
+    why, compiler = "the system does not load Stan's library", "a C++ compiler"
+    if is_code_signing(cause):
+        why = "macOS's code signing stops this QGIS's Python from loading Stan's library"
+        compiler = "Apple's command line tools (xcode-select --install)"
+    return (
+        f"MCMC cannot run here: {why}. 'Smooth relative risk' and 'Smooth rate' still work by the "
+        f"fast method (METHOD=1). To get MCMC, install {compiler} and run 'Set up' with the action "
+        f"'Also install CmdStan', or use conda-forge's QGIS. The cause: {cause[:600]}"
+    )
 
 
 def _on_chosen_engine(job: StanJob, sampling: Sampling, feedback: Feedback) -> StanDraws:

@@ -24,6 +24,10 @@ _LONGEST_DOUBLE = 1000
 _LONGEST_FIXED_WARMUP = 149  # from 150 iterations on, the embedded engine replaces a given metric
 
 
+class UnloadableError(Exception):
+    """The system refuses the engine's library."""
+
+
 class Chain(NamedTuple):
     values: Iterable[tuple[str, Any]]  # each variable's name, and its (draws, *shape)
     divergences: int
@@ -61,7 +65,11 @@ def end_with_parent(folder: Path) -> None:
 
 def embedded(folder: Path, job: dict[str, Any]) -> Sampler:
     import numpy as np
-    import stanli
+
+    try:
+        import stanli
+    except OSError as error:
+        raise UnloadableError(error) from None
 
     model = stanli.Model(mir=_translated(folder), data=folder / "data.json")
     say("versions", {"stanli": stanli.__version__})
@@ -206,6 +214,8 @@ def main(folder: Path, task: str, chains: list[int]) -> None:
                 run_chain(folder, sample, number)
     except ImportError as error:
         say("unimportable", str(error))
+    except UnloadableError as error:
+        say("unloadable", str(error))
     except Exception as error:
         say("failed", str(error) or type(error).__name__)
     else:

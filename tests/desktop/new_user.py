@@ -1,14 +1,17 @@
-"""Run by the QGIS desktop at its start: does what a new user does, and notes what happened.
+"""Run by the QGIS desktop at its start: does what a new user does, and notes what happened."""
 
-The working folder holds the plugin's zip, and receives seen.json and the screenshots.
-"""
-
-import json
-import os
-import time
-import traceback
-from pathlib import Path
-
+from driving import (
+    FOLDER,
+    algorithm,
+    install_zip,
+    log_of,
+    open_dialog,
+    photograph,
+    press_run,
+    seen,
+    wait_until,
+    when_started,
+)
 from qgis.core import (
     QgsApplication,
     QgsProcessingModelAlgorithm,
@@ -17,60 +20,15 @@ from qgis.core import (
     QgsProcessingModelOutput,
     QgsProject,
 )
-from qgis.PyQt.QtCore import QPointF, QTimer
-from qgis.PyQt.QtWidgets import QDockWidget, QLineEdit, QTextEdit, QTreeView
+from qgis.PyQt.QtCore import QPointF
+from qgis.PyQt.QtWidgets import QDockWidget, QLineEdit, QTreeView
 from qgis.utils import iface
 
-FOLDER = Path.cwd()
 COUNTS = {"ID_FIELD": "id", "OBSERVED": "observed", "EXPECTED": "expected"}
-seen = {}
-
-
-def wait_until(condition, patience=300):
-    deadline = time.monotonic() + patience
-    while not condition():
-        assert time.monotonic() < deadline, "It did not happen in time."
-        QgsApplication.processEvents()
-        time.sleep(0.01)
-
-
-def photograph(widget, name):
-    later = time.monotonic() + 0.1
-    wait_until(lambda: time.monotonic() > later and not iface.mapCanvas().isDrawing())
-    widget.grab().save(str(FOLDER / f"{name}.png"))
-
-
-def algorithm(name):
-    return QgsApplication.processingRegistry().createAlgorithmById(f"smallarea:{name}")
-
-
-def open_dialog(name, **parameters):
-    import processing
-
-    dialog = processing.createAlgorithmDialog(f"smallarea:{name}", parameters)
-    dialog.resize(1000, 760)
-    dialog.show()
-    return dialog
-
-
-def log_of(dialog):
-    return dialog.findChild(QTextEdit, "txtLog").toPlainText()
-
-
-def press_run(name, **parameters):
-    dialog = open_dialog(name, **parameters)
-    dialog.runButton().click()
-    wait_until(dialog.runButton().isEnabled)
-    photograph(dialog, f"log-{name}")
-    seen[name] = log_of(dialog)
-    dialog.hide()
-    return QgsProject.instance().mapLayer(dialog.results().get("OUTPUT", ""))
 
 
 def install():
-    import pyplugin_installer
-
-    pyplugin_installer.instance().installFromZipFile(str(next(FOLDER.glob("smallarea-*.zip"))))
+    install_zip()
     seen["dialogs"] = {}
     for each in QgsApplication.processingRegistry().providerById("smallarea").algorithms():
         dialog = open_dialog(each.name())
@@ -172,17 +130,11 @@ def run_a_batch(areas):
 
 
 def visit():
-    try:
-        iface.mainWindow().resize(1400, 860)
-        install()
-        press_run("setup")
-        areas = press_run("example_data")
-        for step in (main_job, cancel, build_a_chain, run_a_batch):
-            step(areas)
-    except Exception:
-        seen["error"] = traceback.format_exc()
-    (FOLDER / "seen.json").write_text(json.dumps(seen, indent=1), encoding="utf-8")
-    os._exit(0)
+    install()
+    press_run("setup")
+    areas = press_run("example_data")
+    for step in (main_job, cancel, build_a_chain, run_a_batch):
+        step(areas)
 
 
-QTimer.singleShot(0, visit)
+when_started(visit)

@@ -1,14 +1,12 @@
 """Set-up with the real pip, on small wheels and local servers that the tests make."""
 
 import http.server
-import os
 import shlex
-import socket
 import ssl
 import subprocess
 import sys
 import threading
-import zipfile
+from pathlib import Path
 
 import numpy
 import psutil
@@ -19,56 +17,14 @@ from smallarea.core.engines.install_check import cannot_load
 from smallarea.core.engines.install_needs import CORE, ENGINES, Need, installed_version
 from smallarea.core.engines.install_process import explain
 from smallarea.core.errors import CancelledError, EngineError
-from smallarea.tests.support.headless import ROOT, wait_for
+from smallarea.tests.support.waiting import wait_for
+from smallarea.tests.support.wheels import make_wheel
+
+ROOT = Path(__file__).resolve().parents[2]
 
 
-def make_wheel(folder, name, version, *requires):
-    folder.mkdir(exist_ok=True)
-    about = [f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}"]
-    about += [f"Requires-Dist: {each}" for each in requires]
-    record = f"{name}-{version}.dist-info"
-    with zipfile.ZipFile(folder / f"{name}-{version}-py3-none-any.whl", "w") as wheel:
-        wheel.writestr(f"{name}/__init__.py", "")
-        wheel.writestr(f"{record}/METADATA", "\n".join(about))
-        wheel.writestr(f"{record}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\n")
-        wheel.writestr(f"{record}/RECORD", "")
-
-
-@pytest.fixture
-def home(tmp_path, monkeypatch):
-    """An empty private folder that lacks `sab_maps`, and a pip with no settings or index."""
-    here = install_paths.Locations(tmp_path / "profilé with spaces")
-    monkeypatch.setattr(install_paths, "_chosen", here)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(install, "CORE", [Need("sab_maps", "2.0", shared_with_qgis=False)])
-    monkeypatch.setattr(install, "ENGINES", [])
-    for name in list(os.environ):
-        if name.startswith("PIP_") or name.lower().endswith("_proxy"):
-            monkeypatch.delenv(name)
-    monkeypatch.setenv("PIP_CONFIG_FILE", os.devnull)
-    return here
-
-
-@pytest.fixture
-def wheels(tmp_path):
-    folder = tmp_path / "my wheels"
-    make_wheel(folder, "sab_maps", "2.0", "numpy", "sab_helper")
-    make_wheel(folder, "sab_maps", "3.0", "numpy>=99")
-    make_wheel(folder, "sab_helper", "1.0")
-    make_wheel(folder, "numpy", "99.0")
-    return folder
-
-
-@pytest.fixture
-def port():
-    """A local port of our own, which refuses connections until it is told to listen."""
-    with socket.socket() as held:
-        held.bind(("127.0.0.1", 0))
-        yield held
-
-
-def address(held, scheme="http"):
-    return f"{scheme}://127.0.0.1:{held.getsockname()[1]}"
+def address(held):
+    return f"http://127.0.0.1:{held.getsockname()[1]}"
 
 
 def contents(folder):
@@ -121,7 +77,8 @@ def test_a_bad_certificate_is_named_and_not_trusted(home, tmp_path, monkeypatch,
     with http.server.HTTPServer(("127.0.0.1", 0), http.server.BaseHTTPRequestHandler) as server:
         server.socket = context.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        monkeypatch.setenv("PIP_INDEX_URL", address(server.socket, "https"))
+        # By name: some versions of pip fail at a bare address before they see the certificate.
+        monkeypatch.setenv("PIP_INDEX_URL", f"https://localhost:{server.server_port}")
         try:
             with pytest.raises(
                 EngineError, match="certificate could not be verified.*WHEEL_FOLDER"
