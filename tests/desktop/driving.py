@@ -60,7 +60,6 @@ def press_run(name, model=None, **parameters):
     photograph(dialog, f"log-{name}")
     seen[name] = log_of(dialog)
     dialog.hide()
-    note()
     return QgsProject.instance().mapLayer(dialog.results().get("OUTPUT", ""))
 
 
@@ -71,7 +70,7 @@ def install_zip():
 
 
 def note():
-    """After every run, so that a crash shows how far the visit came."""
+    """Between runs too, so that a crash shows how far the visit came."""
     (FOLDER / "seen.json").write_text(json.dumps(seen, indent=1), encoding="utf-8")
 
 

@@ -71,10 +71,12 @@ def test_run_after_run_on_a_real_layer_from_a_git_hosts_zip(qgis_app, profile, d
     else:
         git_host_zip(profile.folder)
     shutil.copyfile(data / "nc_sids/counties.gpkg", profile.folder / "counties.gpkg")
-    seen = visit(profile, "working_day.py")
-
+    seen = visit(profile, "first_day.py")
     assert (profile.plugins / "smallarea-main" / "metadata.txt").is_file()
-    assert "Small Area Bayes is ready. " in seen["logs"]["setup"]
+    assert "Small Area Bayes is ready. " in seen["setup"]
+    assert "Fitted by the fast method" in seen["smooth_risk"]
+
+    seen = visit(profile, "working_day.py")
     assert seen["crs"].startswith("EPSG:")
     medians = np.array(list(seen["medians"].values())).reshape(2, 5, 100)
     assert (medians == medians[:, :1]).all()

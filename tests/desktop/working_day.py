@@ -1,9 +1,10 @@
 """Run by the QGIS desktop at its start: one run after another on North Carolina's counties.
 
-A second apart, each run gets the thread that Qt's pool kept from the last.
+A second apart, each run gets the thread that Qt's pool kept from the last. Set up is left
+to an earlier start: its imports can keep that thread's Python state alive, and so hide a crash.
 """
 
-from driving import FOLDER, install_zip, pause, photograph, press_run, seen, when_started
+from driving import FOLDER, note, pause, photograph, press_run, seen, when_started
 from qgis.core import (
     QgsProcessingModelAlgorithm,
     QgsProcessingModelChildAlgorithm,
@@ -20,6 +21,7 @@ def run(title, name, model=None, **parameters):
     pause(1)
     layer = press_run(name, model, **parameters)
     seen["logs"][title] = seen.pop(name)
+    note()
     return layer
 
 
@@ -49,8 +51,6 @@ def two_steps(counties):
 
 def visit():
     seen["logs"], seen["medians"] = {}, {}
-    install_zip()
-    run("setup", "setup")
     counties = iface.addVectorLayer(str(FOLDER / "counties.gpkg"), "counties", "ogr")
     seen["crs"] = counties.crs().authid()
     for title in [f"{method} {turn}" for method in ("mcmc", "fast") for turn in range(5)]:

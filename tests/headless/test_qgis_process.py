@@ -99,7 +99,8 @@ def test_input_past_a_limit_is_refused_under_a_cap_on_memory_and_time(
 @pytest.mark.long
 def test_two_runs_at_once_on_a_cold_cache_after_an_interrupted_compiler(profile, engine, job):
     job = {**job, "ENGINE": engine.value}
-    shutil.rmtree(profile.plugins.parents[1] / "smallarea" / "compiled", ignore_errors=True)
+    cache = profile.plugins.parents[1] / "smallarea" / "compiled"
+    cache.unlink() if cache.is_symlink() else shutil.rmtree(cache, ignore_errors=True)
     if engine is Engine.CMDSTAN:
         for fault in (signal.SIGINT, signal.SIGKILL):
             run = profile.start("smooth_risk", **job)

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import psutil
 
+from smallarea.tests.support.compiled import share_compiled_programs
 from smallarea.tests.support.waiting import PATIENCE, wait_for
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -51,6 +52,7 @@ class Profile:
         self.plugins = folder / "profiles" / "default" / "python" / "plugins"
         self.plugins.mkdir(parents=True)
         self.temporary.mkdir(mode=0o700)
+        share_compiled_programs(self.plugins.parents[1])
         programs, libraries = [], []
         if other := os.environ.get("SMALLAREA_QGIS"):
             programs, libraries = [f"{other}/usr/bin"], [f"{other}/usr/lib/python3/dist-packages"]
