@@ -1,8 +1,8 @@
 """The area models beside their baselines.
 
-Usage: scripts/benchmark areas [mcmc] [fast] [accuracy] [scale] [--sets NAME ...] [options]
+Usage: scripts/benchmark areas [mcmc] [engines] [fast] [accuracy] [scale] [options]
 
-With no part named, all four run. At the default sizes the baselines take hours.
+With no part named, all run. At the default sizes the baselines take hours.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ import numpy as np
 from smallarea.benchmarks.area_baselines import Timing, stan_baseline, tmb_baseline
 from smallarea.benchmarks.harness import DATA, smallest_ess, with_peak_memory
 from smallarea.core.choices import Engine, Method
+from smallarea.core.engines.cmdstan import find_cmdstan
 from smallarea.core.engines.job import Sampling
 from smallarea.core.models.area import smooth_risk
 from smallarea.core.posterior.convergence import judge
@@ -73,6 +74,28 @@ def mcmc(names: list[str], sampling: Sampling, seeds: int) -> None:
             )
 
 
+def engines(names: list[str], sampling: Sampling, seeds: int) -> None:
+    print(f"CmdStan beside the embedded engine, without compiling; medians of {seeds}")
+    if find_cmdstan() is None:
+        print("  No CmdStan was found: run this under scripts/conda-qgis.")
+        return
+    for name in names or ["scotland", "ny_prostate", "us_men"]:
+        counts = REAL_SETS[name](DATA)
+        runs = [
+            [
+                ours(counts, Method.MCMC, replace(sampling, engine=engine, seed=seed + 1)).seconds
+                for engine in (Engine.CMDSTAN, Engine.EMBEDDED)
+            ]
+            for seed in range(seeds)
+        ]
+        compiled, embedded = np.median(runs, axis=0)
+        print(
+            f"  {name:12}{compiled / embedded:5.2f} times the embedded time: {compiled:.1f} s and "
+            f"{embedded:.1f} s",
+            flush=True,
+        )
+
+
 def fast(names: list[str], sampling: Sampling, seeds: int) -> None:
     print(f"The fast method with {sampling.chains * sampling.draws:,} draws, beside TMB")
     for name in names or ["ny_prostate", "us_men"]:
@@ -122,7 +145,7 @@ def scale(_: list[str], sampling: Sampling, seeds: int) -> None:
     print(f"  MCMC on 33,000: {seconds:.0f} s, {peak:.0f} MB. {verdict}", flush=True)
 
 
-PARTS = {part.__name__: part for part in (mcmc, fast, accuracy, scale)}
+PARTS = {part.__name__: part for part in (mcmc, engines, fast, accuracy, scale)}
 
 
 def main() -> None:

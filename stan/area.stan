@@ -4,6 +4,11 @@
 // Gamma, phi and theta are sampled as departures from where a Laplace fit expects them under the
 // current scales, in units of their expected spread. That is an exact change of variable:
 // a poor guide would slow the sampler, but could not move the posterior.
+//
+// The next line lets CmdStan keep each vector's values in one block, which it does only if no
+// vector is built with [], append_row or ?:, or from scalars and data without rep_vector, or is read
+// by element in a loop. One such vector slows all that it touches. tests/engines checks this.
+// stanc: --O1
 functions {
   #include include/counts.stan
   #include include/sd_prior.stan
@@ -78,6 +83,11 @@ transformed data {
   int noisy = smoother <= 1;
   vector[K] group_size = rep_vector(0, K);
   vector[B] bin_size = rep_vector(0, B);
+  array[rows(terms)] int term_area = areas_of_terms(censored, term_starts);
+  array[K] int previous_last = append_array({1}, group_last)[1 : K];
+  vector[K] has_previous = append_row(0, rep_vector(1, K - 1));
+  matrix[N, 6] phi_by_curve = phi_path[ : , 1 : 6];
+  matrix[N, P] phi_by_gamma = phi_path[ : , 7 : 6 + P];
   for (i in 1 : N) {
     group_size[group[i]] += 1;
     bin_size[bin[i]] += 1;
@@ -96,23 +106,31 @@ model {
   real noise = scales[2];
   real spatial = scales[3];
 
-  vector[3] bends = field * inv(square(field) + knots);
-  vector[6] curves = [1, bends[1], bends[2], bends[3], bends[2] * spatial,
-                      field / (square(field) + square(noise) + knots[2])]';
-  vector[P] gamma_spread = sqrt(gamma_variance * [1, square(field), square(noise)]');
+  vector[6] curves = rep_vector(1, 6);
+  curves[2] = field / (square(field) + knots[1]);
+  curves[3] = field / (square(field) + knots[2]);
+  curves[4] = field / (square(field) + knots[3]);
+  curves[5] = curves[3] * spatial;
+  curves[6] = field / (square(field) + square(noise) + knots[2]);
+  vector[P] gamma_spread = sqrt(gamma_variance[ : , 1]
+                                + rep_vector(square(field), P) .* gamma_variance[ : , 2]
+                                + rep_vector(square(noise), P) .* gamma_variance[ : , 3]);
   vector[P] gamma = gamma_path * curves + gamma_spread .* (gamma_root * gamma_raw);
 
-  vector[B] kept = inv(1 + square(noise) * w);
+  vector[B] kept = inv(1 + rep_vector(square(noise), B) .* w);
   vector[B] own = field * kept .* w;
-  vector[B] phi_variance = inv(1 - spatial + spatial * borrowed + field * own);
-  vector[N] stretched = J > 0 ? phi_raw + stretch_onto * (stretch_along * phi_raw) : phi_raw;
+  vector[B] phi_variance = inv(1 + rep_vector(spatial, B) .* (borrowed - 1) + field * own);
+  vector[N] stretched = phi_raw;
+  if (J > 0) {
+    stretched = phi_raw + stretch_onto * (stretch_along * phi_raw);
+  }
   vector[N] loose = sqrt(phi_variance)[bin] .* stretched
-                    + phi_variance[bin] .* (phi_path * append_row(curves, gamma_raw))
+                    + phi_variance[bin] .* (phi_by_curve * curves + phi_by_gamma * gamma_raw)
                     + (phi_variance .* own)[bin] .* (z_phi - X_phi * gamma);
   target += sum(log(gamma_spread)) + 0.5 * dot_product(bin_size, log(phi_variance));
 
-  vector[K] running = cumulative_sum(loose)[group_last];
-  vector[K] means = (running - append_row(0, running)[1 : K]) ./ group_size;
+  vector[N] running = cumulative_sum(loose);
+  vector[K] means = (running[group_last] - has_previous .* running[previous_last]) ./ group_size;
   vector[N] phi = loose - (means .* (1 - has_level))[group];
   real typical_sd = sqrt(dot_product(bin_size, phi_variance) / N);
   means ~ normal(0, has_level + (1 - has_level) .* idle_sd * typical_sd);
@@ -140,6 +158,6 @@ model {
   }
   eta ~ counts(y, exposure, is_binomial);
   if (C > 0) {
-    target += censored_lpdf(eta[censored] | term_starts, terms, term_base);
+    target += censored_lpdf(eta[term_area] | term_starts, terms, term_base);
   }
 }

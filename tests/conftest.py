@@ -64,6 +64,18 @@ def data():
 
 
 @pytest.fixture
+def real_cmdstan():
+    """The folder of a working CmdStan. Under scripts/conda-qgis there must be one."""
+    from smallarea.core.engines.cmdstan import fault_of, find_cmdstan
+
+    found = find_cmdstan()
+    if found is None or fault_of(found):
+        give_up = pytest.fail if os.environ.get("SMALLAREA_CONDA") else pytest.skip
+        give_up("no working CmdStan was found: scripts/conda-qgis has one")
+    return found
+
+
+@pytest.fixture
 def log():
     """Feedback that keeps what it is told."""
     from smallarea.tests.support.feedback import RecordedFeedback
@@ -76,6 +88,9 @@ def provider(qgis_app):
     """The plugin's provider, loaded as QGIS loads it."""
     from qgis.core import QgsApplication
 
+    from smallarea.tests.support.compiled import share_compiled_programs
+
+    share_compiled_programs(Path(QgsApplication.qgisSettingsDirPath()))
     plugin = sys.modules["smallarea"].classFactory(None)
     plugin.initProcessing()
     yield QgsApplication.processingRegistry().providerById("smallarea")

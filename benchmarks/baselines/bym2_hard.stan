@@ -6,6 +6,7 @@ data {
   #include ../benchmarks/baselines/bym2_data.stan
 }
 transformed data {
+  array[rows(terms)] int term_area = areas_of_terms(censored, term_starts);
   int n = group_last[1] - 1;
   vector[n] position = linspaced_vector(n, 1, n);
   vector[n] unit = inv_sqrt(position .* (position + 1));

@@ -8,5 +8,5 @@ for (k in 2 : K) {
 }
 eta ~ counts(y, exposure, 0);
 if (C > 0) {
-  target += censored_lpdf(eta[censored] | term_starts, terms, term_base);
+  target += censored_lpdf(eta[term_area] | term_starts, terms, term_base);
 }

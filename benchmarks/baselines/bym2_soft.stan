@@ -5,6 +5,9 @@ functions {
 data {
   #include ../benchmarks/baselines/bym2_data.stan
 }
+transformed data {
+  array[rows(terms)] int term_area = areas_of_terms(censored, term_starts);
+}
 parameters {
   real alpha;
   real<lower=0> sigma;

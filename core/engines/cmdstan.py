@@ -58,6 +58,11 @@ def fault_of(cmdstan: Path) -> str | None:
     return None
 
 
+def stanc_flags(source: str) -> str:
+    """What the program asks of Stan's translator, in a line such as `// stanc: --O1`."""
+    return " ".join(re.findall(r"^// stanc: (--\w+)$", source, re.MULTILINE))
+
+
 def compiled(cmdstan: Path, name: str, source: str, feedback: Feedback) -> Path:
     """The program's executable, from the cache or newly built, and seen to start."""
     if fault := fault_of(cmdstan):
@@ -75,7 +80,7 @@ def compiled(cmdstan: Path, name: str, source: str, feedback: Feedback) -> Path:
     with tempfile.TemporaryDirectory(prefix="smallarea-", dir=_folder_for_make(cmdstan)) as scratch:
         folder = Path(scratch)
         (folder / "model.stan").write_text(source, encoding="utf-8")
-        job = {"cmdstan": str(cmdstan), "executable": str(executable)}
+        job = {"cmdstan": str(cmdstan), "executable": str(executable), "flags": stanc_flags(source)}
         (folder / "job.json").write_text(json.dumps(job), encoding="utf-8")
         run_workers(folder, [["build"]], progress, feedback)
     return executable

@@ -188,7 +188,8 @@ def build(folder: Path, job: dict[str, Any]) -> None:
         make = os.environ.get("MAKE") or shutil.which("mingw32-make") or "make"
         built = folder / f"model{executable.suffix}"
         # Not through cmdstanpy, which holds the compiler's output back and needs it in UTF-8.
-        subprocess.run([make, built.as_posix()], cwd=job["cmdstan"], check=True)  # nosec B603
+        command = [make, built.as_posix(), *[f"STANCFLAGS={job['flags']}"] * bool(job["flags"])]
+        subprocess.run(command, cwd=job["cmdstan"], check=True)  # nosec B603
         executable.parent.mkdir(parents=True, exist_ok=True)
         # Another run may be building the same program: each moves a whole file into place.
         staged = executable.with_name(f"{executable.name}.{os.getpid()}.part")

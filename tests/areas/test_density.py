@@ -1,13 +1,18 @@
 """stan/area.stan, with its change of variable, against a plain dense statement of each model."""
 
+import json
+import subprocess
+
 import numpy as np
+import pandas as pd
 import pytest
 import stanli
 from scipy import linalg, stats
 from scipy.special import expit
 
 from smallarea.core.choices import Parts, Smoother
-from smallarea.core.engines.job import Sampling, StanDraws
+from smallarea.core.engines.cmdstan import compiled
+from smallarea.core.engines.job import STAN_FOLDER, Sampling, StanDraws
 from smallarea.core.engines.laplace.approximation import Approximation
 from smallarea.core.engines.sampler import program_source
 from smallarea.core.feedback import LOGGED
@@ -183,3 +188,25 @@ def test_density_gradient_and_derived_effects(smoother, parts, binomial, prior):
     raw = {name: np.array([[case.unpack(p)[name] for p in points]]) for name in case.sizes}
     derived = case.program.derive(StanDraws(raw, None), LOGGED)
     assert pytest.approx(np.array(etas), abs=1e-5) == derived.eta.T
+
+
+@pytest.mark.parametrize("smoother", Smoother)
+@pytest.mark.parametrize("binomial", [False, True])
+def test_cmdstans_optimised_build_has_the_same_density(real_cmdstan, tmp_path, smoother, binomial):
+    case = Case(smoother, Parts.OWN_LEVEL, binomial, "exponential(4.6)")
+    points = case.centre + np.random.default_rng(2).normal(0, 0.5, (4, len(case.centre)))
+    program = compiled(real_cmdstan, "area", program_source(STAN_FOLDER / "area.stan"), LOGGED)
+
+    def density_and_gradient(point):
+        # One at a time: CmdStan's versions read several points in different orders.
+        for name, values in (("data", case.program.data()), ("point", {"params_r": point})):
+            text = json.dumps(values, default=lambda array: array.tolist())
+            (tmp_path / f"{name}.json").write_text(text)
+        words = "log_prob unconstrained_params=point.json data file=data.json output sig_figs=15"
+        subprocess.run([program, *words.split()], cwd=tmp_path, check=True, capture_output=True)
+        return pd.read_csv(tmp_path / "output.csv", comment="#").to_numpy()[0]
+
+    found = np.array([density_and_gradient(point) for point in points])
+    densities = [case.plain(point)[0] for point in points]
+    assert np.diff(found[:, 0]) == pytest.approx(np.diff(densities), abs=1e-6)
+    assert found[0, 1:] == pytest.approx(case.stan.log_prob_grad(points[0])[1], rel=1e-8, abs=1e-8)

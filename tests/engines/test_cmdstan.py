@@ -1,6 +1,8 @@
 """Choosing and compiling with CmdStan: faults on a mock, and results on a real one if found."""
 
 import os
+import re
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -9,9 +11,9 @@ import psutil
 import pytest
 
 from smallarea.core.choices import Engine, Smoother
-from smallarea.core.engines.cmdstan import compiled, fault_of, find_cmdstan
-from smallarea.core.engines.job import Sampling
-from smallarea.core.engines.sampler import sample
+from smallarea.core.engines.cmdstan import compiled, find_cmdstan, stanc_flags
+from smallarea.core.engines.job import STAN_FOLDER, Sampling
+from smallarea.core.engines.sampler import program_source, sample
 from smallarea.core.errors import CancelledError, EngineError
 from smallarea.core.models.area import AreaModel, smooth_risk
 from smallarea.core.posterior.convergence import judge
@@ -116,11 +118,15 @@ def test_the_newest_working_installation_is_found(home):
     assert find_cmdstan().name == "cmdstan-2.36.0"
 
 
-@pytest.fixture
-def real_cmdstan():
-    found = find_cmdstan()
-    if found is None or fault_of(found):
-        pytest.skip("no working CmdStan was found, so the two engines were not compared")
+def test_real_cmdstan_keeps_the_area_models_vectors_in_one_block(real_cmdstan, tmp_path):
+    """Otherwise it takes twice as long. See the head of stan/area.stan."""
+    source = program_source(STAN_FOLDER / "area.stan")
+    (tmp_path / "area.stan").write_text(source)
+    stanc = [real_cmdstan / "bin" / "stanc", *stanc_flags(source).split(), "--debug-mem-patterns"]
+    said = subprocess.check_output([*stanc, tmp_path / "area.stan"], text=True)
+    layouts = dict(re.findall(r"^vector\[[NB]\] (\w+): (\w+)$", said, re.MULTILINE))
+    assert {"phi_raw", "phi", "eta"} <= set(layouts)
+    assert set(layouts.values()) == {"SoA"}
 
 
 @pytest.mark.parametrize("smoother", Smoother)

@@ -1,10 +1,7 @@
 import pytest
 
 from smallarea.core.choices import Engine
-from smallarea.core.engines.cmdstan import find_cmdstan
 from smallarea.tests.support.headless import Profile
-
-CMDSTAN = find_cmdstan()
 
 
 @pytest.fixture(scope="session")
@@ -20,8 +17,8 @@ def profile(shared_profile):
 
 @pytest.fixture(params=[Engine.EMBEDDED, Engine.CMDSTAN], ids=["embedded", "cmdstan"])
 def engine(request):
-    if request.param is Engine.CMDSTAN and CMDSTAN is None:
-        pytest.skip("no CmdStan was found")
+    if request.param is Engine.CMDSTAN:
+        request.getfixturevalue("real_cmdstan")
     return request.param
 
 
