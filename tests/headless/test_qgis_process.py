@@ -58,6 +58,14 @@ def test_values_that_do_not_apply_are_null_in_json(profile, job):
     assert (profile.folder / "report.html").is_file()
 
 
+def test_no_message_shares_its_line_with_the_progress(profile, job):
+    run = profile.start("smooth_risk", **job, METHOD=1).finish()
+    lines = run.output.read_text().splitlines()
+    at = lines.index("Fitted by the fast method, an approximation that has no chains to check.")
+    assert lines[at - 1] == lines[at + 1] == ""
+    assert any(line.startswith("Relative risk: ") for line in lines)
+
+
 def test_bad_input_gives_an_error_status(profile, job):
     profile.start("smooth_risk", **{**job, "OBSERVED": "deaths"}).fails_with("no field 'deaths'")
     assert not job["OUTPUT"].exists()

@@ -1,7 +1,9 @@
 """The log names parameters as the dialog does, raises no false alarm, and ends with the verdict."""
 
+import sys
+
 import pytest
-from qgis.core import QgsProcessingContext, QgsProcessingOutputLayerDefinition
+from qgis.core import Qgis, QgsApplication, QgsProcessingContext, QgsProcessingOutputLayerDefinition
 
 from smallarea.algorithms.common.labels import labelled
 
@@ -47,3 +49,11 @@ def test_a_bad_verdict_is_the_last_warning_and_names_its_remedy(smooth, grid):
     warnings = smooth(grid, METHOD=0, ENGINE=2, DRAWS=20).log.warnings
     assert warnings[-1].startswith("The fit did not converge")
     assert '"Draws per chain", DRAWS' in warnings[-1]
+
+
+def test_a_second_copy_of_the_plugin_says_so_and_leaves_the_first_alone(provider, qgis_iface):
+    second = sys.modules["smallarea"].classFactory(qgis_iface)
+    second.initGui()
+    second.unload()
+    assert "installed twice" in qgis_iface.messageBar().get_messages(Qgis.MessageLevel.Warning)[-1]
+    assert QgsApplication.processingRegistry().providerById("smallarea") is provider
