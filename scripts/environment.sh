@@ -133,7 +133,11 @@ make_venv() {
   "$PYTHON" -m pip list --format=freeze |
     grep -iE '^(numpy|scipy|pandas|matplotlib|pyproj|gdal)==' >"$STATE/venv/held.txt"
   (cd "$STATE/venv" && "$PYTHON" -m pip install -q -c held.txt -r "$ROOT/scripts/needs/python-test.txt") || return
-  # The checkout's folder may have any name, and the package must be called smallarea.
+  link_package
+}
+
+# The checkout's folder may have any name, and the package must be called smallarea.
+link_package() {
   mkdir -p "$STATE/package/smallarea"
   local entry
   for entry in __init__.py metadata.txt algorithms benchmarks core icons layers provider stan tests; do

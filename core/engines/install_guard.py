@@ -4,26 +4,20 @@ That happens on Cancel and when QGIS is killed, so neither leaves pip or a compi
 """
 
 import os
-import signal
+import runpy
 import subprocess  # nosec B404
 import sys
 import threading
 from pathlib import Path
 
-
-def _end_on_close(child: int) -> None:
-    while os.read(0, 1024):
-        pass
-    if sys.platform == "win32":
-        program = Path(os.environ["SYSTEMROOT"], "System32", "taskkill.exe")
-        subprocess.run([str(program), "/F", "/T", "/PID", str(child)])  # nosec B603
-    elif os.getpgrp() == os.getpid():  # the group that was made for this script
-        os.killpg(os.getpid(), signal.SIGKILL)
-    else:
-        os.kill(child, signal.SIGKILL)
-
-
 if __name__ == "__main__":
+    end_tree = runpy.run_path(str(Path(__file__).with_name("process_tree.py")))["lead"]()
     installer = subprocess.Popen([sys.executable, *sys.argv[1:]], stdin=subprocess.DEVNULL)  # nosec B603
-    threading.Thread(target=_end_on_close, args=[installer.pid], daemon=True).start()
+
+    def watch() -> None:
+        while os.read(0, 1024):
+            pass
+        end_tree()
+
+    threading.Thread(target=watch, daemon=True).start()
     sys.exit(installer.wait())

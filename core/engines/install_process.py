@@ -28,7 +28,8 @@ _CAUSES = (
     (r"No space left|Errno 28|Disk quota|File too large", "The disk is full. Make room on it."),
     (
         r"ProxyError|NewConnectionError|ConnectTimeout|ReadTimeout|URLError|urlopen error|"
-        r"HTTP Error|Failed to download|Cannot connect|name resolution|Network is unreachable",
+        r"HTTP Error|Failed to download|Cannot connect|name resolution|Network is unreachable|"
+        r"connection broken",
         "The download failed. Check the network, and any proxy under Settings > Options > "
         f"Network. {_OFFLINE}",
     ),

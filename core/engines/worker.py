@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import json
 import os
+import runpy
 import shutil
-import signal
 import subprocess  # nosec B404
 import sys
 import threading
@@ -45,6 +45,7 @@ def say(kind: str, value: object = None) -> None:
 
 def end_with_parent(folder: Path) -> None:
     """When standard input closes, the parent is gone or has cancelled."""
+    end_tree = runpy.run_path(str(Path(__file__).with_name("process_tree.py")))["lead"]()
     # Moved off descriptor 0: on Windows, a pending read there blocks the loading of libraries.
     lifeline = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -53,12 +54,7 @@ def end_with_parent(folder: Path) -> None:
         while os.read(lifeline, 1024):
             pass
         shutil.rmtree(folder, ignore_errors=True)
-        if sys.platform == "win32":
-            taskkill = Path(os.environ["SYSTEMROOT"], "System32", "taskkill.exe")
-            subprocess.run([taskkill, "/F", "/T", "/PID", str(os.getpid())])  # nosec B603
-        elif os.getpgrp() == os.getpid():
-            os.killpg(os.getpid(), signal.SIGKILL)
-        os._exit(1)
+        end_tree()
 
     threading.Thread(target=watch, daemon=True).start()
 

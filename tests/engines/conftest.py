@@ -45,7 +45,8 @@ def home(tmp_path, monkeypatch):
     """A cold cache, and no CmdStan but the one that a test names."""
     folder = tmp_path / "profil à moi"
     monkeypatch.setattr(install_paths, "_chosen", install_paths.Locations(folder))
-    monkeypatch.setenv("HOME", str(folder))
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(folder))
     for name in ("CMDSTAN", "CONDA_PREFIX", "MAKE"):
         monkeypatch.delenv(name, raising=False)
     return folder
@@ -54,6 +55,8 @@ def home(tmp_path, monkeypatch):
 @pytest.fixture
 def mock_cmdstan(tmp_path, home, monkeypatch):
     """Makes a folder that looks like CmdStan, and whose `make` runs the given Python."""
+    if sys.platform == "win32":
+        pytest.skip("the mock's `make` is a script, which Windows cannot start")
 
     def make(code):
         folder = tmp_path / "cmdstan-2.35.0"

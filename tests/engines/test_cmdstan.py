@@ -114,7 +114,7 @@ def test_the_newest_working_installation_is_found(home):
         (folder / "bin").mkdir(parents=True)
         (folder / "makefile").write_text(f"CMDSTAN_VERSION := {version}\n")
         if is_built:
-            (folder / "bin" / "stanc").touch()
+            (folder / "bin" / ("stanc.exe" if os.name == "nt" else "stanc")).touch()
     assert find_cmdstan().name == "cmdstan-2.36.0"
 
 

@@ -94,7 +94,8 @@ def test_cancel_ends_the_workers(job, scratch):
 
 
 def test_a_killed_worker_is_an_error_and_ends_the_others(job, scratch):
-    with pytest.raises(EngineError, match=r"ended unexpectedly \(status -9\)"):
+    status = 15 if sys.platform == "win32" else -9
+    with pytest.raises(EngineError, match=rf"ended unexpectedly \(status {status}\)"):
         sample(job, ENDLESS, OnceRunning(lambda self: self.workers[0].kill()))
 
 

@@ -69,6 +69,8 @@ def test_no_network_gives_the_offline_route(home, port, monkeypatch, log):
 
 
 def test_a_bad_certificate_is_named_and_not_trusted(home, tmp_path, monkeypatch, log):
+    if sys.platform == "win32":  # Wine's store of certificates lacks a call that pip makes
+        monkeypatch.setenv("PIP_USE_DEPRECATED", "legacy-certs")
     key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
     make = shlex.split("openssl req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=127.0.0.1")
     subprocess.run([*make, "-keyout", key, "-out", certificate], check=True, capture_output=True)
@@ -187,6 +189,11 @@ def test_an_old_shapely_gives_way_only_if_nothing_but_qgis_holds_it(holder, said
         [sys.executable, "-c", OLD_SHAPELY, holder], capture_output=True, text=True
     )
     assert said in (ran.stdout + ran.stderr).splitlines()[-1]
+
+
+def test_a_broken_connection_is_not_taken_for_a_missing_wheel():
+    printed = "Retrying after connection broken by 'OSError(22)'\nNo matching distribution found"
+    assert "download failed" in explain("Installing", printed)
 
 
 def test_wheels_that_need_another_numpy_are_explained():
