@@ -15,6 +15,7 @@ from typing import Any
 
 from qgis.core import (
     QgsDataSourceUri,
+    QgsException,
     QgsProviderConnectionException,
     QgsProviderRegistry,
     QgsVectorLayer,
@@ -42,7 +43,7 @@ class Database:
         try:
             about = QgsProviderRegistry.instance().providerMetadata(PROVIDER)
             return about.createConnection(self.login, {}).executeSql(sql)
-        except QgsProviderConnectionException as error:
+        except (QgsProviderConnectionException, QgsException) as error:
             # QGIS's own text repeats the SQL, or the login with its password.
             said = re.findall(r" returned \d+ \[(.*)\]", str(error), re.DOTALL)
             cause = " ".join(said[-1].split("\nCONTEXT:")[0].split())[:300] if said else ""

@@ -56,7 +56,9 @@ def test_the_two_methods_agree(awkward, smoother, parts):
     assert gaps(quick.quantities[0].draws, exact.quantities[0].draws).are_small
     for name, draws in exact.parameters.items():
         assert quick.parameters[name].mean() == pytest.approx(draws.mean(), abs=0.15 * draws.std())
-        assert quick.parameters[name].std() == pytest.approx(draws.std(), rel=0.15)
+        # Leroux's intercept has so long a tail that a few draws decide its sd.
+        spread = stats.iqr if (smoother, name) == (Smoother.LEROUX, "alpha") else np.std
+        assert spread(quick.parameters[name]) == pytest.approx(spread(draws), rel=0.15)
     assert quick.criteria.dic == pytest.approx(exact.criteria.dic, abs=3)
 
 

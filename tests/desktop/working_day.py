@@ -6,6 +6,7 @@ to an earlier start: its imports can keep that thread's Python state alive, and 
 
 from driving import FOLDER, note, pause, photograph, press_run, seen, when_started
 from qgis.core import (
+    QgsApplication,
     QgsProcessingModelAlgorithm,
     QgsProcessingModelChildAlgorithm,
     QgsProcessingModelChildParameterSource,
@@ -44,6 +45,8 @@ def two_steps(counties):
             output.setChildId("79")
             child.setModelOutputs({"both": output})
         model.addChildAlgorithm(child)
+    # As the modeler does: QGIS 3.22's dialog crashes on a model with no provider.
+    model.setProvider(QgsApplication.processingRegistry().providerById("model"))
     model.updateDestinationParameters()
     (output,) = model.destinationParameterDefinitions()
     run("model", "model", model, **{output.name(): str(FOLDER / "both.gpkg")})
