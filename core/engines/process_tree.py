@@ -1,4 +1,4 @@
-"""Lets a helper script end together with all that it has started.
+"""Ends a helper script, with all that it has started, when its parent is gone or has cancelled.
 
 The scripts load this file by its path, since they are not run as part of the package.
 """
@@ -6,11 +6,29 @@ The scripts load this file by its path, since they are not run as part of the pa
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable
 
 
-def lead() -> Callable[[], None]:
-    """Call it before starting any child. Gives the function that ends this process and those."""
+def end_with_parent(clean_up: Callable[[], None] = lambda: None) -> None:
+    """Call it before starting any child. The parent's signal is the closing of standard input."""
+    end_tree = _lead_tree()
+    # Moved off descriptor 0: on Windows, a pending read there blocks the loading of libraries.
+    lifeline = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+    def watch() -> None:
+        while os.read(lifeline, 1024):
+            pass
+        clean_up()
+        end_tree()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _lead_tree() -> Callable[[], object]:
+    """Gives the function that ends this process and its later children."""
     if sys.platform == "win32":
         import ctypes
 
@@ -20,14 +38,7 @@ def lead() -> Callable[[], None]:
         job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))
         this_process = ctypes.c_void_p(-1)
         kernel.AssignProcessToJobObject(job, this_process)
-    elif os.getpgrp() != os.getpid():  # a wrapper of Python leads the group that was made for it
+        return lambda: kernel.TerminateJobObject(job, 1)
+    if os.getpgrp() != os.getpid():  # a wrapper of Python leads the group that was made for it
         os.setpgid(0, 0)
-
-    def end() -> None:
-        if sys.platform == "win32":
-            kernel.TerminateJobObject(job, 1)
-        else:
-            os.killpg(os.getpid(), signal.SIGKILL)
-        os._exit(1)
-
-    return end
+    return lambda: os.killpg(os.getpid(), signal.SIGKILL)

@@ -12,7 +12,6 @@ import runpy
 import shutil
 import subprocess  # nosec B404
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -41,22 +40,6 @@ Sampler = Callable[[int], Chain]
 def say(kind: str, value: object = None) -> None:
     sys.stdout.write(f"\n@{kind} {json.dumps(value)}\n")
     sys.stdout.flush()
-
-
-def end_with_parent(folder: Path) -> None:
-    """When standard input closes, the parent is gone or has cancelled."""
-    end_tree = runpy.run_path(str(Path(__file__).with_name("process_tree.py")))["lead"]()
-    # Moved off descriptor 0: on Windows, a pending read there blocks the loading of libraries.
-    lifeline = os.dup(0)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-
-    def watch() -> None:
-        while os.read(lifeline, 1024):
-            pass
-        shutil.rmtree(folder, ignore_errors=True)
-        end_tree()
-
-    threading.Thread(target=watch, daemon=True).start()
 
 
 def embedded(folder: Path, job: dict[str, Any]) -> Sampler:
@@ -200,7 +183,8 @@ def build(folder: Path, job: dict[str, Any]) -> None:
 
 
 def main(folder: Path, task: str, chains: list[int]) -> None:
-    end_with_parent(folder)
+    tree = runpy.run_path(str(Path(__file__).with_name("process_tree.py")))
+    tree["end_with_parent"](lambda: shutil.rmtree(folder, ignore_errors=True))
     try:
         job = json.loads((folder / "job.json").read_text(encoding="utf-8"))
         if task == "build":
