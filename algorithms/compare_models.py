@@ -56,6 +56,7 @@ first model is fitted again with it, and the report plots the two sets of estima
         form.output_table("OUTPUT_TABLE", "Comparison of models")
         form.output_file("OUTPUT_REPORT", "Report", results.REPORT_FILES, by_default=True)
         form.returns("CONVERGED", "Every fit converged", bool)
+        results.declare_trust(form)
         form.returns("BEST_MODEL", "Number of the model with the lowest WAIC", int)
 
     def execute(self, call: Call) -> dict[str, Any]:
@@ -91,5 +92,7 @@ first model is fitted again with it, and the report plots the two sets of estima
             write_comparison(report, comparison, call.feedback.span(0.95, 0.99))
         return {
             "CONVERGED": all(each.verdict.converged for each in comparison.candidates),
+            "TRUSTED": comparison.trusted,
+            "CAUTIONS": "\n".join(comparison.doubts()),
             "BEST_MODEL": int(smoothers[comparison.models.index(comparison.best("waic"))]),
         }

@@ -26,7 +26,8 @@ filter here: errors are wrong if respondents are removed beforehand.
 
 <b>Reading the table.</b> <i>estimate</i> is a proportion, with its standard error <i>se</i> and its
 interval from <i>lo</i> to <i>hi</i>. <i>n</i> counts respondents, and <i>n_eff</i> is the size of a
-simple random sample that would be as precise. <i>total</i> is the weighted number of cases, with
+simple random sample that would be as precise, at most <i>n</i>. <i>df</i> is the interval's degrees
+of freedom. <i>total</i> is the weighted number of cases, with
 <i>total_se</i>, out of <i>people</i>.
 
 {survey.SURVEY_HELP}"""
@@ -66,7 +67,7 @@ simple random sample that would be as precise. <i>total</i> is the weighted numb
         if fields.age and not age:
             call.feedback.info(f"'{fields.age}' is not among the DOMAINS, so it is not used.")
         fields = replace(fields, area="", age=age[0] if age else "")
-        respondents = survey.read_respondents(call, fields, also=design.design_fields(call))
+        respondents = survey.read_respondents(call, fields)
         table = direct_estimates(
             respondents,
             design.read_design(call, respondents),

@@ -36,7 +36,7 @@ fields that form the <i>groups</i>. About a dozen groups work well; give ages in
 respondents whose area is withheld still count towards their region.
 
 With a <i>population table</i>, of a row for each area and group, you also get numbers of cases
-(<i>pv_cases</i>). Without one, groups are combined as the survey's weights have them. Save the fit
+(<i>pv_cases</i>). Without one, each area's mix of groups is estimated from the survey. Save the fit
 to add it up with <i>Summarize</i>, and to check it with <i>Validate</i>.
 
 {results.FIELDS_HELP.format(p="pv")}

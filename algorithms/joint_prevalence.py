@@ -35,7 +35,7 @@ class JointPrevalence(Algorithm):
     HELP = f"""
 Estimates, from a survey, how many people in each area have each <i>combination</i> of conditions,
 such as obesity with diabetes. The combinations share one hidden map, so the common ones help to
-locate the rare ones.
+locate the rare ones, and each can depart from it where its own data say so.
 
 <b>What to enter.</b> Choose the areas, the survey and its <i>outcomes</i>. An outcome that holds
 both a yes code and a no code is one condition. Any other, such as a weight class, counts level by
@@ -104,6 +104,14 @@ and traits. For numbers of people, save the fit and run
 def _declare_model(form: Form) -> None:
     form.choice("MODEL", "Model", [terms.title for terms in Terms], advanced=True)
     form.flag(
+        "OWN_EFFECTS",
+        "Give each category and condition area effects of its own",
+        True,
+        optional=True,
+        advanced=True,
+        help="Without them, as in the paper, every condition is forced on to one shared map.",
+    )
+    form.flag(
         "COMPARE",
         "Also fit the simpler models, and compare them",
         advanced=True,
@@ -145,6 +153,7 @@ def _read_model(call: Call) -> JointModel:
         priors=survey.read_priors(call),
         parts=neighborhood.read_parts(call),
         compare=call.flag("COMPARE"),
+        own_effects=call.flag("OWN_EFFECTS"),
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError
-from .common import results, survey
+from .common import results, sampling, survey
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
@@ -38,8 +38,9 @@ areas are the fit's own.
 probability of lying above the prevalence of all the areas together, and <i>pv_flag</i> is high or
 low where that is clear. The <i>aa_</i> fields are the same, adjusted for age.
 
-<b>A limit.</b> Two areas in one county with the same people get the same estimate. The intervals
-leave out real differences of that kind, so they are too narrow for judging a local programme.
+<b>A limit.</b> The survey cannot tell two areas apart that have the same county and the same
+people. They get the same estimate, with intervals that allow for differences as large as those
+between the fit's regions. So a flag reflects who lives there, and cannot judge a local programme.
 """
 
     def declare(self, form: Form) -> None:
@@ -80,6 +81,15 @@ leave out real differences of that kind, so they are too narrow for judging a lo
             advanced=True,
             help="Maps their categories onto the survey's, as in race: Asian,Other=other.",
         )
+        form.number(
+            "SMALL_AREA_SD",
+            "Spread of small areas that the model cannot tell apart",
+            minimum=0,
+            advanced=True,
+            help="A standard deviation on the scale of the fit's link. Unset, it is the spread of "
+            "the fit's regions. 0 is the paper's method, whose intervals are too narrow.",
+        )
+        sampling.declare_seed(form, optional=True)
         results.declare_results(form, "Small-area prevalence")
         form.output_table("OUTPUT_TABLE", "Prevalence by area and subgroup", by_default=False)
         form.output_table("OUTPUT_SPREAD", "Level and spread within regions", by_default=False)
@@ -108,6 +118,8 @@ leave out real differences of that kind, so they are too narrow for judging a lo
             by=call.fields("BY"),
             standard=survey.read_standard(call),
             reading=results.read_reading(call, "prevalence"),
+            small_area_sd=call.optional_number("SMALL_AREA_SD"),
+            seed=call.integer("SEED"),
             feedback=results.start_fit(call, "prevalence"),
         )
         call.outputs.table("OUTPUT_TABLE", found.subgroups)

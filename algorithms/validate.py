@@ -26,6 +26,8 @@ _FIELDS = {
     "AGE_FIELD": "age",
     "AGE_BREAKS": "age_breaks",
     "RECODE": "recode",
+    "STRATUM": "stratum",
+    "PSU": "psu",
 }
 
 
@@ -46,9 +48,8 @@ without each fold, and its predictions are compared with the direct estimates th
 The report plots the errors against the areas' traits: a trend points to something that the model
 lacks. This takes one more fit for each fold; 0 folds skips it.
 
-<b>What to enter.</b> The saved fit, the survey that it was fitted to, and the survey's stratum and
-sampling unit. The outcome, weights and other fields are remembered from the fit; a filter must be
-given again.
+<b>What to enter.</b> The saved fit and the survey that it was fitted to. The outcome, weights,
+stratum, sampling unit and other fields are remembered from the fit; a filter must be given again.
 """
 
     def declare(self, form: Form) -> None:
@@ -116,9 +117,10 @@ given again.
         traits = _read_traits(call, placed.model)
         if folds:
             check_folds(placed, folds)
+        drawn = design.read_design(call, placed.survey)
         agreements = compare_with_direct(
             placed,
-            design.read_design(call, placed.survey),
+            drawn,
             call.fields("DOMAINS"),
             level=level,
             interval=Interval(call.choice("INTERVAL")),
@@ -138,6 +140,7 @@ given again.
             crossed = cross_validate(
                 placed,
                 folds,
+                design=drawn,
                 traits=traits,
                 level=level,
                 sampling=sampling.read_sampling(call),
@@ -165,7 +168,7 @@ def _read_survey(call: Call, model: Predictor) -> Placed:
     given["subarea"] = call.text("SURVEY_SUBAREA")
     fields, outcome = fields_for(model, given, call.text("RESULT"), call.feedback)
     region = call.text("SURVEY_REGION") or settings.get("survey_region", "")
-    also = [*design.design_fields(call), region, *call.fields("DOMAINS")]
+    also = [region, *call.fields("DOMAINS")]
     read = survey.read_respondents(call, fields, also=also)
     return place_survey(model, outcome, read, region, call.feedback)
 

@@ -20,8 +20,9 @@ import stanli
 from smallarea.benchmarks.harness import BASELINES, DATA, smallest_ess, with_peak_memory
 from smallarea.core.choices import Engine, Parts
 from smallarea.core.engines.job import STAN_FOLDER
+from smallarea.core.graph.graph import contract
 from smallarea.core.models.joint import simulate
-from smallarea.core.models.joint.data import JointData, region_graph
+from smallarea.core.models.joint.data import JointData
 from smallarea.core.models.joint.field import Field
 from smallarea.core.models.joint.regression import Regression
 from smallarea.core.models.joint.study import prepare_study
@@ -90,7 +91,7 @@ def _as_plain(fit: Posterior, order: np.ndarray) -> dict[str, np.ndarray]:
 
 def _plain_data(data: JointData, order: np.ndarray) -> dict[str, Any]:
     graph, field = data.graph, Field(data.graph, Parts.OWN_LEVEL)
-    regions = region_graph(graph, data.regions, data.region_of_area)
+    regions = contract(graph, data.region_of_area, data.regions)
     terms = len(data.coefficient_sd)
     return {
         "J": len(order),

@@ -53,4 +53,20 @@ class _Span(Feedback):
         return self._parent.is_cancelled()
 
 
+class Quiet(_Span):
+    """For a first look at what is then read with the log on. It still answers Cancel."""
+
+    def __init__(self, parent: Feedback) -> None:
+        super().__init__(parent, 0, 0)
+
+    def info(self, text: str) -> None:
+        pass
+
+    def warn(self, text: str) -> None:
+        pass
+
+    def progress(self, fraction: float) -> None:
+        pass
+
+
 LOGGED = Feedback()

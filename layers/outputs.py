@@ -38,6 +38,7 @@ from .threads import on_thread_of
 from .write_back import WriteBack
 
 Step = Callable[[Commit], None]
+FAILED_MARK = "FAILED FIT, do not publish: "
 
 
 class Outputs:
@@ -62,6 +63,7 @@ class Outputs:
         self._moves: list[Step] = []
         self._afterwards: list[Callable[[], None]] = []
         self._written: dict[str, str] = {}
+        self._mark = ""
 
     def __enter__(self) -> Outputs:
         return self
@@ -77,6 +79,10 @@ class Outputs:
 
     def any_wanted(self) -> bool:
         return bool(self._planned)
+
+    def mark_failed(self) -> None:
+        """The layers that are handed over from now on say so in their names."""
+        self._mark = FAILED_MARK
 
     def write_back_to(self, areas: Areas) -> None:
         """Refuses a layer that cannot take new fields. OUTPUT's fields will go into it too."""
@@ -257,7 +263,8 @@ class Outputs:
     def _announce(self, name: str, source: str, look: rendering.Look) -> None:
         self._written[name] = source
         if self._context.willLoadLayerOnCompletion(source):
-            look.apply_when_loaded(self._context.layerToLoadOnCompletionDetails(source))
+            details = self._context.layerToLoadOnCompletionDetails(source)
+            look.apply_when_loaded(details, self._mark)
 
 
 def _records(columns: Sequence[NewField] | pd.DataFrame) -> Records:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,7 @@ from qgis.core import (
 
 from ..core.engines.limits import MAX_AREAS
 from ..core.errors import InputError, about, name_some
-from ..core.feedback import Feedback
+from ..core.feedback import Feedback, Quiet
 from ..core.tables.cells import to_label
 from ..core.tables.columns import column
 from ..core.tables.ids import area_ids
@@ -156,11 +157,21 @@ class Source:
                 table = pd.DataFrame({name: column(table, name) for name in wanted})
             table.attrs["name"] = self.name
             return table
+        return self._attributes(columns)
+
+    def top(self, cells: int) -> pd.DataFrame:
+        """The first rows of every column, for a look that leaves nothing in the log."""
+        if self._file is not None:
+            return read_table(self._file, first_cells=cells, feedback=Quiet(self._feedback))
+        return self._attributes(None, 1 + cells // max(self._source.fields().count(), 1))
+
+    def _attributes(self, columns: Sequence[str] | None, limit: int | None = None) -> pd.DataFrame:
         fields = self._source.fields()
         positions = _positions(self.name, fields, columns)
         request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
         request.setSubsetOfAttributes(list(positions.values()))
-        rows = [[feature[at] for at in positions.values()] for feature in self._each(request)]
+        features = islice(self._each(request), limit)
+        rows = [[feature[at] for at in positions.values()] for feature in features]
         return _frame(self.name, fields, positions, rows, packed=True)
 
     def features(self, crs: QgsCoordinateReferenceSystem | None = None) -> Features:

@@ -64,8 +64,10 @@ class Look:
             manager.removeStyle(before)
         layer.triggerRepaint()
 
-    def apply_when_loaded(self, details: QgsProcessingContext.LayerDetails) -> None:
-        _waiting.append(_PostProcessor(self))
+    def apply_when_loaded(self, details: QgsProcessingContext.LayerDetails, mark: str) -> None:
+        """`mark` goes before the layer's name, even where QGIS names it after its file."""
+        details.name = mark + details.name.removeprefix(mark)
+        _waiting.append(_PostProcessor(self, mark))
         details.setPostProcessor(_waiting[-1])
 
     def as_qml(self) -> dict[str, str]:
@@ -182,11 +184,12 @@ _MARKS = {
 
 
 class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, look: Look) -> None:
+    def __init__(self, look: Look, mark: str) -> None:
         super().__init__()
-        self._look = look
+        self._look, self._mark = look, mark
 
     def postProcessLayer(self, layer: QgsMapLayer, context: Any, feedback: Any) -> None:
+        layer.setName(self._mark + layer.name().removeprefix(self._mark))
         if isinstance(layer, QgsVectorLayer):
             self._look.apply(layer)
 

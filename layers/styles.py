@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.report.classes import FLAGS, Classes, diverging, sequential
+from ..core.report.classes import FLAGS, PCHECK, PCHECK_WORDS, Classes, diverging, sequential
 
 _REMARKS = (
     *("furthest below", "below", "a little below", "close to"),
@@ -50,7 +50,7 @@ def result_styles(
     columns: Mapping[str, np.ndarray],
     confidence: float | None = None,
 ) -> list[Style]:
-    """Median, flags, range and raw value of one result. `columns` holds its values by suffix."""
+    """The maps of one result. `columns` holds its values by suffix."""
     statuses = np.asarray(columns.get("status", []), dtype=object)
     words = _number_words(kind)
     estimates = _estimate_shades(np.asarray(columns["med"], dtype=float), kind, threshold, words)
@@ -59,7 +59,8 @@ def result_styles(
         "flag": ("high and low", _flag_shades(threshold, confidence, words), "No estimate"),
         "range": ("uncertainty", _range_shades(columns.get("range", []), words), "No estimate"),
         # The median's classes, so that switching between the two shows what smoothing did.
-        "raw": ("unsmoothed", estimates, "No data"),
+        "raw": ("unsmoothed", estimates, "No data, or not shown"),
+        "pcheck": ("own data against the map", _pcheck_shades(), "No data, or not shown"),
     }
     styles = []
     for suffix, (title, shades, empty) in maps.items():
@@ -69,6 +70,7 @@ def result_styles(
         if null.all() and suffix != "med":
             continue
         marked = {"suppressed"} if suffix == "raw" else {"suppressed", "predicted", "censored"}
+        marked -= {"predicted"} if suffix == "pcheck" else set()
         if not {"observed", "censored"} & set(statuses):
             marked.discard("predicted")  # hatching over every area would only hide the colours
         unexplained = null & (statuses != "suppressed") if len(statuses) else null
@@ -106,6 +108,11 @@ def _flag_shades(
         Shade("Not clearly high or low", FLAGS["none"], value="none"),
         Shade(f"Low: {sure} below {mark}", FLAGS["low"], value="low"),
     )
+
+
+def _pcheck_shades() -> tuple[Shade, ...]:
+    shades = zip(_shades(PCHECK, _number_words("probability")), PCHECK_WORDS)
+    return tuple(replace(shade, label=f"{shade.label} ({words})") for shade, words in shades)
 
 
 def _range_shades(

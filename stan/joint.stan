@@ -1,13 +1,27 @@
 // Joint prevalence (Congdon 2010): a multinomial logit of J categories against a reference,
 //
 //   phi[person, area] = person terms + age walk + area covariates + lambda v[area] + kappa u[region]
+//                       + own[area]
 //
-// where v and u are unit-scale intrinsic CARs. What is sampled is each effect's departure from a
-// Gaussian stand-in for its posterior given the loadings and the walk's covariance. That is an
-// exact change of variable: the stand-in (core/models/joint/stand_in.py) decides only the speed.
+// where v and u are unit-scale intrinsic CARs, and own is the sum of E independent normal effects,
+// each in a fixed direction. What is sampled is each effect's departure from a Gaussian stand-in
+// for its posterior given the loadings and the covariances. That is an exact change of variable:
+// the stand-in (core/models/joint/stand_in.py) decides only the speed.
 functions {
   #include include/age_walk.stan
   #include include/covariance.stan
+  #include include/group_effects.stan
+
+  // For each bin of areas, a column: what own effects leave of the information along `loading`.
+  matrix damped(vector loading, matrix own_covariance, vector bin_size) {
+    int J = rows(loading);
+    matrix[J, rows(bin_size)] left;
+    for (b in 1 : rows(bin_size)) {
+      matrix[J, J] root = cholesky_decompose(identity_matrix(J) + bin_size[b] * own_covariance);
+      left[ : , b] = mdivide_right_tri_low(mdivide_left_tri_low(root, loading)', root)';
+    }
+    return left;
+  }
 }
 data {
   int<lower=1> J;  // categories besides the reference
@@ -48,32 +62,51 @@ data {
   array[N] int<lower=1, upper=parts> mean_to_remove;  // a row of zeros where there is none
   matrix[N, R] region_basis;  // u, area by area, from R standard normals
 
+  int<lower=0> E;             // own effects; 0 in the paper's model
+  matrix[J, E] own_direction;
+  real<lower=0> own_sd_rate;
   vector<lower=0>[D] coefficient_sd;
   real<lower=0> loading_sd;
   int<lower=0, upper=1> wishart;
   real<lower=0> lkj_shape;
   real<lower=0> sd_rate;
 
-  // The stand-in. A respondent carries the information lambda' C lambda about v.
-  matrix[J, J] C;
+  // The stand-in. Its scores are in coordinates in which a respondent's information is the identity.
+  matrix[J, J] basis;
+  matrix[J, J] whiten;  // the inverse of `basis`
+  int<lower=1> B;       // bins of areas by their respondents
+  vector<lower=0>[B] bin_size;
+  vector<lower=0>[B] local_bins;  // shares of the respondents, as are the other *_bins
   matrix[J, J] area_loading_root;
   matrix[J, J] region_loading_root;
   int<lower=1> K;  // patterns of x that are standardised one by one
   matrix[N, K] pattern;
   vector<lower=0>[K] pattern_size;  // respondents behind each
   matrix[K, J] pattern_score;
+  matrix<lower=0>[K, B] pattern_bins;
   matrix[K, N] pattern_noise;  // orthonormal rows: the noise that drives the patterns
   matrix[K, K] pattern_leak;   // what that noise would add to them through the local term
   vector<lower=0>[N] local_sd;
   real<lower=0> local_size;
   vector<lower=0>[R] region_size;
   matrix[R, J] region_score;
+  matrix<lower=0>[R, B] region_bins;
   matrix[K, R] overlap;  // respondents whom a pattern shares with a column of region_basis
   vector[D * J] coefficient_centre;
   matrix[D * J, D * J] coefficient_root;
   matrix[D * J, W * J] wave_shift;  // how the coefficients make up for the other effects
   matrix[D, K] pattern_shift;
   matrix[D, R] region_shift;
+  vector<lower=0>[E] own_knee;
+  vector[E] own_centre;
+  matrix[E, E] own_root;
+  vector<lower=0>[N] area_size;  // respondents
+  matrix[N, J] area_score;
+  matrix[N, D] area_terms;  // the design, averaged over each area's respondents
+  matrix[D, N] area_shift;
+  int<lower=1> L;  // orthonormal patterns of own effects that the coefficients can make up for
+  matrix[N, L] level;
+  real<lower=0> level_size;
   matrix[W * J, W * J] wave_information;
   vector[W * J] wave_score;
   array[J] int<lower=1, upper=J> walk_place;  // each category's row in the walk's covariance
@@ -85,6 +118,10 @@ data {
 transformed data {
   int J_walk = W > 0 ? J : 0;
   int J_region = R > 0 ? J : 0;
+  int J_own = E > 0 ? J : 0;
+  array[N] int itself = linspaced_int_array(N, 1, N);
+  array[J] int every_row = rep_array(N, J);
+  matrix[N, J] area_information = rep_matrix(area_size, J);
   array[J] int walk_order = sort_indices_asc(walk_place);
   matrix[R, K] overlap_squared = square(overlap');
   matrix[J, J] below = rep_matrix(0, J, J);
@@ -113,6 +150,8 @@ parameters {
   vector[D * J] coefficient_noise;
   vector[R] region_noise;
   vector[N] area_noise;
+  vector[E] own_sd_noise;
+  matrix[N, J_own] own_noise;
 }
 transformed parameters {
   vector[J] lambda = area_loading_root * area_loading_noise;
@@ -123,11 +162,24 @@ transformed parameters {
   matrix[J_walk, J_walk] walk_correlation;  // its Cholesky factor
   matrix[W, J] waves;
   matrix[D, J] coefficients;
+  vector[E] own_sd;
+  matrix[N, J_own] own;
   real log_jacobian;
   {
-    real information = dot_product(lambda, C * lambda);
-    vector[K] precision = 1 + information * pattern_size;
-    vector[K] centre = (pattern_score * lambda) ./ precision;
+    matrix[J, J] own_covariance = rep_matrix(0, J, J);
+    matrix[J, J] own_factor = own_covariance;
+    if (E > 0) {
+      own_sd = softplus_lp(own_centre + own_root * own_sd_noise, own_knee);
+      own_covariance = tcrossprod(diag_post_multiply(whiten * own_direction, own_sd));
+      own_factor = cholesky_decompose(own_covariance);
+    }
+    vector[J] area_loading = whiten * lambda;
+    matrix[J, B] along = damped(area_loading, own_covariance, bin_size);
+    vector[B] by_bin = along' * area_loading;
+    real information = dot_product(local_bins, by_bin);  // of one respondent about v
+    vector[K] pattern_information = pattern_bins * by_bin;
+    vector[K] precision = 1 + pattern_information .* pattern_size;
+    vector[K] centre = rows_dot_product(pattern_score, pattern_bins * along') ./ precision;
     real local_scale = inv_sqrt(1 + information * local_size);
     vector[D * J] shift = rep_vector(0, D * J);
     log_jacobian = (N - K) * log(local_scale) - 0.5 * sum(log(precision));
@@ -135,13 +187,20 @@ transformed parameters {
     if (R > 0) {
       // u with the patterns integrated out, then the patterns given u.
       kappa = region_loading_root * region_loading_noise;
-      real shared = dot_product(lambda, C * kappa);
-      vector[R] region_precision = 1 + dot_product(kappa, C * kappa) * region_size
-                                   - square(shared) * (overlap_squared * inv(precision));
-      region_normal = (region_score * kappa - shared * (overlap' * centre)) ./ region_precision
-                      + region_noise ./ sqrt(region_precision);
+      vector[J] region_loading = whiten * kappa;
+      matrix[J, B] region_along = damped(region_loading, own_covariance, bin_size);
+      vector[B] region_by_bin = region_along' * region_loading;
+      vector[R] region_information = region_bins * region_by_bin;
+      vector[K] gain = sqrt(pattern_information / information);
+      vector[R] shared = dot_product(area_loading, region_along * local_bins)
+                         * sqrt(region_information / dot_product(local_bins, region_by_bin));
+      vector[R] region_precision = 1 + region_information .* region_size
+                                   - square(shared) .* (overlap_squared * (square(gain) ./ precision));
+      vector[R] pull = rows_dot_product(region_score, region_bins * region_along')
+                       - shared .* (overlap' * (gain .* centre));
+      region_normal = pull ./ region_precision + region_noise ./ sqrt(region_precision);
       log_jacobian += -0.5 * sum(log(region_precision));
-      centre = centre - shared * (overlap * region_normal) ./ precision;
+      centre = centre - gain .* (overlap * (shared .* region_normal)) ./ precision;
       shift = shift + to_vector((region_shift * region_normal) * kappa');
     }
 
@@ -150,6 +209,20 @@ transformed parameters {
     x = pattern * (amount - local_scale * (pattern_leak * noise))
         + local_scale * (local_sd .* area_noise);
     shift = shift + to_vector((pattern_shift * amount) * lambda');
+
+    if (E > 0) {
+      vector[N] v = x - (part_average * x)[mean_to_remove];
+      matrix[N, J] rest = v * area_loading' - area_terms * (to_matrix(shift, D, J) * whiten');
+      if (R > 0) {
+        rest += (region_basis * region_normal) * (whiten * kappa)';
+      }
+      vector[J] stretch = sqrt(1 + level_size * square(diagonal(own_factor)));
+      matrix[N, J] xi = own_noise + level * diag_post_multiply(level' * own_noise, stretch - 1);
+      log_jacobian += L * sum(log(stretch));
+      own = innovations_lp(xi, own_factor, rest, itself, area_information, area_score, every_row)
+            * (basis * own_factor)';
+      shift = shift + to_vector(area_shift * own);
+    }
 
     if (W > 0) {
       // Clear rows of the covariance's Cholesky factor are the inverse of a free triangle. The
@@ -201,6 +274,10 @@ model {
     region_normal ~ std_normal();
     kappa ~ normal(0, loading_sd);
     area_term = area_term + (region_basis * region_normal) * kappa';
+  }
+  if (E > 0) {
+    target += -own_sd_rate * sum(own_sd);
+    area_term = area_term + own;
   }
   if (W > 0) {
     walk_correlation ~ covariance(walk_sd, wishart, lkj_shape, sd_rate, J, identity_matrix(J));

@@ -22,7 +22,7 @@ from .labels import labelled
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ...core.posterior.convergence import Verdict
+    from ...core.posterior.verdict import Verdict
     from ...layers.outputs import Outputs
     from ...layers.reading import Areas, Features, Source
 

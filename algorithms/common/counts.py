@@ -28,6 +28,9 @@ SMOOTHERS = (
 )
 
 COUNTS_HELP = """
+<b>What smoothing may hide.</b> The field that ends in <i>_pcheck</i> is tiny where an area's own
+count disagrees with the rest of the map: a real excess, a missing report or a wrong denominator.
+
 <b>Missing counts.</b> An area with an empty count stays on the map, and is predicted from its
 neighbours. Marks such as <i>Suppressed</i>, <i>*</i> or <i>&lt;5</i> are read as a count within a
 range, never as zero. If your source leaves small counts empty, say so under <i>Advanced</i>.

@@ -1,4 +1,4 @@
-"""The sampling design and the direct interval, for the algorithms that make direct estimates."""
+"""The sampling design of a survey, and the interval of a direct estimate."""
 
 from __future__ import annotations
 
@@ -12,8 +12,16 @@ if TYPE_CHECKING:
     from ...core.survey.respondents import Survey
 
 
-def declare_design(form: Form) -> None:
-    form.field("STRATUM", "Sampling stratum", "SURVEY", optional=True, help="In BRFSS, _STSTR.")
+def declare_units(form: Form, *, stratum_advanced: bool = False) -> None:
+    """STRATUM and PSU."""
+    form.field(
+        "STRATUM",
+        "Sampling stratum",
+        "SURVEY",
+        optional=True,
+        advanced=stratum_advanced,
+        help="In BRFSS, _STSTR.",
+    )
     form.field(
         "PSU",
         "Primary sampling unit",
@@ -22,6 +30,10 @@ def declare_design(form: Form) -> None:
         help="The cluster that was drawn, such as a school. Its numbers may restart in each "
         "stratum. Leave it empty if respondents were drawn one by one.",
     )
+
+
+def declare_design(form: Form) -> None:
+    declare_units(form)
     form.choice(
         "INTERVAL",
         "Direct interval",
@@ -31,13 +43,9 @@ def declare_design(form: Form) -> None:
     form.number("LEVEL", "Level of the intervals", 0.95, advanced=True)
 
 
-def design_fields(call: Call) -> list[str]:
-    return [call.text("STRATUM"), call.text("PSU")]
-
-
 def read_design(call: Call, survey: Survey) -> SurveyDesign:
     from ...core.survey import design
 
     if not survey.fields.weight:
         call.feedback.warn("There is no WEIGHT, so every respondent counts as one person.")
-    return design.read_design(survey, call.text("STRATUM"), call.text("PSU"), call.feedback)
+    return design.read_design(survey, survey.fields.stratum, survey.fields.psu, call.feedback)

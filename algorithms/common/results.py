@@ -32,8 +32,8 @@ or below the threshold; <i>{p}_flag</i> is high or low where one of them reaches
 <i>{p}_status</i> says whether the area had data. <i>{p}_mean</i>, <i>{p}_sd</i>, <i>{p}_rhat</i>
 and <i>{p}_ess</i> are the posterior mean, standard deviation and convergence checks.
 
-<b>Can it be trusted?</b> The log and the report say in plain words whether the fit has converged,
-and what to change if it has not. Right-click the layer and choose <i>Styles</i> for the other maps.
+<b>Can it be trusted?</b> <i>{p}_trust</i> is ok, caution or failed. The log and the report give
+the reasons, and what to change. Right-click the layer and choose <i>Styles</i> for the other maps.
 """
 
 _RETURNED = (
@@ -65,6 +65,12 @@ def declare_results(form: Form, label: str = "Estimates", *, saved_fit: bool = T
 def declare_returned(form: Form) -> None:
     for name, description, kind in _RETURNED:
         form.returns(name, description, kind)
+    declare_trust(form)
+
+
+def declare_trust(form: Form) -> None:
+    form.returns("TRUSTED", "Converged, and passed its checks", bool)
+    form.returns("CAUTIONS", "Every caution, one to a line", str)
 
 
 def declare_reading(form: Form) -> None:
@@ -136,6 +142,7 @@ def write_summary(
     from ...core.posterior.saved import save_fit
 
     outputs, feedback = call.outputs, call.feedback
+    announce(call, summary)
     styles = styles_of(summary.quantities, prefix)
     outputs.features("OUTPUT", areas, [*summary.fields(prefix), *more], styles=styles)
     outputs.table("OUTPUT_PARAMETERS", summary.parameters)
@@ -158,7 +165,6 @@ def write_summary(
             prefix=prefix,
             id_field=areas.id_field,
         )
-    announce(call, summary)
     return summary.values()
 
 
@@ -166,6 +172,8 @@ def announce(call: Call, summary: Summary) -> None:
     """The verdict follows when the outputs are in place."""
     summary.announce_findings(call.feedback)
     call.verdict = summary.verdict
+    if not summary.verdict.trusted:
+        call.outputs.mark_failed()
 
 
 def styles_of(quantities: Sequence[QuantitySummary], prefix: str | None) -> list[Style]:

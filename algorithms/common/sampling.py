@@ -56,13 +56,14 @@ def declare_sampling(form: Form) -> None:
     declare_seed(form)
 
 
-def declare_seed(form: Form) -> None:
+def declare_seed(form: Form, *, optional: bool = False) -> None:
     form.integer(
         "SEED",
         "Random seed",
         1,
         minimum=0,
         maximum=2**31 - 1,
+        optional=optional,
         advanced=True,
         help="The same seed, input and engine give the same output.",
     )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ...core.choices import Priors
-from ...core.errors import about
+from ...core.errors import InputError, about
 from ...core.survey.fields import (
     DEFAULT_AGE_BREAKS,
     STANDARD_NAMES,
@@ -15,6 +15,7 @@ from ...core.survey.fields import (
     WeightScaling,
 )
 from .call import Call
+from .design import declare_units
 from .form import Form
 
 if TYPE_CHECKING:
@@ -23,12 +24,15 @@ if TYPE_CHECKING:
 
     from ...core.survey.respondents import Survey
 
+_SAMPLED_CELLS = 1_000_000
+
 SURVEY_HELP = """
 <b>The survey</b> has a row for each respondent, in its own codes. List the codes that mean yes and
 no; a respondent with any other code, or with a missing weight or trait, is left out and counted in
 the log. Ages in years are cut into bands; bands and their codes are kept. <i>Recoding rules</i>
 name or merge categories and mark unknown ones, as in
-<tt>RACE: 1=White; 2=Black; 3..8=Other; 9=missing</tt>.
+<tt>RACE: 1=White; 2=Black; 3..8=Other; 9=missing</tt>. If respondents were drawn in
+clusters, such as villages or schools, give the <i>primary sampling unit</i>.
 """
 
 
@@ -106,13 +110,19 @@ def declare_traits(form: Form) -> None:
 
 
 def declare_weighting(form: Form) -> None:
-    """WEIGHT_SCALING and PRIORS, which a model needs and a direct estimate does not."""
+    """STRATUM, PSU, WEIGHT_SCALING and PRIORS."""
+    declare_units(form, stratum_advanced=True)
     form.choice(
         "WEIGHT_SCALING",
         "Scale the weights",
-        ["Within each area, to its effective sample size", "To a mean of one overall"],
+        [
+            "Within each area, to its effective sample size",
+            "To a mean of one overall",
+            "Within each area, with no division by group",
+        ],
         advanced=True,
-        help="Unscaled weights would count each respondent many times, and intervals would vanish.",
+        help="Unscaled weights would count each respondent many times, and intervals would vanish. "
+        "The first choice also allows for the oversampling of some kinds of people.",
     )
     form.choice("PRIORS", "Priors", ["Weakly informative", "As published"], advanced=True)
 
@@ -161,6 +171,8 @@ def read_fields(call: Call, categories: Sequence[str] = ()) -> SurveyFields:
         age_breaks=codes("AGE_BREAKS", DEFAULT_AGE_BREAKS),
         categories=tuple(dict.fromkeys(levelled)),
         recode=codes("RECODE", ""),
+        stratum=text("STRATUM"),
+        psu=text("PSU"),
     )
 
 
@@ -172,7 +184,7 @@ def read_respondents(
     also: Sequence[str] = (),
     area_required: bool = True,
 ) -> Survey:
-    """Reads only the columns in use. `also` names further ones, such as strata."""
+    """Reads only the columns in use. `also` names further ones, such as subareas."""
     from ...core.survey.respondents import read_survey
 
     table, keep = read_table_and_filter(call, fields, also)
@@ -197,6 +209,9 @@ def read_table_and_filter(
     condition = call.text("FILTER").strip() if call.given("FILTER") else ""
     filtered = filter_columns(condition)
     roles = [*fields.outcomes, fields.weight, fields.area, fields.age, *fields.categories, *also]
+    roles += [fields.stratum, fields.psu]
+    if call.algorithm.parameterDefinition("WEIGHT_SCALING") and not fields.psu:
+        roles += _possible_clusters(call, fields.area, roles)
     named = [*(rule.field for rule in parse_rules(fields.recode)), *(filtered or ())]
     # A rule or a filter may spell a field in another case, and must still reach the same column.
     spelled = {name.casefold(): name for name in (*named, *roles) if name}
@@ -207,3 +222,16 @@ def read_table_and_filter(
         return table, passing_rows(
             table, condition, call.context.expressionContext(), call.feedback
         )
+
+
+def _possible_clusters(call: Call, area: str, roles: Sequence[str]) -> list[str]:
+    """Columns for the model to warn of. A survey may be too wide to read whole, so its top is."""
+    from ...core.survey.clustering import likely_clusters
+    from ...core.tables.columns import column
+
+    try:
+        top = call.source("SURVEY").top(_SAMPLED_CELLS)
+        return likely_clusters(top, column(top, area), roles)
+    except InputError as error:
+        call.feedback.info(f"The survey's other columns were not searched for clusters. {error}")
+        return []

@@ -35,14 +35,16 @@ def write_totals(
     population = _population(call, areas, features)
     totals = add_up(*given, population=population, feedback=call.feedback.span(0.6, 0.7))
     divided = add_up(*given, by=by, feedback=call.feedback.span(0.7, 0.8)) if by else totals
-    outputs.table(
-        "OUTPUT_TOTALS", _columns(divided.rows(field or "area"), divided.quantities, prefix)
+    whole, parts = (
+        tuple(each.stamped(summary.verdict) for each in found.quantities)
+        for found in (totals, divided)
     )
+    outputs.table("OUTPUT_TOTALS", _columns(divided.rows(field or "area"), parts, prefix))
     if not field:
         return None
 
     count = len(districts.levels)
-    shown = take_rows(totals.quantities, np.arange(count))
+    shown = take_rows(whole, np.arange(count))
     columns = _columns(totals.rows(field).head(count), shown, prefix)
     if areas.has_geometry and outputs.wanted("OUTPUT"):
         shapes = dissolve(spread(areas.geometries, features), districts.codes, count, call.feedback)

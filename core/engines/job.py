@@ -39,6 +39,7 @@ class StanJob:
     warmup: int = 1000
     target_accept: float = 0.8
     max_depth: int = 10
+    unwanted: tuple[str, ...] = ()  # large parameters whose draws need not be kept
 
 
 @dataclass(frozen=True)

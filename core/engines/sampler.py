@@ -172,6 +172,7 @@ def _write_job(
         "adapt_metric": job.adapt_metric,
         "has_metric": metric is not None,
         "has_inits": bool(job.inits),
+        "unwanted": job.unwanted,
     }
     documents = {"job": settings, "data": job.data}
     documents.update({f"init{chain}": start for chain, start in enumerate(job.inits or ())})

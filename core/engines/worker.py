@@ -139,14 +139,14 @@ def _chain(
     )
 
 
-def run_chain(folder: Path, sample: Sampler, number: int) -> None:
+def run_chain(folder: Path, sample: Sampler, number: int, unwanted: list[str]) -> None:
     import numpy as np
 
     say("chain", number)
     values, *counts = sample(number)
     names: list[str] = []
     for name, draws in values:
-        if draws.size:
+        if draws.size and name not in unwanted:
             kind = np.float64 if draws[0].size <= _LONGEST_DOUBLE else np.float32
             np.save(folder / f"chain{number}.{len(names)}.npy", draws.astype(kind, copy=False))
             names.append(name)
@@ -192,7 +192,7 @@ def main(folder: Path, task: str, chains: list[int]) -> None:
         else:
             sample = {"embedded": embedded, "cmdstan": cmdstan}[task](folder, job)
             for number in chains:
-                run_chain(folder, sample, number)
+                run_chain(folder, sample, number, job["unwanted"])
     except ImportError as error:
         say("unimportable", str(error))
     except UnloadableError as error:

@@ -77,3 +77,15 @@ class Graph:
     def islands(self) -> np.ndarray:
         """True for each area with no link."""
         return self.part_sizes[self.parts] == 1
+
+
+def contract(graph: Graph, member: np.ndarray, names: Sequence[str]) -> Graph:
+    """The graph of sets of areas. Weights add up, as borders do, unless all of them are alike."""
+    ends = np.sort(member[graph.edges], axis=1)
+    between = ends[:, 0] != ends[:, 1]
+    if not between.any():
+        return Graph.from_pairs(names, [])
+    pairs, link = np.unique(ends[between], axis=0, return_inverse=True)
+    weighted = np.ptp(graph.weights) > 0
+    weights = np.bincount(link.ravel(), graph.weights[between]) if weighted else None
+    return Graph.from_pairs(names, pairs, weights)

@@ -9,19 +9,24 @@ import numpy as np
 import pandas as pd
 
 from ..engines.job import Sampling
+from ..engines.laplace.approximation import Approximation
 from ..errors import InputError, name_some
-from ..feedback import LOGGED, Feedback
+from ..feedback import LOGGED, Feedback, Quiet
 from ..graph.graph import Graph
 from ..posterior.chunks import column_blocks
 from ..posterior.criteria import Pointwise, fit_criteria, morans_i
 from ..posterior.fingerprint import fingerprint
-from ..posterior.posterior import Criteria, Exhibit, Posterior, Quantity
+from ..posterior.posterior import Criteria, Exhibit, Findings, Posterior, Quantity
+from ..posterior.predictive import spaced_draws
 from ..posterior.summary import describe
 from ..survey.fields import STANDARD_NAMES, Standard
 from ..survey.standard import SOURCES, standard_weights
 from ..tables.age_counts import AgeCounts
 from ..tables.counts import Counts
+from ..tables.design import Design
 from .area_likelihood import CountLikelihood
+from .area_problem import AreaModel, pose
+from .area_surprise import judge_counts, surprise
 from .citations import BASKIN
 from .groups.draws import draw_groups
 from .groups.priors import describe_priors
@@ -71,6 +76,12 @@ def smooth_adjusted_rate(
     direct_by_age = per * totals.cases.sum(axis=0) / people.sum(axis=0) + (
         0 if all_known else np.nan
     )
+    least, most = (
+        totals.with_censored(totals.cases, end)
+        for end in (totals.censored.least, totals.censored.most)
+    )
+    expected_cases = totals.filled()[1] @ by_age.mean(axis=0) / per
+    pcheck, findings = _check_totals(graph, least.sum(1), most.sum(1), expected_cases, feedback)
     quantity = Quantity(
         prefix="rt",
         label=f"Age-adjusted rate per {per:,.10g}",
@@ -81,6 +92,8 @@ def smooth_adjusted_rate(
         status=np.select([censored.any(axis=1), informed], ["censored", "observed"], "predicted"),
         exposure=people.sum(axis=1),
         per=per,
+        events=np.where(informed, least.sum(axis=1), np.nan),
+        pcheck=pcheck,
     )
     criteria, checks = _judge(rates, per, rows, totals, graph, feedback.span(0.9, 1))
     name, sources = "given", []
@@ -99,6 +112,7 @@ def smooth_adjusted_rate(
         settings={
             "model": asdict(model),
             "standard": name,
+            "count_field": rows.counts.field,
             "direct_rate": float(direct_by_age @ shares) if all_known else None,
         },
         arrays={
@@ -109,13 +123,25 @@ def smooth_adjusted_rate(
             "cell_labels": np.array(rows.ages, dtype=str),
             "cell_raw": direct,
             "cell_status": status,
-            "cell_events": totals.with_censored(totals.cases, totals.censored.least),
+            "cell_events": least,
         },
         exhibits=(
             _age_exhibit(rows, shares, by_age, direct_by_age),
             *drawn.correlation_exhibits(rows.ages),
         ),
-    )
+    ).with_findings(findings + drawn.binding_priors(model))
+
+
+def _check_totals(
+    graph: Graph, least: np.ndarray, most: np.ndarray, expected: np.ndarray, feedback: Feedback
+) -> tuple[np.ndarray, Findings]:
+    """Each area's cases at all ages, against BYM2 with the ages' overall rates as its offset."""
+    least, most = (np.where(least < most, end.round(), end) for end in (least, most))
+    counts = Counts.between(least, most)
+    likelihood, quiet = CountLikelihood(counts, expected, binomial=False), Quiet(feedback)
+    problem = pose(graph, likelihood, Design.empty(graph.size), AreaModel(), quiet)
+    found = surprise(Approximation(problem, quiet), likelihood)
+    return found.tail, judge_counts(graph, found, likelihood)
 
 
 def _totals(rows: AgeCounts, areas: int) -> tuple[Totals, np.ndarray]:
@@ -212,7 +238,7 @@ def _judge(
     whole = totals.people.any(axis=1) & ~np.isin(np.arange(graph.size), ranged.area)
     observed, fitted = np.where(whole, totals.cases.sum(axis=1), np.nan), expected(mean)
     moran = morans_i(graph, (observed - fitted) / np.sqrt(np.where(whole, fitted, 1)))
-    replicated = np.random.default_rng(1).poisson(expected(rates[:: -(-len(rates) // 200)] / per))
+    replicated = np.random.default_rng(1).poisson(expected(rates[spaced_draws(len(rates))] / per))
     checks = {"check_observed": observed, "check_replicated": replicated.astype(np.float32)}
     return fit_criteria(chunks(), moran=moran, feedback=feedback.span(1, 1)), checks
 

@@ -15,7 +15,6 @@ from .groups.tables import cell_labels, describe_cells
 _RULE_LEVEL = 0.95  # both rules are defined on these intervals, whatever LEVEL is
 
 RELIABILITY_ALIASES = {
-    "events": "Cases (at least, where some are withheld)",
     "people": "Population",
     "ok_prec": "Reliable by relative precision (1 yes, 0 no)",
     "ok_nchs": "Reliable by the NCHS rule for rates (1 yes, 0 no)",
@@ -25,9 +24,8 @@ RELIABILITY_ALIASES = {
 def area_reliability(fit: Posterior, feedback: Feedback = LOGGED) -> pd.DataFrame:
     """A row for each area, with the columns of RELIABILITY_ALIASES."""
     quantity, arrays = fit.quantities[0], fit.arrays
-    events = np.where(quantity.status == "predicted", np.nan, arrays["cell_events"].sum(axis=1))
     found = describe(quantity.draws, _RULE_LEVEL, feedback.span(1, 1))
-    table = _reliability(found, events, arrays["cell_population"].sum(axis=1))
+    table = _reliability(found, np.asarray(quantity.events), arrays["cell_population"].sum(axis=1))
     feedback.info(
         f"Of {len(table):,} age-adjusted rates, {table['ok_prec'].sum():,} are reliable by "
         f"relative precision and {table['ok_nchs'].sum():,} by the NCHS rule. Run Suppress to "
@@ -54,7 +52,7 @@ def age_table(
     status = arrays["cell_status"].ravel()
     events = np.where(status == "predicted", np.nan, arrays["cell_events"].ravel())
     found.insert(0, "raw", arrays["cell_raw"].ravel())
-    found["status"] = status
+    found["status"], found["events"] = status, events
     results = found.join(_reliability(for_rules, events, arrays["cell_population"].ravel()))
     labels = cell_labels(id_field, fit.graph.ids, {age_field: arrays["cell_labels"].tolist()})
     return beside(labels, results.add_prefix(f"{prefix}_"), feedback)
@@ -64,7 +62,6 @@ def _reliability(found: pd.DataFrame, events: np.ndarray, people: np.ndarray) ->
     median, width = found["med"], found["hi"] - found["lo"]
     return pd.DataFrame(
         {
-            "events": events,
             "people": people,
             "ok_prec": (median >= width).astype(int),
             "ok_nchs": ((events >= MIN_EVENTS) & (width <= MAX_RELATIVE_WIDTH * median)).astype(

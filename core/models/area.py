@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..choices import Likelihood, Method, Smoother
 from ..engines.job import Sampling
+from ..engines.laplace.approximation import Approximation
 from ..engines.limits import check_size
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
@@ -24,6 +25,8 @@ from .area_checks import check_counts, check_covariates, warn_of_mismatch
 from .area_fit import by_chain, draw_posterior, measure_fit
 from .area_likelihood import CountLikelihood
 from .area_problem import AreaModel, pose
+from .area_surprise import judge_counts, surprise
+from .doubts import binding_priors, spatial_confounding
 
 __all__ = ["AreaModel", "smooth_rate", "smooth_risk"]
 
@@ -64,7 +67,7 @@ def smooth_risk(
     exposure = np.asarray(population if expected is None else expected, dtype=float)
     check_counts(graph, observed, exposure, field, binomial=False)
     if expected is None:
-        rate = _overall_rate(observed, exposure)
+        rate = CountLikelihood(observed, exposure, binomial=False).overall_rate()
         feedback.info(f"Expected counts are '{field}' times the overall rate, {rate:.6g}.")
         exposure, text = exposure * rate, "the population times the overall rate"
     else:
@@ -93,21 +96,13 @@ def smooth_rate(
         raise InputError(f"PER is {per:g}. Give a positive number, such as 100000.")
     exposure, binomial = np.asarray(population, dtype=float), likelihood == Likelihood.BINOMIAL
     check_counts(graph, observed, exposure, exposure_field or "population", binomial=binomial)
-    if _overall_rate(observed, exposure) > 1:
+    if CountLikelihood(observed, exposure, binomial=binomial).overall_rate() > 1:
         feedback.warn(
             f"'{observed.field}' adds up to more than '{exposure_field or 'population'}'. "
             "Check that the fields are not swapped."
         )
     data = _Data(graph, observed, exposure, "the population", covariates, binomial, per)
     return _smooth(data, model, method, sampling, feedback)
-
-
-def _overall_rate(counts: Counts, exposure: np.ndarray) -> float:
-    """Over the areas with exact counts, unless those hold no case."""
-    exact = counts.observed & (exposure > 0)
-    if counts.values[exact].sum() > 0:
-        return float(counts.values[exact].sum() / exposure[exact].sum())
-    return CountLikelihood(counts, exposure, binomial=False).overall_rate()
 
 
 def _smooth(
@@ -121,16 +116,27 @@ def _smooth(
 
     started = time.perf_counter()
     problem = pose(graph, likelihood, covariates, model, feedback)
+    share = 0.45 if method == Method.FAST else 0.04
+    fit = Approximation(problem, feedback.span(0, share))
     posing = time.perf_counter() - started
-    draws, run, cautions = draw_posterior(problem, method, sampling, feedback.span(0, 0.9))
+    draws, run, findings = draw_posterior(problem, fit, method, sampling, feedback.span(share, 0.9))
     criteria = measure_fit(graph, likelihood, draws.eta, sampling.chains, feedback.span(0.9, 1))
     rng = np.random.default_rng([sampling.seed, 2])
     reported = problem.reported(draws.free, draws.coefficients, rng)
+    parameters = {name: values.reshape(sampling.chains, -1) for name, values in reported.items()}
+    found = surprise(fit, likelihood)
+    findings += judge_counts(graph, found, likelihood)
+    sds = {name: (parameters[name], prior) for name, prior in problem.hyper.priors.items()}
+    findings += binding_priors(sds, "Try a vaguer prior (PRIOR_SD), such as exponential(1).")
+    slopes = [parameters[f"beta_{name}"] for name in covariates.names]
+    findings += spatial_confounding(graph, covariates.names, covariates.values, slopes)
+    quantity = _quantity(data, likelihood, draws.eta, sampling.chains, feedback)
+    events = np.where(likelihood.informed, likelihood.ranges()[0], np.nan)
     return Posterior(
         model="smooth_risk" if data.per is None else "smooth_rate",
         graph=graph,
-        quantities=(_quantity(data, likelihood, draws.eta, sampling.chains, feedback),),
-        parameters={name: values.reshape(sampling.chains, -1) for name, values in reported.items()},
+        quantities=(replace(quantity, events=events, pcheck=found.tail),),
+        parameters=parameters,
         criteria=criteria,
         run=replace(run, seconds=posing + run.seconds),
         methods=area_text.methods(problem, model, data.exposure_text),
@@ -142,13 +148,13 @@ def _smooth(
             "parts": int(model.parts),
             "likelihood": "binomial" if data.binomial else "poisson",
             "method": Method(method).name,
+            "count_field": data.counts.field,
             "covariates": list(covariates.names),
             "chains": sampling.chains,
             "draws": sampling.draws,
             "seed": sampling.seed,
         },
-        cautions=cautions,
-    )
+    ).with_findings(findings)
 
 
 def _describe_data(
@@ -183,6 +189,6 @@ def _quantity(
     draws = by_chain(eta, chains)
     if data.per is None:
         return Quantity("rr", "Relative risk", "ratio", draws, 1.0, raw, status, data.exposure)
-    overall = per * _overall_rate(data.counts, data.exposure)
+    overall = per * likelihood.overall_rate()
     label = f"Rate per {per:,.10g}"
     return Quantity("rt", label, "rate", draws, overall, raw, status, data.exposure, per)

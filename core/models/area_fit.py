@@ -12,12 +12,12 @@ from ..choices import Method
 from ..engines.job import Run, Sampling
 from ..engines.laplace.approximation import Approximation
 from ..engines.laplace.latent import LatentDraws
-from ..engines.sampler import sample
+from ..engines.sampler import sample_with_retry
 from ..feedback import Feedback
 from ..graph.graph import Graph
 from ..posterior.chunks import column_blocks
 from ..posterior.criteria import Pointwise, fit_criteria, morans_i
-from ..posterior.posterior import Criteria
+from ..posterior.posterior import Criteria, Findings
 from .area_likelihood import CountLikelihood
 from .area_problem import AreaProblem
 from .area_stan import prepare
@@ -27,24 +27,23 @@ _DRAWS_FOR_SPREAD = 500
 
 
 def draw_posterior(
-    problem: AreaProblem, method: Method, sampling: Sampling, feedback: Feedback
-) -> tuple[LatentDraws, Run, tuple[str, ...]]:
+    problem: AreaProblem, fit: Approximation, method: Method, sampling: Sampling, feedback: Feedback
+) -> tuple[LatentDraws, Run, Findings]:
     """The draws, how they were made, and any reasons to doubt them."""
     started = time.perf_counter()
     if method == Method.FAST:
-        fit = Approximation(problem, feedback.span(0, 0.5))
         rng = np.random.default_rng([sampling.seed, 0])
-        draws = fit.draw(sampling.chains * sampling.draws, rng, feedback.span(0.5, 1))
-        cautions = _fast_cautions(draws.eta, problem.likelihood.informed)
-        return draws, Run("laplace", time.perf_counter() - started), cautions
+        draws = fit.draw(sampling.chains * sampling.draws, rng, feedback)
+        findings = Findings(cautions=_fast_cautions(draws.eta, problem.likelihood.informed))
+        return draws, Run("laplace", time.perf_counter() - started), findings
 
-    program, job = prepare(problem, Approximation(problem, feedback.span(0, 0.04)), sampling)
+    program, job = prepare(problem, fit, sampling)
     before = time.perf_counter() - started
-    sampled = sample(job, sampling, feedback.span(0.04, 0.97))
+    sampled = sample_with_retry(job, sampling, feedback.span(0, 0.97))
     started = time.perf_counter()
     draws = program.derive(sampled, feedback.span(0.97, 1))
     seconds = before + sampled.run.seconds + time.perf_counter() - started
-    return draws, replace(sampled.run, seconds=seconds), ()
+    return draws, replace(sampled.run, seconds=seconds), Findings()
 
 
 def _fast_cautions(eta: np.ndarray, informed: np.ndarray) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
+from scipy.optimize import brentq
 from scipy.special import expit, gammaln, xlog1py, xlogy
 
 from ..engines.laplace.latent import Slope
@@ -59,9 +60,22 @@ class CountLikelihood:
         """Events per unit of exposure."""
         return expit(eta) if self.binomial else np.exp(np.minimum(eta, 80.0))
 
+    def ranges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that each count can be."""
+        least, most = self.counts.copy(), self.counts.copy()
+        least[self.censored] = self.terms[self._firsts]
+        most[self.censored] = self.terms[self.term_starts[1:] - 1]
+        return least, most
+
     def overall_rate(self) -> float:
-        """Censored counts are taken at the middle of their range."""
-        return float(self._typical.sum() / self.exposure.sum())
+        """The one rate that makes the data most likely. Censored areas are the low ones, so they
+        cannot be left out."""
+        rough = self._typical.sum() / self.exposure.sum()
+        if not len(self.censored):
+            return float(rough)
+        level, ones = self.link(rough), np.ones(len(self.exposure))
+        best = brentq(lambda eta: self.slope(eta * ones).gradient.sum(), level - 20, level + 20)
+        return float(self.rate(np.array(best)))
 
     def guess(self) -> np.ndarray:
         overall = self.overall_rate()

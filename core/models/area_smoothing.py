@@ -35,9 +35,12 @@ class Smoothing:
     def has_noise(self) -> bool:
         return self.smoother in (Smoother.BYM2, Smoother.BYM)
 
+    @property
+    def priors(self) -> dict[str, SdPrior]:
+        return dict(zip(("sigma", "sigma_unstructured"), self.sd_priors))
+
     def named(self, free: np.ndarray) -> dict[str, np.ndarray]:
-        sds = ("sigma", "sigma_unstructured")[: len(self.sd_priors)]
-        values = {name: np.exp(free[..., k]) for k, name in enumerate(sds)}
+        values = {name: np.exp(free[..., k]) for k, name in enumerate(self.priors)}
         return {**values, "rho": expit(free[..., -1])} if self.mix_prior else values
 
     def scales(self, free: np.ndarray) -> Scales:

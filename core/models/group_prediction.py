@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -49,7 +50,7 @@ class GroupPredictor(Predictor):
         totals = Totals(arrays["cases"] * kept, arrays["respondents"] * kept, self.shape)
         drawn = fit_places(totals, self.geography, settings["groups"], model, sampling, feedback)
         arrays = {**arrays, "by_region": drawn.by_region, "by_area": drawn.by_area}
-        prevalence = area_prevalence(arrays, fit.graph.size, sampling.chains, feedback)
+        prevalence = area_prevalence(arrays, arrays["mix"].__getitem__, sampling.chains, feedback)
         refitted = replace(
             fit,
             arrays=arrays,
@@ -58,6 +59,21 @@ class GroupPredictor(Predictor):
             run=drawn.run,
         )
         return GroupPredictor(refitted)
+
+    def area_covariance(self) -> np.ndarray:
+        """Each group's variance counts by its cases."""
+        arrays = self.fit.arrays
+        sampled = np.flatnonzero(arrays["respondents"].any(axis=1))
+        sums, squares = np.zeros((2, *arrays["by_region"].shape[1:]))
+        for place in sampled:
+            eta = (
+                arrays["by_region"][arrays["region"][place]]
+                + arrays["by_area"][arrays["unit"][place]]
+            )
+            sums += eta
+            squares += np.square(eta, dtype=float)
+        variance = (squares - sums**2 / len(sampled)) / (len(sampled) - 1)
+        return np.average(variance, axis=1, weights=arrays["cases"].sum(axis=0))[:, None, None]
 
 
 def predictor(fit: Posterior) -> GroupPredictor:
@@ -83,14 +99,15 @@ def fit_places(
 
 
 def area_prevalence(
-    arrays: dict[str, np.ndarray], areas: int, chains: int, feedback: Feedback
+    arrays: dict[str, np.ndarray], mix: Callable[[int], np.ndarray], chains: int, feedback: Feedback
 ) -> np.ndarray:
-    """(chains, draws, areas), with each area's groups combined by its mix of people."""
-    prevalence = np.empty((arrays["by_area"].shape[1], areas), np.float32)
-    for area in range(areas):
+    """(chains, draws, areas). `mix` gives an area's shares of the groups, or draws of them."""
+    prevalence = np.empty((arrays["by_area"].shape[1], len(arrays["mix"])), np.float32)
+    for area in range(prevalence.shape[1]):
         feedback.step()
-        prevalence[:, area] = group_probabilities(arrays, np.array([area]))[0] @ arrays["mix"][area]
-    return prevalence.reshape(chains, -1, areas)
+        by_group = group_probabilities(arrays, np.array([area]))[0]
+        prevalence[:, area] = (by_group * mix(area)).sum(axis=1)
+    return prevalence.reshape(chains, -1, prevalence.shape[1])
 
 
 def _check_flat_priors(

@@ -17,13 +17,15 @@ from ..posterior.posterior import Posterior, Quantity
 from ..survey.fields import WeightScaling
 from ..survey.respondents import Survey
 from ..survey.standard import are_band_codes
-from ..survey.weights import SCALING_TEXT, relative_to_group, scale_weights
+from ..survey.weights import weigh
 from ..tables.ages import age_band
 from ..tables.columns import column
 from .citations import BASKIN
+from .doubts import few_people
 from .group_prediction import area_prevalence, fit_places
 from .groups.checks import criteria_of, replicate_cases
 from .groups.geography import Geography
+from .groups.mix import census_people, estimate_mix, surveyed_people
 from .groups.priors import describe_priors
 from .groups.spec import MOST_GROUPS, GroupModel, Variant
 from .groups.tables import profile_exhibit
@@ -97,9 +99,9 @@ def group_prevalence(
         cells = len(geography.unit) * len(labels)
         return np.bincount(place * len(labels) + group, values, cells).reshape(-1, len(labels))
 
-    by_area = scaling == WeightScaling.KISH_BY_AREA
-    weight = relative_to_group(survey.weight, group) if by_area else survey.weight
-    weight = scale_weights(weight, unit, scaling)
+    others = [respondents.region_field]
+    weighting = weigh(survey, unit, group, survey.case[None], scaling, feedback, other_roles=others)
+    weight = weighting.weight
     totals = Totals(add_up(weight * survey.case), add_up(weight), shape)
     arrays = {
         **geography.to_arrays(),
@@ -108,9 +110,12 @@ def group_prevalence(
         "sample_sizes": add_up(None),
     }
     surveyed = add_up(survey.weight)
-    people = _people(population, surveyed, geography, feedback)
-    arrays["cell_population"] = people
-    arrays["mix"] = _shares(people[: graph.size], people.sum(axis=0))
+    if population is None:
+        mix = estimate_mix(survey.weight, weight, unit, group, geography, sampling)
+        people, shares = surveyed_people(mix, surveyed, geography, feedback)
+    else:
+        people, shares = census_people(population, surveyed.shape, graph, feedback)
+    arrays.update(cell_population=people, mix=shares)
     answered = geography.for_areas(surveyed.sum(axis=1))
     said_yes = geography.for_areas(add_up(survey.weight * survey.case).sum(axis=1))
     feedback.info(
@@ -120,14 +125,16 @@ def group_prevalence(
 
     drawn = fit_places(totals, geography, labels, model, sampling, feedback.span(0, 0.9))
     arrays.update(by_region=drawn.by_region, by_area=drawn.by_area)
-    arrays.update(replicate_cases(arrays, sampling.seed, feedback))
+    arrays.update(replicate_cases(arrays, geography, sampling.seed, feedback))
     size = people[: graph.size].sum(axis=1)
+    mixed = mix.draws if population is None else shares.__getitem__
+    prevalence = area_prevalence(arrays, mixed, sampling.chains, feedback)
     quantity = Quantity(
         prefix="pv",
         label="Prevalence",
         kind="prevalence",
-        draws=area_prevalence(arrays, graph.size, sampling.chains, feedback),
-        threshold=float(np.average(survey.case, weights=survey.weight)),
+        draws=prevalence,
+        threshold=float(prevalence.mean(axis=(0, 1), dtype=float) @ size / size.sum()),
         raw=said_yes / np.where(answered, answered, np.nan),
         status=np.where(answered > 0, "observed", "predicted"),
         exposure=None if population is None else np.where(size > 0, size, np.nan),
@@ -142,7 +149,7 @@ def group_prevalence(
         parameters=drawn.parameters(labels, sampling.chains),
         criteria=criteria_of(arrays, place, group, survey.case, weight, feedback.span(0.9, 1)),
         run=drawn.run,
-        methods=_methods(respondents, model, scaling, population is not None),
+        methods=_methods(respondents, model, weighting.text, population is not None),
         citations=(BASKIN,),
         fingerprint=fingerprint(graph, geography.to_arrays(), totals, population),
         settings={
@@ -159,6 +166,8 @@ def group_prevalence(
             profile_exhibit(arrays, graph.size, labels, feedback),
             *drawn.correlation_exhibits(labels),
         ),
+    ).with_findings(
+        weighting.findings + drawn.binding_priors(model) + few_people(quantity, graph.ids)
     )
 
 
@@ -205,40 +214,8 @@ def _check(survey: Survey, unit: np.ndarray, group: np.ndarray, labels: Sequence
         )
 
 
-def _people(
-    population: np.ndarray | None, surveyed: np.ndarray, geography: Geography, feedback: Feedback
-) -> np.ndarray:
-    """(places, groups): what each mapped area's groups are combined and added up by."""
-    graph, people = geography.areas, np.zeros(surveyed.shape)
-    if population is None:
-        feedback.info(
-            "There is no population table, so each area's groups are combined by the survey's "
-            "weighted totals there (or overall, where it has none), and cases are left empty."
-        )
-        sharing = np.bincount(geography.unit[: graph.size])[geography.unit[: graph.size]]
-        people[: graph.size] = geography.for_areas(surveyed) / sharing[:, None]
-        return people
-    if population.size != graph.size * surveyed.shape[1] or not (population >= 0).all():
-        raise InputError("The population needs a count of zero or more for each area and group.")
-    people[: graph.size] = population.reshape(graph.size, -1)
-    nobody = np.flatnonzero(people[: graph.size].sum(axis=1) == 0)
-    if len(nobody) == graph.size:
-        raise InputError("The population table has nobody in any area. Check POPULATION_COUNT.")
-    if len(nobody):
-        feedback.warn(
-            f"The population table has nobody in {name_some(graph.ids[i] for i in nobody)}. Their "
-            "prevalence is that of the overall mix of groups, and their cases are left empty."
-        )
-    return people
-
-
-def _shares(people: np.ndarray, overall: np.ndarray) -> np.ndarray:
-    filled = np.where(people.sum(axis=1, keepdims=True) > 0, people, overall)
-    return filled / filled.sum(axis=1, keepdims=True)
-
-
 def _methods(
-    respondents: Respondents, model: GroupModel, scaling: WeightScaling, has_population: bool
+    respondents: Respondents, model: GroupModel, weighting: str, has_population: bool
 ) -> str:
     nested = bool(respondents.geography.regions)
     levels = "each area and each region" if nested else "each area"
@@ -248,12 +225,12 @@ def _methods(
         effects = f"effects for {levels} that are multivariate normal over the groups"
     if model.spatial:
         effects += f", and a multivariate intrinsic CAR over the {'regions' if nested else 'areas'}"
-    source = "the population table" if has_population else "the survey's weighted totals"
+    source = "the population table"
+    if not has_population:
+        source = "draws of each area's mix, which is its sample's, shrunk towards the overall mix"
     fields = ", ".join(respondents.levels) or "everyone as one group"
-    by_area = scaling == WeightScaling.KISH_BY_AREA
-    weights = ("divided by their group's mean, and " if by_area else "") + SCALING_TEXT[scaling]
     return (
         f"The log odds in each area and group ({fields}) are the sum of a group intercept and "
-        f"{effects}. Survey weights are {weights}. {describe_priors(model)} "
+        f"{effects}. {weighting}{' ' * bool(weighting)}{describe_priors(model)} "
         f"Groups are combined by {source}."
     )

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .convergence import Verdict
 from .posterior import Criteria
 from .summary import Summary
+from .verdict import Verdict
 
 CRITERIA = {"dic": "DIC", "waic": "WAIC", "looic": "LOOIC"}
 # A difference counts if it passes both: two standard errors, and what sampling noise can give.
@@ -27,14 +27,13 @@ class Candidate:
     prior: str
     criteria: Criteria
     verdict: Verdict
-    cautions: tuple[str, ...]
     methods: str
     columns: dict[str, np.ndarray]  # the result fields, by suffix
 
     @classmethod
     def of(cls, name: str, prior: str, summary: Summary) -> Candidate:
         fit, columns = summary.posterior, summary.quantities[0].columns
-        return cls(name, prior, fit.criteria, summary.verdict, fit.cautions, fit.methods, columns)
+        return cls(name, prior, fit.criteria, summary.verdict, fit.methods, columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,12 +101,17 @@ class Comparison:
                 f"most {np.nanmax(shift):.2g}; {changed:,} of {len(shift):,} flags change."
             )
 
-    def warnings(self) -> Iterator[str]:
+    @property
+    def trusted(self) -> bool:
+        return all(each.verdict.trusted for each in self.candidates)
+
+    def doubts(self) -> Iterator[str]:
         for each in self.candidates:
             name = f"{each.name} with {each.prior}" if each is self.alternative else each.name
-            if not each.verdict.converged:
-                yield f"{name}: {each.verdict.text}"
-            yield from (f"{name}: {caution}" for caution in each.cautions)
+            yield from (f"{name}: {doubt}" for doubt in each.verdict.doubts)
+
+    def warnings(self) -> Iterator[str]:
+        yield from self.doubts()
         doubts = {doubt for each in self.candidates for doubt in unreliable(each.criteria)}
         if "DIC" in doubts:
             yield "DIC is unreliable where the effective number of parameters is negative."
@@ -146,6 +150,7 @@ class Comparison:
             "high_k": fit.high_pareto_share,
             "moran": fit.moran,
             "converged": candidate.verdict.converged,
+            "trust": candidate.verdict.trust,
             "within_error": "; ".join(close),
             "unreliable": "; ".join(unreliable(fit)),
         }

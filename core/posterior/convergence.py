@@ -1,10 +1,10 @@
-"""Whether a fit can be trusted, in words, with the remedy where it cannot."""
+"""Whether the chains have converged, in words, with the remedy where they have not."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from ..errors import name_some
 from ..feedback import LOGGED, Feedback
 from .diagnostics import rhat_ess
 from .posterior import Posterior
+from .predictive import PredictiveCheck, failed_checks, predictive_checks
+from .verdict import Verdict
 
 # Nearly all mapped values must meet the first pair. Everything must meet the second.
 GOOD_RHAT, GOOD_ESS, GOOD_SHARE = 1.01, 400, 0.99
@@ -20,40 +22,43 @@ WORST_RHAT, WORST_ESS = 1.05, 100
 Diagnostics = tuple[np.ndarray, np.ndarray]  # R-hat and ESS
 
 
-@dataclass(frozen=True)
-class Verdict:
-    converged: bool
-    max_rhat: float  # over the mapped values and the judged parameters; NaN for the fast method
-    min_ess: float
-    headline: str
-    problems: tuple[str, ...] = ()
-    remedies: tuple[str, ...] = ()
-
-    @property
-    def text(self) -> str:
-        return " ".join((self.headline, *self.problems, *self.remedies))
-
-    def announce(self, feedback: Feedback) -> None:
-        (feedback.info if self.converged else feedback.warn)(self.text)
-
-
 def judge(posterior: Posterior, feedback: Feedback = LOGGED) -> Verdict:
     """The verdict alone. `summarize` gives it too, at no further cost."""
+    checks = predictive_checks(posterior)
     if posterior.is_approximate:
-        return verdict_from(posterior, [], {})
+        return verdict_from(posterior, [], {}, checks)
     count = len(posterior.quantities)
     mapped = [
         rhat_ess(quantity.draws, feedback.span(number / count, (number + 1) / count))
         for number, quantity in enumerate(posterior.quantities)
     ]
     parameters = {name: rhat_ess(draws) for name, draws in posterior.parameters.items()}
-    return verdict_from(posterior, mapped, parameters)
+    return verdict_from(posterior, mapped, parameters, checks)
 
 
 def verdict_from(
-    posterior: Posterior, mapped: Sequence[Diagnostics], parameters: Mapping[str, Diagnostics]
+    posterior: Posterior,
+    mapped: Sequence[Diagnostics],
+    parameters: Mapping[str, Diagnostics],
+    checks: Sequence[PredictiveCheck],
 ) -> Verdict:
     """`mapped` has an entry for each quantity. A NaN marks a fixed value, or no estimate."""
+    verdict = _convergence(posterior, mapped, parameters)
+    # What is derived from a fit can hide that fit's poor mixing under noise of its own.
+    source = posterior.settings.get("source_problems")
+    if source and verdict.converged:
+        verdict = replace(verdict, converged=False, headline=_NOT_CONVERGED, problems=(source,))
+    return replace(
+        verdict,
+        failures=(*posterior.failures, *failed_checks(checks, posterior.graph.ids)),
+        cautions=posterior.cautions,
+        assumptions=posterior.assumptions,
+    )
+
+
+def _convergence(
+    posterior: Posterior, mapped: Sequence[Diagnostics], parameters: Mapping[str, Diagnostics]
+) -> Verdict:
     if posterior.is_approximate:
         headline = "Fitted by the fast method, an approximation that has no chains to check."
         return Verdict(True, math.nan, math.nan, headline)
@@ -119,6 +124,12 @@ def verdict_from(
         f"size is {min_ess:,.0f}, and no step diverged."
     )
     return Verdict(True, max_rhat, min_ess, headline)
+
+
+def is_poorly_mixed(rhat: np.ndarray, ess: np.ndarray) -> bool:
+    """By the mapped values alone."""
+    missed, worst = (rhat > GOOD_RHAT) | (ess < GOOD_ESS), (rhat > WORST_RHAT) | (ess < WORST_ESS)
+    return bool(worst.any() or missed.sum() > (1 - GOOD_SHARE) * np.isfinite(ess).sum())
 
 
 _NOT_CONVERGED = "The fit did not converge, so do not publish these estimates yet."

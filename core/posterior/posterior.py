@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -29,6 +29,21 @@ class Quantity:
     exposure: np.ndarray | None = None
     per: float = 1.0
     writes_cases: bool = False  # adds PREFIX_cases, null where `exposure` is None
+    events: np.ndarray | None = None  # (areas,) the count, or the least that a censored one can be
+    pcheck: np.ndarray | None = None  # (areas,) the tail probability of the area's own data
+    has_flags: bool = True  # False where the intervals are known to be too narrow to flag by
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a model learns of its own fit that R-hat and ESS cannot show. They add up with +."""
+
+    failures: tuple[str, ...] = ()  # the fit is not to be published
+    cautions: tuple[str, ...] = ()  # some of it may be wrong
+    assumptions: tuple[str, ...] = ()  # a limit, with no sign that it matters here
+
+    def __add__(self, other: Findings) -> Findings:
+        return Findings(*(getattr(self, name) + getattr(other, name) for name in vars(self)))
 
 
 @dataclass(frozen=True)
@@ -76,8 +91,14 @@ class Posterior:
     settings: dict[str, Any]  # plain JSON values
     arrays: dict[str, np.ndarray] = field(default_factory=dict)  # what later steps predict from
     exhibits: tuple[Exhibit, ...] = ()
-    cautions: tuple[str, ...] = ()  # reasons to doubt the fit that R-hat and ESS cannot show
+    cautions: tuple[str, ...] = ()  # this and the last two are as in `Findings`
     unjudged: tuple[str, ...] = ()  # reported parameters that convergence does not depend on
+    failures: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()
+
+    def with_findings(self, findings: Findings) -> Posterior:
+        own = Findings(self.failures, self.cautions, self.assumptions)
+        return replace(self, **vars(own + findings))
 
     @property
     def is_approximate(self) -> bool:

@@ -1,29 +1,42 @@
-"""The posterior predictive check: could the fitted model have produced these counts?"""
+"""The posterior predictive check: could the fit have produced each area's own data?"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
+from ..errors import name_some
 from .posterior import Posterior
 
 REPLICATES = 200
+_POOR_SHARE = 0.1  # of areas outside their simulations, where a twentieth may be
+_FALSE_ALARMS = 0.01  # shared among a fit's results
 
 
 @dataclass(frozen=True, eq=False)
 class PredictiveCheck:
-    observed: np.ndarray  # (counts,)
-    replicated: np.ndarray  # (replicates, counts), simulated from the fit
+    label: str  # of the result
+    areas: np.ndarray  # the positions of those with data
+    observed: np.ndarray  # (areas,)
+    replicated: np.ndarray  # (replicates, areas), simulated from the fit
 
-    @property
+    @cached_property
     def outside(self) -> np.ndarray:
         """True where the count lies outside the middle 95% of its simulations."""
         low, high = np.quantile(self.replicated, [0.025, 0.975], axis=0)
         # Counts that were recovered from rates carry rounding error.
         margin = 1e-6 * (1 + self.observed)
         return (self.observed < np.floor(low) - margin) | (self.observed > np.ceil(high) + margin)
+
+    @property
+    def residuals(self) -> np.ndarray:
+        spread = np.maximum(self.replicated.std(axis=0), 0.1)
+        return (self.observed - self.replicated.mean(axis=0)) / spread
 
     def features(self) -> pd.DataFrame:
         """Features of the data beside the middle 95% of the same in the simulations."""
@@ -40,24 +53,74 @@ class PredictiveCheck:
         return table
 
 
-def predictive_check(posterior: Posterior) -> PredictiveCheck | None:
-    """From the model's own simulations if it kept any, or else from its count likelihood."""
-    if "check_replicated" in posterior.arrays:
-        observed, replicated = (posterior.arrays[f"check_{x}"] for x in ("observed", "replicated"))
-        known = np.isfinite(observed) & np.isfinite(replicated).all(axis=0)
-        return PredictiveCheck(observed[known], replicated[:, known]) if known.any() else None
+def spaced_draws(count: int) -> np.ndarray:
+    """The draws from which data are simulated."""
+    return np.linspace(0, count - 1, min(REPLICATES, count)).astype(int)
+
+
+def replicate_survey(
+    cases: np.ndarray, weight: np.ndarray, fitted: np.ndarray, seed: int
+) -> dict[str, np.ndarray]:
+    """A survey fit's arrays for the check. All three are weighted totals, as (results, areas).
+
+    `fitted` has spaced draws before those axes. The scaled weight is the effective sample size, so
+    a binomial of that size has the noise of the design, clusters included.
+    """
+    size = np.maximum(np.round(weight), 1).astype(np.int64)
+    share = np.clip(fitted / np.where(weight > 0, weight, 1), 0, 1)
+    replicated = np.random.default_rng([seed, 3]).binomial(size, share) * (weight / size)
+    return {
+        "check_observed": np.where(weight > 0, cases, np.nan),
+        "check_replicated": replicated.astype(np.float32),
+    }
+
+
+def predictive_checks(posterior: Posterior) -> tuple[PredictiveCheck, ...]:
+    """One for each mapped result that has data of its own."""
+    arrays = posterior.arrays
+    if "check_replicated" not in arrays:
+        arrays = _replicate_counts(posterior)
+    if not arrays:
+        return ()
+    observed = np.atleast_2d(arrays["check_observed"])
+    replicated = arrays["check_replicated"].reshape(-1, *observed.shape).swapaxes(0, 1)
+    checks = []
+    for quantity, seen, simulated in zip(posterior.quantities, observed, replicated):
+        known = np.flatnonzero(np.isfinite(seen) & np.isfinite(simulated).all(axis=0))
+        if len(known):
+            checks.append(PredictiveCheck(quantity.label, known, seen[known], simulated[:, known]))
+    return tuple(checks)
+
+
+def failed_checks(checks: Sequence[PredictiveCheck], ids: Sequence[str]) -> Iterator[str]:
+    for check in checks:
+        outside, areas = int(check.outside.sum()), len(check.areas)
+        by_chance = stats.binom.sf(outside - 1, areas, 0.05)
+        if outside > _POOR_SHARE * areas and by_chance < _FALSE_ALARMS / len(checks):
+            worst = np.argsort(-np.abs(check.residuals) * check.outside)[:outside]
+            named = name_some(ids[k] for k in check.areas[worst])
+            yield (
+                f"{check.label}: in {outside:,} of {areas:,} areas, their own data are further "
+                f"from the fit than the model expects ({named}), so the intervals and flags may "
+                "be wrong. Check the data, or try a richer model."
+            )
+
+
+def _replicate_counts(posterior: Posterior) -> dict[str, np.ndarray]:
     quantity, likelihood = posterior.quantities[0], posterior.settings.get("likelihood")
     if likelihood not in ("poisson", "binomial") or quantity.exposure is None:
-        return None
+        return {}
     known = (quantity.status == "observed") & np.isfinite(quantity.raw) & (quantity.exposure > 0)
     chains, length, _ = quantity.draws.shape
-    picked = np.linspace(0, chains * length - 1, min(REPLICATES, chains * length)).astype(int)
-    risk = quantity.draws[picked // length, picked % length][:, known].astype(float) / quantity.per
-    exposure, generator = quantity.exposure[known], np.random.default_rng(1)
-    if not (known.any() and (risk * exposure < 1e18).all()):
-        return None
+    picked = spaced_draws(chains * length)
+    risk = quantity.draws[picked // length, picked % length].astype(float) / quantity.per
+    risk, exposure = np.where(known, risk, 0), np.where(known, quantity.exposure, 0)
+    if not (risk * exposure < 1e18).all():
+        return {}
+    generator = np.random.default_rng(1)
     if likelihood == "poisson":
         replicated = generator.poisson(risk * exposure)
     else:
         replicated = generator.binomial(exposure.round().astype(np.int64), risk.clip(0, 1))
-    return PredictiveCheck(quantity.raw[known] * exposure / quantity.per, replicated)
+    observed = np.where(known, quantity.raw * exposure / quantity.per, np.nan)
+    return {"check_observed": observed, "check_replicated": replicated}

@@ -17,13 +17,22 @@ from .posterior import Criteria, Exhibit, Kind, Posterior, Quantity
 CRITERIA = tuple(each.name for each in dataclasses.fields(Criteria) if each.name != "pointwise")
 STATUSES = ("observed", "censored", "predicted")
 
+_ADDED_IN_2: dict[str, Any] = {
+    "failures": [],
+    "assumptions": [],
+    "events": None,
+    "pcheck": None,
+    "has_flags": True,
+}
 Shape = tuple[Any, ...]  # None stands for any length
 
 
 def restore(manifest: dict[str, Any], reader: ArchiveReader) -> Posterior:
-    top = _Entry(manifest, reader)
+    added = _ADDED_IN_2 if manifest["version"] == 1 else {}
+    top = _Entry({**manifest, **added}, reader)
     graph = _graph(top.child("graph"))
-    quantities = tuple(_quantity(entry, graph.size) for entry in top.children("quantities"))
+    entries = (_Entry({**each.content, **added}, reader) for each in top.children("quantities"))
+    quantities = tuple(_quantity(entry, graph.size) for entry in entries)
     _require(len({each.draws.shape for each in quantities}) == 1, "quantities")
     _require(len({each.prefix for each in quantities}) == len(quantities), "quantities")
     criteria = top.child("criteria")
@@ -46,6 +55,8 @@ def restore(manifest: dict[str, Any], reader: ArchiveReader) -> Posterior:
         exhibits=tuple(_exhibit(entry) for entry in top.children("exhibits")),
         cautions=top.texts("cautions"),
         unjudged=top.texts("unjudged"),
+        failures=top.texts("failures"),
+        assumptions=top.texts("assumptions"),
     )
 
 
@@ -118,7 +129,10 @@ def _quantity(entry: _Entry, areas: int) -> Quantity:
     status = entry.array("status", "U", (areas,))
     _require(np.isin(status, STATUSES).all(), "status")
     _require(0 < entry.number("per") < math.inf, "per")
-    has_exposure = entry.get("exposure", object) is not None
+    optional = {
+        key: None if entry.get(key, object) is None else entry.array(key, "iuf", (areas,))
+        for key in ("exposure", "events", "pcheck")
+    }
     return Quantity(
         prefix=entry.text("prefix"),
         label=entry.text("label"),
@@ -127,9 +141,10 @@ def _quantity(entry: _Entry, areas: int) -> Quantity:
         threshold=entry.number("threshold"),
         raw=entry.array("raw", "iuf", (areas,)),
         status=status,
-        exposure=entry.array("exposure", "iuf", (areas,)) if has_exposure else None,
         per=entry.number("per"),
         writes_cases=entry.get("writes_cases", bool),
+        has_flags=entry.get("has_flags", bool),
+        **optional,
     )
 
 

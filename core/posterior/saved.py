@@ -16,13 +16,14 @@ from ..errors import InputError
 from ..feedback import LOGGED, Feedback
 from ..files import replacing
 from .archive import MANIFEST, ArchiveReader, ArchiveWriter, DamagedError
+from .migration import from_version_1
 from .posterior import Exhibit, Posterior, Quantity
 from .restore import CRITERIA, restore
 from .summary import Reading
 from .versions import software_versions
 
 FORMAT = "smallarea-fit"
-VERSION = 1
+VERSION = 2
 
 # What zipfile, json and numpy raise on bytes that are not what they claim to be.
 _UNREADABLE = (
@@ -80,7 +81,8 @@ def load_fit(path: str | Path, feedback: Feedback = LOGGED) -> Posterior:
                 if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
                     raise foreign
                 _check_version(manifest.get("version"), file)
-                return restore(manifest, reader)
+                fit = restore(manifest, reader)
+                return from_version_1(fit) if manifest["version"] == 1 else fit
     except InputError:
         raise
     except MemoryError as error:
@@ -122,7 +124,9 @@ def _describe(posterior: Posterior, writer: ArchiveWriter) -> dict[str, Any]:
         "run": dataclasses.asdict(run),
         "methods": posterior.methods,
         "citations": posterior.citations,
+        "failures": posterior.failures,
         "cautions": posterior.cautions,
+        "assumptions": posterior.assumptions,
         "unjudged": posterior.unjudged,
         "criteria": {name: x if math.isfinite(x) else None for name, x in criteria.items()},
         "pointwise": numbered("pointwise", posterior.criteria.pointwise),
@@ -146,7 +150,7 @@ def _describe(posterior: Posterior, writer: ArchiveWriter) -> dict[str, Any]:
 
 def _quantity(quantity: Quantity, folder: str, writer: ArchiveWriter) -> dict[str, Any]:
     entry = dict(vars(quantity))
-    for name in ("draws", "raw", "status", "exposure"):
+    for name in ("draws", "raw", "status", "exposure", "events", "pcheck"):
         if entry[name] is not None:
             entry[name] = writer.array(f"{folder}/{name}", entry[name])
     return entry

@@ -20,12 +20,15 @@ ALIASES = {
     "rhat": "R-hat",
     "ess": "effective sample size",
     "cases": "estimated cases",
+    "events": "observed cases (at least, where some are withheld)",
+    "pcheck": "tail probability of its own data, predicted without them",
+    "trust": "verdict on the fit",
     # Only totals have the rest.
     "caselo": "cases, lower end of {level} interval",
     "casehi": "cases, upper end of {level} interval",
     "size": "total population or expected count",
 }
-TEXT_SUFFIXES = ("flag", "status")
+TEXT_SUFFIXES = ("flag", "status", "trust")
 
 
 def read_alias(suffix: str, alias: str) -> dict[str, str]:

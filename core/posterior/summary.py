@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,12 @@ import pandas as pd
 from ..errors import InputError
 from ..feedback import LOGGED, Feedback
 from .chunks import row_blocks
-from .convergence import Verdict, verdict_from
+from .convergence import verdict_from
 from .diagnostics import sort_and_diagnose
 from .posterior import Posterior, Quantity
+from .predictive import PredictiveCheck, predictive_checks
 from .suffixes import ALIASES, TEXT_SUFFIXES
+from .verdict import Verdict
 
 STATISTICS = ("mean", "sd", "lo", "med", "hi")
 
@@ -81,6 +83,11 @@ class QuantitySummary:
     def flagged(self, flag: str) -> int:
         return int((self.columns["flag"] == flag).sum())
 
+    def stamped(self, verdict: Verdict) -> QuantitySummary:
+        """With the verdict in every row, so that it stays with any part of the layer."""
+        trust = np.full(len(self.columns["med"]), verdict.trust, dtype=object)
+        return replace(self, columns={**self.columns, "trust": trust})
+
 
 @dataclass(frozen=True, eq=False)
 class Summary:
@@ -89,6 +96,7 @@ class Summary:
     quantities: tuple[QuantitySummary, ...]
     parameters: pd.DataFrame
     verdict: Verdict
+    checks: tuple[PredictiveCheck, ...]
 
     def fields(self, prefix: str | None = None) -> list[ResultField]:
         return fields_of(self.quantities, prefix)
@@ -98,6 +106,8 @@ class Summary:
         criteria, run = self.posterior.criteria, self.posterior.run
         return {
             "CONVERGED": self.verdict.converged,
+            "TRUSTED": self.verdict.trusted,
+            "CAUTIONS": "\n".join(self.verdict.doubts),
             "MAX_RHAT": _plain(self.verdict.max_rhat),
             "MIN_ESS": _plain(self.verdict.min_ess),
             "DIVERGENCES": int(run.divergences),
@@ -111,14 +121,12 @@ class Summary:
         }
 
     def announce(self, feedback: Feedback) -> None:
-        """Logs the verdict, the model's cautions and the flags."""
+        """Logs the verdict and the flags."""
         self.verdict.announce(feedback)
         self.announce_findings(feedback)
 
     def announce_findings(self, feedback: Feedback) -> None:
-        for caution in self.posterior.cautions:
-            feedback.warn(caution)
-        for each in self.quantities:
+        for each in (each for each in self.quantities if each.quantity.has_flags):
             feedback.info(
                 f"{each.quantity.label}: {each.flagged('high'):,} areas are above "
                 f"{each.threshold:.4g} and {each.flagged('low'):,} are below, with a probability "
@@ -133,12 +141,15 @@ def summarize(
     diagnose = not posterior.is_approximate
     quantities = summarize_quantities(posterior.quantities, reading, diagnose, feedback)
     parameters = _parameter_table(posterior.parameters, reading.level, diagnose, feedback)
+    checks = predictive_checks(posterior)
     verdict = verdict_from(
         posterior,
         [(each.columns["rhat"], each.columns["ess"]) for each in quantities],
         {row.name: (row.rhat, row.ess) for row in parameters.itertuples()},
+        checks,
     )
-    return Summary(posterior, reading, quantities, parameters, verdict)
+    stamped = tuple(each.stamped(verdict) for each in quantities)
+    return Summary(posterior, reading, stamped, parameters, verdict, checks)
 
 
 def summarize_quantities(
@@ -197,7 +208,10 @@ def _columns(
     flag = np.where(np.isnan(columns["med"]), np.array(None), "none")
     flag[columns["pabove"] >= reading.confidence] = "high"
     flag[columns["pbelow"] >= reading.confidence] = "low"
-    columns["flag"] = flag
+    columns["flag"] = flag if quantity.has_flags else np.full(len(flag), None)
+    for suffix in ("events", "pcheck"):
+        if getattr(quantity, suffix) is not None:
+            columns[suffix] = np.asarray(getattr(quantity, suffix), dtype=float)
     if quantity.writes_cases:
         # From the mean, because means add up over areas and medians do not.
         exposure = np.nan if quantity.exposure is None else quantity.exposure

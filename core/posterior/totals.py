@@ -157,8 +157,17 @@ def _sums(
                 status=np.repeat(status, merge.shape[1]),
                 exposure=size.ravel(),
                 writes_cases=False,
+                events=_events(quantity, members) if merge.shape[1] == 1 else None,
+                pcheck=None,
             )
             yield merged, cases if cells.counts_cases else None
+
+
+def _events(quantity: Quantity, members: sparse.csr_matrix) -> np.ndarray | None:
+    if quantity.events is None:
+        return None
+    counted = members @ np.isfinite(quantity.events) > 0
+    return np.where(counted, members @ np.nan_to_num(quantity.events), np.nan)
 
 
 def _data_behind(

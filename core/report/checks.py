@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -46,8 +46,18 @@ _SAMPLER_CITATIONS = (
 )
 
 
-def model_fit(check: PredictiveCheck | None, criteria: Criteria) -> Iterator[Block]:
-    if check is not None:
+def model_fit(checks: Sequence[PredictiveCheck], criteria: Criteria) -> Iterator[Block]:
+    if len(checks) > 1:
+        yield Table(
+            "Each result against the areas' own data",
+            pd.DataFrame(
+                [(each.label, len(each.areas), int(each.outside.sum())) for each in checks],
+                columns=["Result", "Areas with data", "Outside their simulations"],
+            ),
+            "Up to one area in twenty may lie outside. The rest is about the result with most.",
+        )
+    if checks:
+        check = max(checks, key=lambda each: each.outside.mean())
         outside, mean = check.outside, check.replicated.mean(axis=0)
         yield (
             f"{len(check.replicated)} new data sets were simulated from the fit (a posterior "
@@ -62,12 +72,11 @@ def model_fit(check: PredictiveCheck | None, criteria: Criteria) -> Iterator[Blo
             ),
             "Dots should follow the dashed line. Triangles lie outside their simulations.",
         )
-        residual = (check.observed - mean) / np.maximum(check.replicated.std(axis=0), 0.1)
         yield Picture(
             "Residuals",
             plots.scatter(
                 mean,
-                residual,
+                check.residuals,
                 "Fitted count",
                 "Real less fitted, in standard deviations",
                 log_x=True,

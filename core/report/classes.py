@@ -40,6 +40,10 @@ class Classes:
         return (f"Under {ends[0]}", *between, f"{ends[-1]} or more")
 
 
+PCHECK = Classes((0.001, 0.01, 0.05), ("#54278f", "#9e9ac8", "#dadaeb", "#f4f2ec"))
+PCHECK_WORDS = ("strongly disagrees", "disagrees", "as 1 area in 25 is by chance", "agrees")
+
+
 def diverging(values: np.ndarray, threshold: float, *, log: bool) -> Classes:
     """Seven classes that mirror each other about the threshold, on a log scale if `log`."""
     known = values[np.isfinite(values)]

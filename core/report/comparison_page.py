@@ -30,10 +30,11 @@ def write_comparison(path: str | Path, comparison: Comparison, feedback: Feedbac
     )
     warnings = list(comparison.warnings())
     converged = all(each.verdict.converged for each in comparison.candidates)
+    fault = "passed its checks" if converged else "converged"
     document = Document(
         "Comparison of models",
-        "bad" if not converged else "caution" if warnings else "good",
-        comparison.headline() + ("" if converged else " But not every fit converged."),
+        "bad" if not comparison.trusted else "caution" if warnings else "good",
+        comparison.headline() + ("" if comparison.trusted else f" But not every fit {fault}."),
         [*comparison.findings(), *warnings],
         sections,
     )

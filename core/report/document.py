@@ -16,6 +16,7 @@ import pandas as pd
 from ..files import replacing
 from .words import number
 
+Tone = Literal["good", "caution", "bad"]
 MAX_ROWS = 2000
 OPEN_ROWS = 25  # a longer table starts folded
 _FORMATS = {"rhat": ".3f", "R-hat": ".3f", "ess": ",.0f"}
@@ -69,7 +70,7 @@ class Section:
 @dataclass(frozen=True)
 class Document:
     title: str
-    tone: Literal["good", "caution", "bad"]
+    tone: Tone
     headline: str  # the verdict, which comes first
     findings: Sequence[str]
     sections: Sequence[Section]

@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from ..feedback import LOGGED, Feedback
-from ..posterior.predictive import PredictiveCheck, predictive_check
 from ..posterior.summary import Summary
+from ..posterior.verdict import CAUTION, FAILED, OK
 from . import checks, results
 from .atlas import Atlas
-from .document import Block, Document, Section, write_document
+from .document import Block, Document, Section, Tone, write_document
 
-_POOR_COVERAGE = 0.9
+_TONES: dict[str, Tone] = {OK: "good", CAUTION: "caution", FAILED: "bad"}
 _NOT_SUPPRESSED = (
     "This report shows every area, however small its count. Before you publish the layer, "
     "withhold unreliable or identifying values with the Suppress algorithm."
@@ -34,26 +34,32 @@ def write_report(
     """`shapes` are shapely polygons in the order of the areas, in degrees if `geographic`."""
     posterior = summary.posterior
     atlas = None if shapes is None else Atlas(shapes, geographic, feedback)
-    check = predictive_check(posterior)
     contents: dict[str, Iterable[Block]] = {
         "Maps": results.maps(summary, atlas),
         "High and low areas": results.flagged_areas(summary),
         "What smoothing did": results.smoothing(summary),
+        "What smoothing may hide": results.surprising_areas(summary, atlas),
         "The model": chain(checks.parameters(summary), results.exhibit_blocks(posterior.exhibits)),
-        "Does it fit the data?": checks.model_fit(check, posterior.criteria),
+        "Does it fit the data?": checks.model_fit(summary.checks, posterior.criteria),
         "Convergence": checks.convergence(summary),
         "Neighbours": checks.neighbours(posterior.graph, atlas),
         "Methods": chain([checks.methods_paragraph(summary)], checks.provenance(posterior)),
     }
     sections = gather(contents, feedback)
-    cautions = [*posterior.cautions, *_poor_fit(check)]
-    tone, headline = _verdict(summary, bool(cautions))
     verdict = summary.verdict
-    findings = [*verdict.problems, *verdict.remedies, *cautions, *results.findings(summary)]
+    findings = [
+        *verdict.problems,
+        *verdict.remedies,
+        *verdict.failures,
+        *verdict.cautions,
+        *results.findings(summary),
+        *verdict.assumptions,
+        _NOT_SUPPRESSED,
+    ]
     labels = [each.quantity.label for each in summary.quantities]
     title = labels[0] if len(labels) == 1 else posterior.model.replace("_", " ").capitalize()
-    document = Document(f"{title} by area", tone, headline, [*findings, _NOT_SUPPRESSED], sections)
-    write_document(path, document)
+    tone = _TONES[verdict.trust]
+    write_document(path, Document(f"{title} by area", tone, _headline(summary), findings, sections))
 
 
 def gather(contents: dict[str, Iterable[Block]], feedback: Feedback) -> list[Section]:
@@ -68,24 +74,12 @@ def gather(contents: dict[str, Iterable[Block]], feedback: Feedback) -> list[Sec
     return sections
 
 
-def _poor_fit(check: PredictiveCheck | None) -> list[str]:
-    # Among a handful of counts, one or two fall outside by chance.
-    outside = 0 if check is None else int(check.outside.sum())
-    if check is None or outside <= max(2, (1 - _POOR_COVERAGE) * len(check.observed)):
-        return []
-    return [
-        f"{outside:,} of the {len(check.observed):,} counts are further from the fit than the "
-        "model expects, so its intervals may be too narrow. Check the data, or try a richer model."
-    ]
-
-
-def _verdict(summary: Summary, doubtful: bool) -> tuple[Literal["good", "caution", "bad"], str]:
-    if not summary.verdict.converged:
-        return "bad", summary.verdict.headline
+def _headline(summary: Summary) -> str:
+    verdict = summary.verdict
+    if not verdict.converged:
+        return verdict.headline
     if summary.posterior.is_approximate:
-        headline = "These estimates come from the fast method, which is an approximation"
+        headline = "These estimates come from the fast method, which is an approximation."
     else:
-        headline = "The fit converged: independent runs of the sampler agree on these estimates"
-    if doubtful:
-        return "caution", f"{headline}. But read the cautions below before you use them."
-    return "good", f"{headline}."
+        headline = "The fit converged: independent runs of the sampler agree on these estimates."
+    return f"{headline} {verdict.reservation}".strip()

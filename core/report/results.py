@@ -11,9 +11,9 @@ from ..posterior.posterior import Exhibit
 from ..posterior.summary import QuantitySummary, Summary
 from . import plots
 from .atlas import Atlas
-from .classes import FLAGS, NO_VALUE, Classes, diverging, sequential
+from .classes import FLAGS, NO_VALUE, PCHECK, Classes, diverging, sequential
 from .document import Block, Picture, Table
-from .words import amount, counted, percent
+from .words import amount, counted, number, percent
 
 MAX_QUANTITIES = 16  # more are left to the layer, which keeps the page a few megabytes
 _IN_FULL = 2  # with more quantities than this, each gets two maps instead of four
@@ -24,7 +24,7 @@ def findings(summary: Summary) -> Iterator[str]:
     areas = summary.posterior.graph.size
     for each in summary.quantities[:MAX_QUANTITIES]:
         medians = each.columns["med"][np.isfinite(each.columns["med"])]
-        if len(medians):
+        if len(medians) and each.quantity.has_flags:
             yield (
                 f"{each.quantity.label} ranges from {_said(each, medians.min())} to "
                 f"{_said(each, medians.max())} over {counted(areas)}. With a probability of at "
@@ -63,7 +63,8 @@ def maps(summary: Summary, atlas: Atlas | None) -> Iterator[Block]:
                 f"The width of the {percent(each.reading.level)} interval. Darker is less sure."
             )
             yield _map(atlas, each, "uncertainty", "range", sequential(columns["range"]), caption)
-        yield _flag_map(atlas, each)
+        if each.quantity.has_flags:
+            yield _flag_map(atlas, each)
     if len(summary.quantities) > MAX_QUANTITIES:
         yield f"The first {MAX_QUANTITIES} results are shown here. The output layer has them all."
 
@@ -119,6 +120,40 @@ def smoothing(summary: Summary) -> Iterator[Block]:
                 f"{quantity.label}: uncertainty against size",
                 plots.scatter(exposure, columns["range"], size, width, log_x=True),
                 "Intervals are usually wider in smaller areas, and in those with few neighbours.",
+            )
+
+
+def surprising_areas(summary: Summary, atlas: Atlas | None) -> Iterator[Block]:
+    for each in (each for each in summary.quantities if "pcheck" in each.columns):
+        columns, limit = each.columns, PCHECK.breaks[1]
+        tail, areas = columns["pcheck"], int(np.isfinite(columns["pcheck"]).sum())
+        yield (
+            "Each area's count was predicted from the other areas alone. The pcheck field is the "
+            "probability of a count at least as far out, on either side. A tiny one marks a real "
+            "excess that smoothing has hidden, an area that did not report, or a wrong "
+            f"denominator. It is under {limit} in {counted(int((tail < limit).sum()))}, where "
+            f"chance would give about {number(limit * areas)}."
+        )
+        if atlas is not None and not atlas.is_empty:
+            codes = np.where(np.isnan(tail), -1, np.searchsorted(PCHECK.breaks, tail, side="right"))
+            legend = list(zip(PCHECK.colours, PCHECK.labels("probability")))
+            caption = "Darker areas disagree more with the smooth map."
+            yield _painted(atlas, f"{each.quantity.label}: own data", codes, legend, caption)
+        rows = np.argsort(tail, kind="stable")[: min(2 * _LISTED, (tail < limit).sum())]
+        if len(rows):
+            table = {
+                "Area": np.array(summary.posterior.graph.ids, dtype=object)[rows],
+                "Cases": columns["events"][rows],
+                "Unsmoothed": [_said(each, value) for value in columns["raw"][rows]],
+                "Smoothed": [_said(each, value) for value in columns["med"][rows]],
+                "pcheck": tail[rows],
+                "Data": columns["status"][rows],
+            }
+            yield Table(
+                "Areas whose own data disagree most with the smooth map",
+                pd.DataFrame(table),
+                f"Among {counted(areas)}, a value under {0.05 / areas:.1g} is hardly chance.",
+                {"pcheck": ".2g"},
             )
 
 

@@ -44,8 +44,10 @@ def cautions_about(
 ) -> list[str]:
     """Reasons not to rely on the validation."""
     fit, cautions = placed.model.fit, []
-    if not judge(fit, feedback).converged:
+    verdict = judge(fit, feedback)
+    if not verdict.converged:
         cautions.append("The saved fit has not converged. Fit it again with more DRAWS.")
+    cautions += [f"Of the saved fit: {doubt}" for doubt in (*verdict.failures, *verdict.cautions)]
     fitted, read = fit.settings.get("respondents"), int(placed.survey.used.sum())
     if fitted not in (None, read):
         cautions.append(

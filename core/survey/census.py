@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, name_some
-from ..feedback import LOGGED, Feedback
+from ..feedback import LOGGED, Feedback, Quiet
 from ..tables.columns import column
 from .population import find_columns, read_population
 from .prediction import Variable
@@ -67,7 +67,7 @@ def read_census(
     levels = {each.field: each.levels for each in variables}
 
     def held(source: LongTable) -> list[str]:
-        table = recode(source.table, rules_within(rules, source.table.columns), _Quiet())
+        table = recode(source.table, rules_within(rules, source.table.columns), Quiet(feedback))
         roles = [column(table, name).name for name in (source.id_field, source.count_field)]
         return list(find_columns(table.drop(columns=roles), levels, renames))
 
@@ -125,13 +125,3 @@ def _shares(
         )
     mix = np.where(total > 0, mix, pooled)
     return mix / mix.sum(axis=axes, keepdims=True)
-
-
-class _Quiet(Feedback):
-    """For a first look at a table that is then read with the log on."""
-
-    def info(self, text: str) -> None:
-        pass
-
-    def warn(self, text: str) -> None:
-        pass

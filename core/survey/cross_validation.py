@@ -12,6 +12,7 @@ from ..engines.job import Sampling
 from ..errors import InputError
 from ..feedback import LOGGED, Feedback
 from ..posterior.diagnostics import rhat_ess
+from .design import SurveyDesign, read_design
 from .placing import Placed, mean_prevalence
 
 _FEWEST_KEPT = 3  # areas, in each refit
@@ -54,6 +55,7 @@ def cross_validate(
     placed: Placed,
     folds: int = 3,
     *,
+    design: SurveyDesign | None = None,
     traits: pd.DataFrame | None = None,
     level: float = 0.95,
     sampling: Sampling = Sampling(),  # noqa: B008
@@ -68,7 +70,11 @@ def cross_validate(
     row_of_unit = np.full(len(placed.unit), -1)
     row_of_unit[placed.unit[places]] = np.arange(len(places))
     area = np.where(survey.used, row_of_unit[placed.unit[placed.place]], -1)
-    table = _direct(placed, area)
+    table = _direct(
+        placed,
+        area,
+        design or read_design(survey, survey.fields.stratum, survey.fields.psu, feedback),
+    )
     table.insert(0, "area", [model.places[k] for k in places])
     fold = np.random.default_rng(sampling.seed).permutation(len(places)) % folds
     table.insert(1, "fold", fold + 1)
@@ -119,14 +125,14 @@ def _sampled_places(placed: Placed) -> np.ndarray:
     return places[np.argsort(np.array(placed.model.places)[places])]
 
 
-def _direct(placed: Placed, area: np.ndarray) -> pd.DataFrame:
-    inside = area >= 0
+def _direct(placed: Placed, area: np.ndarray, design: SurveyDesign) -> pd.DataFrame:
+    inside = np.flatnonzero(area >= 0)
     area, weight, case = area[inside], placed.survey.weight[inside], placed.survey.case[inside]
     people = np.bincount(area, weight)
     return pd.DataFrame(
         {
             "n": np.bincount(area),
-            "n_eff": people**2 / np.bincount(area, weight**2),
+            "n_eff": design.effective_sizes(placed.survey, inside, area),
             "direct": np.bincount(area, weight * case) / people,
         }
     )

@@ -11,6 +11,7 @@ from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
 from ..tables.categories import categorize
 from ..tables.columns import column
+from .clustering import combined, pooled_clustering
 from .respondents import Survey
 
 
@@ -21,9 +22,20 @@ class SurveyDesign:
     psu: np.ndarray  # of each row of the survey; -1 outside the design
     stratum: np.ndarray  # of each PSU
 
-    @property
-    def degrees_of_freedom(self) -> int:
-        return max(len(self.stratum) - len(np.unique(self.stratum)), 1)
+    def degrees_of_freedom(self, rows: np.ndarray, domain: np.ndarray) -> np.ndarray:
+        """Of each domain: the PSUs in which it has respondents, less their strata."""
+        psu = self.psu[rows]
+        psus, strata = (
+            np.bincount(domain[np.unique(combined(domain, x), return_index=True)[1]])
+            for x in (psu, self.stratum[psu])
+        )
+        return psus - strata
+
+    def effective_sizes(self, survey: Survey, rows: np.ndarray, domain: np.ndarray) -> np.ndarray:
+        """Of each domain: Kish's, over a design effect of clustering that is pooled over them."""
+        weight, psu = survey.weight[rows], self.psu[rows]
+        found = pooled_clustering(survey.case[rows], weight, domain, psu, self.stratum[psu])
+        return np.bincount(domain, weight) ** 2 / np.bincount(domain, weight**2) / found.inflation
 
     def variances(
         self, rows: np.ndarray, domain: np.ndarray, domains: int, values: np.ndarray
@@ -48,25 +60,11 @@ def read_design(
     survey: Survey, stratum_field: str = "", psu_field: str = "", feedback: Feedback = LOGGED
 ) -> SurveyDesign:
     """Every row with a weight is in the design, whatever else it lacks and whatever the filter."""
-    inside = ~np.isnan(survey.weight)
-    size = int(inside.sum())
-    names, stratum = _codes(survey, stratum_field, inside, np.zeros(size, int))
-    unit = _codes(survey, psu_field, inside, np.arange(size))[1]
-    # PSUs are nested: the same number in two strata is two units.
-    _, first, nested = np.unique(
-        stratum * (unit.max() + 1) + unit, return_index=True, return_inverse=True
-    )
-    psu = np.full(survey.size, -1)
-    psu[inside] = nested
-    counts = np.bincount(stratum[first])
-    if len(first) < 2:
-        raise InputError(
-            "The design has one primary sampling unit, so no error can be estimated. Choose "
-            "another PSU field, or none if respondents were sampled one by one."
-        )
+    psu, stratum, names = sampling_units(survey, stratum_field, psu_field)
+    size, counts = int((psu >= 0).sum()), np.bincount(stratum)
     each = "" if psu_field else ", each respondent being one"
     feedback.info(
-        f"The design has {size:,} respondents, {len(counts):,} strata and {len(first):,} primary "
+        f"The design has {size:,} respondents, {len(counts):,} strata and {len(stratum):,} primary "
         f"sampling units{each}."
     )
     if (counts == 1).any():
@@ -75,7 +73,26 @@ def read_design(
             f"{name_some(names[k] for k in np.flatnonzero(counts == 1))}. Each is compared with "
             "the mean of all units, which errs towards wider intervals."
         )
-    return SurveyDesign(psu, stratum[first])
+    return SurveyDesign(psu, stratum)
+
+
+def sampling_units(
+    survey: Survey, stratum_field: str, psu_field: str
+) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
+    """Each row's PSU, each PSU's stratum, and the strata's names."""
+    inside = ~np.isnan(survey.weight)
+    size = int(inside.sum())
+    names, stratum = _codes(survey, stratum_field, inside, np.zeros(size, int))
+    # PSUs are nested: the same number in two strata is two units.
+    nested = combined(stratum, _codes(survey, psu_field, inside, np.arange(size))[1])
+    if nested.max() == 0:
+        raise InputError(
+            "The design has one primary sampling unit, so no error can be estimated. Choose "
+            "another PSU field, or none if respondents were sampled one by one."
+        )
+    psu = np.full(survey.size, -1)
+    psu[inside] = nested
+    return psu, stratum[np.unique(nested, return_index=True)[1]], names
 
 
 def _codes(

@@ -39,9 +39,10 @@ def direct_estimates(
     flat = int(found.pop("errorless").sum())
     if flat:
         feedback.warn(
-            f"In {flat:,} of {len(found):,} domains the standard error is zero: all answers are "
-            "alike, or they come from one sampling unit. Their interval is Clopper and Pearson's, "
-            "on Kish's effective sample size."
+            f"In {flat:,} of {len(found):,} domains the standard error is zero or has no "
+            "degrees of freedom: all answers are alike, or no stratum has two of their sampling "
+            "units. Their interval is Clopper and Pearson's, on Kish's effective sample size over "
+            "a design effect that is pooled over the domains."
         )
     return beside(labels, found, feedback)
 
@@ -92,21 +93,22 @@ def estimate_domains(
         np.sqrt(design.variances(rows, domain, len(people), values))
         for values in (influence, weight * case)
     )
-    kish = people**2 / np.bincount(domain, weight**2)
-    spread = estimate * (1 - estimate)
-    errorless = se <= _NO_ERROR * np.sqrt(spread / kish)
-    se[errorless] = 0
-    margin = stats.t.ppf((1 + level) / 2, design.degrees_of_freedom) * se * np.array([[-1], [1]])
+    size, freedom = np.bincount(domain), design.degrees_of_freedom(rows, domain)
+    pooled, spread = design.effective_sizes(survey, rows, domain), estimate * (1 - estimate)
+    se[se <= _NO_ERROR * np.sqrt(spread / size)] = 0
+    errorless = (se == 0) | (freedom == 0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        n_eff = np.where(errorless, kish, spread / se**2)
+        # A few clusters can agree by chance, and the error then seems smaller than any can be.
+        n_eff = np.minimum(np.where(errorless, pooled, spread / se**2), size)
+        margin = stats.t.ppf((1 + level) / 2, freedom) * np.sqrt(spread / n_eff) * [[-1], [1]]
         if interval == Interval.WALD:
             ends = np.clip(estimate + margin, 0, 1)
         else:
             ends = expit(logit(estimate) + margin / spread)
-    ends[:, errorless] = _clopper_pearson(estimate[errorless], kish[errorless], level)
+    ends[:, errorless] = _clopper_pearson(estimate[errorless], n_eff[errorless], level)
     return pd.DataFrame(
         {
-            "n": np.bincount(domain),
+            "n": size,
             "n_eff": n_eff,
             "estimate": estimate,
             "se": se,
@@ -115,6 +117,7 @@ def estimate_domains(
             "total": total,
             "total_se": total_se,
             "people": people,
+            "df": freedom,
             "errorless": errorless,
         }
     )

@@ -14,6 +14,7 @@ DEFAULT_AGE_BREAKS = "18;25;30;35;40;45;50;55;60;65;70;75"
 class WeightScaling(IntEnum):
     KISH_BY_AREA = 0
     MEAN_ONE = 1
+    KISH_UNDIVIDED = 2
 
 
 class Standard(IntEnum):
@@ -46,3 +47,5 @@ class SurveyFields:
     age_breaks: str = DEFAULT_AGE_BREAKS  # where years are cut; bands and their codes are kept
     categories: tuple[str, ...] = ()  # groups, factors and every other field read as levels
     recode: str = ""  # such as "EDUCATION: 9=missing; RACE: 3,4,5=Other"
+    stratum: str = ""
+    psu: str = ""  # the cluster that was drawn; its numbers may restart in each stratum

@@ -13,24 +13,22 @@ from scipy import sparse
 from ..engines.job import Sampling
 from ..engines.limits import check_memory
 from ..errors import InputError, name_some
-from ..feedback import LOGGED, Feedback
+from ..feedback import LOGGED, Feedback, Quiet
 from ..graph.graph import Graph
+from ..models.doubts import few_people
+from ..posterior.convergence import judge
 from ..posterior.fingerprint import fingerprint
 from ..posterior.posterior import Posterior, Quantity
 from ..posterior.summary import Reading
+from ..tables.ids import locate_ids
 from .census import Census
 from .fields import STANDARD_NAMES, Standard
 from .prediction import BLOCK_VALUES, Predictor
+from .small_area_effects import SmallAreaEffects, plan_effects
 from .standard import SOURCES, standard_weights
 from .subgroups import Subgroups, SubgroupTable, spread_exhibit
 
 _MOST_AREAS_AT_ONCE = 256
-
-CAVEAT = (
-    "The intervals leave out differences between small areas that the model does not have: two "
-    "areas in one place with the same people get the same estimate. They also take the "
-    "population counts as exact. True values vary more than the intervals suggest."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +47,7 @@ class _Plan:
     shares: sparse.csr_matrix
     subgroups: Subgroups
     age_weights: np.ndarray | None
+    effects: SmallAreaEffects | None
 
     def chunks(self, areas: np.ndarray) -> Iterator[np.ndarray]:
         """Areas of one place go together, so that its probabilities are worked out once."""
@@ -75,17 +74,23 @@ class _Plan:
         for place in np.flatnonzero(np.diff(shares.indptr)):
             held = slice(*shares.indptr[place : place + 2])
             rows, share = shares.indices[held], shares.data[held, None]
-            own = self._in_order(everyone[:, rows] * share)
-            if within is not None:
-                # (subgroups, measures * rows, the subgroup's cells)
-                apart = self._in_order(within[:, rows] * share).reshape(len(own), count, -1)
-                apart = np.ascontiguousarray(apart.transpose(1, 0, 2))
+            weights = [each[:, rows] * share for each in (everyone, within) if each is not None]
+            apart = (
+                self.effects.has_effect[areas[rows]] if self.effects else np.zeros(len(rows), bool)
+            )
             for draws, _, values in model.blocks(np.array([place]), cells, feedback):
-                for outcome, p in zip(sums, values[:, :, 0].astype(np.float32, copy=False)):
-                    outcome[:, 0, rows, draws] += (own @ p.T).reshape(measures, len(rows), -1)
-                    for k, part in enumerate(np.split(p, count, axis=1) if count else ()):
-                        product = (apart[k] @ part.T).reshape(measures, len(rows), -1)
-                        outcome[:, 1 + k, rows, draws] += product
+                p = values[:, :, 0].astype(np.float32, copy=False)
+                if not apart.all():
+                    sums[..., rows[~apart], draws] += self._add_up(
+                        p, [w[:, ~apart] for w in weights]
+                    )
+                if self.effects and apart.any():
+                    centred = self.effects.centred(p, draws)
+                    for k in np.flatnonzero(apart):
+                        feedback.step()
+                        own = self.effects.applied(centred, areas[rows[k]], draws)
+                        found = self._add_up(own, [w[:, k : k + 1] for w in weights])
+                        sums[..., rows[k], draws] += found[..., 0, :]
         return sums
 
     def means(self, areas: np.ndarray, feedback: Feedback) -> np.ndarray:
@@ -106,6 +111,15 @@ class _Plan:
             found.append(np.concatenate(parts, axis=-1))
         return np.concatenate(found, axis=2).swapaxes(2, 3)
 
+    def _add_up(self, p: np.ndarray, weights: Sequence[np.ndarray]) -> np.ndarray:
+        """From (outcomes, draws, cells) to the shape of `estimate`."""
+        by_cell, shape = p.swapaxes(1, 2), (len(p), *weights[0].shape[:2], -1)
+        parts = [self._in_order(weights[0]) @ by_cell]
+        if count := self.subgroups.count:
+            pairs = zip(np.split(self._in_order(weights[1]), count, 1), np.split(by_cell, count, 1))
+            parts += [shares @ values for shares, values in pairs]
+        return np.stack([part.reshape(shape) for part in parts], axis=2)
+
     def _in_order(self, weights: np.ndarray) -> np.ndarray:
         return weights[..., self.subgroups.cell_order].reshape(-1, weights.shape[-1]).astype("f4")
 
@@ -118,12 +132,20 @@ def poststratify(
     by: Sequence[str] = (),
     standard: Standard | None = Standard.US_2000,
     reading: Reading | None = None,
+    small_area_sd: float | None = None,
+    seed: int = 1,
     feedback: Feedback = LOGGED,
 ) -> SmallAreas:
-    """`shares` is (areas, places). `by` names the survey's fields that make the subgroups."""
+    """`shares` is (areas, places). `by` names the survey's fields that make the subgroups.
+
+    With no `small_area_sd`, small areas differ as the fit's own areas do.
+    """
     fit, size = model.fit, len(census.ids)
     age_weights = _age_weights(model, standard, feedback)
-    plan = _Plan(model, census, shares, Subgroups(model.variables, by), age_weights)
+    is_own = _are_the_fits_own(model, census.ids, shares) | (census.totals == 0)
+    effects, findings, effects_text = plan_effects(model, census.ids, is_own, small_area_sd, seed)
+    plan = _Plan(model, census, shares, Subgroups(model.variables, by), age_weights, effects)
+    has_flags = small_area_sd is not None or model.has_area_effects
     measures = 1 if age_weights is None else 2
     sampling = Sampling(chains=model.chains, draws=model.draws_per_chain)
     check_memory(size * measures * len(model.outcomes), sampling)
@@ -143,7 +165,9 @@ def poststratify(
     with np.errstate(invalid="ignore"):
         overall = np.nansum(means * people, axis=-1) / people.sum(axis=-1)
 
-    table = SubgroupTable(model, plan.subgroups, census.ids, people, overall, reading or Reading())
+    table = SubgroupTable(
+        model, plan.subgroups, census.ids, people, overall, reading or Reading(), has_flags
+    )
     draws = np.full((len(model.outcomes), measures, model.draws, size), np.nan, dtype=np.float32)
     done = 0
     for chunk in plan.chunks(areas):
@@ -156,27 +180,56 @@ def poststratify(
     adjusted_to = None if age_weights is None else standard
     regions = np.append(fit.graph.ids, "")[model.area_of_place[main_place]]
     spread = spread_exhibit(model, plan.subgroups, means, regions)
-    cautions = [CAVEAT]
+    cautions = []
     if capped:
         every = model.draws * len(np.unique(shares[areas].indices)) * len(model.all_cells())
         cautions.append(
             f"{capped:,} of {every:,} predicted probabilities ({capped / every:.2g} of them) "
             "passed 1 under the log link, and were capped at 1. The logit link needs no cap."
         )
+    source = judge(fit, feedback.span(1, 1))
+    quantities = _quantities(model, draws, people[0], overall[..., 0], adjusted_to)
     posterior = replace(
         fit,
         model="poststratify",
         graph=Graph.from_pairs(census.ids, []),
-        quantities=_quantities(model, draws, people[0], overall[..., 0], adjusted_to),
-        methods=f"{fit.methods} {_methods(census, adjusted_to)}",
+        quantities=tuple(replace(each, has_flags=has_flags) for each in quantities),
+        methods=f"{fit.methods} {_methods(census, adjusted_to)}{effects_text}",
         citations=(*fit.citations, *([] if adjusted_to is None else [SOURCES[adjusted_to]])),
         fingerprint=fingerprint(fit.fingerprint, census, shares.indices, shares.data),
-        settings={"source": fit.model, "by": list(by), "capped": capped},
+        settings={
+            "source": fit.model,
+            "source_problems": " ".join((*source.problems, *source.remedies)),
+            "by": list(by),
+            "capped": capped,
+            "small_area_sd": small_area_sd,
+            "seed": seed,
+        },
         arrays={},
         exhibits=(spread,),
-        cautions=tuple(cautions),
-    )
+        failures=source.failures,
+        cautions=(*fit.cautions, *cautions),
+    ).with_findings(findings + few_people(quantities[0], census.ids))
     return SmallAreas(posterior, table.frame(), spread.table)
+
+
+def _are_the_fits_own(
+    model: Predictor, ids: Sequence[str], shares: sparse.csr_matrix
+) -> np.ndarray:
+    """True for a small area that is one of the areas whose effects the fit estimates."""
+    own = locate_ids(model.fit.graph.ids, pd.Series(ids), "id", feedback=Quiet(LOGGED))
+    rows = np.arange(len(ids)).repeat(np.diff(shares.indptr))
+    elsewhere = (own[rows] < 0) | (own[rows] != model.area_of_place[shares.indices])
+    # Small areas and regions that are both numbered 1, 2, 3 can share an id by chance.
+    pairs = np.unique([rows, model.area_of_place[shares.indices]], axis=1)
+    shared = np.isin(
+        own, [area for area, n in zip(*np.unique(pairs[1], return_counts=True)) if n > 1]
+    )
+    return (
+        model.has_area_effects
+        & (np.bincount(rows, elsewhere, len(ids)) == 0)
+        & ~(shared & (own >= 0))
+    )
 
 
 def _age_weights(

@@ -49,7 +49,11 @@ class Outcome:
 
 
 class Predictor(ABC):
-    """A subclass calls this constructor, and supplies `probabilities` and `refit`."""
+    """A subclass calls this constructor, and supplies the abstract methods."""
+
+    has_log_link = False
+    has_area_effects = True
+    members = np.ones((1, 1), np.float32)  # (outcomes, categories): which each outcome adds up
 
     def __init__(
         self,
@@ -88,6 +92,17 @@ class Predictor(ABC):
         Places, variables and outcomes stay as they are. The data are the weighted totals by
         place and cell that the fit keeps in its `arrays`.
         """
+
+    @abstractmethod
+    def area_covariance(self) -> np.ndarray:
+        """(draws, categories, categories): the spread of the areas' effects, if it has them.
+
+        A yes or no is one category. Otherwise the categories are the first of the outcomes.
+        """
+
+    def unit_covariance(self) -> np.ndarray:
+        """The same for effects with an sd of 1."""
+        return np.ones((self.draws, 1, 1))
 
     def all_cells(self) -> np.ndarray:
         """Every cell, with the first variable slowest. One cell where there is no variable."""

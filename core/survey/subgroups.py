@@ -77,9 +77,11 @@ class SubgroupTable:
         people: np.ndarray,
         overall: np.ndarray,
         reading: Reading,
+        has_flags: bool = True,
     ) -> None:
         """`people` is (1 + subgroups, areas), and `overall` (outcomes, measures, 1 + subgroups)."""
         self._model, self._subgroups, self._ids, self._reading = model, subgroups, ids, reading
+        self._has_flags = has_flags
         self._first = 1 if subgroups.count else 0  # with no subgroups, the one row is everyone
         self._people, self._overall = people[self._first :], overall[..., self._first :]
         prefixes = ("pv", "aa")[: overall.shape[1] if subgroups.spans_ages else 1]
@@ -99,7 +101,9 @@ class SubgroupTable:
             for measure, columns in enumerate(self._columns.values()):
                 draws = sums[outcome, measure, self._first + subgroup, peopled].T[None]
                 threshold = self._overall[outcome, measure, subgroup]
-                quantity = Quantity("", "", "prevalence", draws, threshold, blank, blank)
+                quantity = Quantity(
+                    "", "", "prevalence", draws, threshold, blank, blank, has_flags=self._has_flags
+                )
                 (found,) = summarize_quantities((quantity,), self._reading, False, feedback)
                 for suffix, values in columns.items():
                     values[areas[peopled], outcome, subgroup] = found.columns[suffix]

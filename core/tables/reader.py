@@ -39,6 +39,7 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
     keep_marks: bool = False,
+    first_cells: int | None = None,
     feedback: Feedback = LOGGED,
 ) -> pd.DataFrame:
     """The table that a person sees in the file, or only its chosen `columns`.
@@ -47,6 +48,7 @@ def read_table(
     are codes with leading zeros, and counts of which some are `Suppressed`. `sheet` names a
     workbook's sheet or an archive's file. `encoding` and `decimal` replace what is detected.
     With `keep_marks`, a column with `Missing` stays text too, to tell that from an empty cell.
+    With `first_cells`, only the rows at the top are read, until they hold about so many.
     """
     file = Path(path).name
     try:
@@ -55,7 +57,7 @@ def read_table(
             stream, sheet = _unpacked(packed, sheet, file, stack, feedback)
             start = _peek(stream)
             if start.startswith(sas.SIGNATURE):
-                frame = sas.read_transport(stream, columns, file, feedback)
+                frame = sas.read_transport(stream, columns, file, feedback, first_cells)
             elif start.startswith(_OLD_EXCEL):
                 raise InputError(
                     f"'{file}' is an old or password-protected Excel file. Save it as .xlsx or CSV."
@@ -67,7 +69,7 @@ def read_table(
                     encoding = encoding or find_encoding(stream, file, feedback)
                     text = stack.enter_context(as_text(stream, encoding))
                     rows, separator = text_rows(text, file, feedback)
-                cells = _collect(rows, columns, file, feedback)
+                cells = _collect(rows, columns, file, feedback, first_cells)
                 frame = typed_frame(
                     cells,
                     file,
@@ -141,7 +143,11 @@ def _tables_in(archive: zipfile.ZipFile) -> list[str]:
 
 
 def _collect(
-    rows: Iterable[Row], columns: Sequence[str] | None, file: str, feedback: Feedback
+    rows: Iterable[Row],
+    columns: Sequence[str] | None,
+    file: str,
+    feedback: Feedback,
+    first_cells: int | None,
 ) -> dict[str, np.ndarray]:
     """The chosen columns' text, read in blocks so that the rest of the file is never held."""
     layout = Layout(rows, file, feedback)
@@ -161,4 +167,6 @@ def _collect(
         for kept, position in zip(blocks, positions):
             codes, distinct = pd.factorize(grid[:, position])
             kept.append(distinct[codes])  # equal cells now share one string
+        if first_cells is not None and count >= first_cells:
+            break
     return {name: np.concatenate(kept) for name, kept in zip(names, blocks)}

@@ -22,7 +22,11 @@ _ZERO = 2.0**-260  # what pandas makes of the format's zero
 
 
 def read_transport(
-    stream: IO[bytes], columns: Sequence[str] | None, file: str, feedback: Feedback
+    stream: IO[bytes],
+    columns: Sequence[str] | None,
+    file: str,
+    feedback: Feedback,
+    first_cells: int | None = None,
 ) -> pd.DataFrame:
     pieces = []
     try:
@@ -35,6 +39,8 @@ def read_transport(
             for start in range(0, reader.nobs, rows):
                 feedback.step(start / reader.nobs)
                 pieces.append(reader.read(rows)[names].copy())
+                if first_cells is not None and (start + rows) * len(names) >= first_cells:
+                    break
     except InputError:
         raise
     except (ValueError, TypeError, KeyError, ArithmeticError, struct.error, UserWarning) as error:

@@ -42,5 +42,6 @@ FAMILIES = {
     "survey": Family(partial(prevalence, field=Field.ADAPTIVE_LEROUX, link=Link.LOG)),
     "survey_leroux": Family(partial(prevalence, field=Field.LEROUX, link=Link.LOGIT)),
     "survey_bym2": Family(partial(prevalence, field=Field.BYM2, link=Link.LOGIT)),
-    "joint": Family(joint),
+    "joint": Family(partial(joint, own_effects=False)),
+    "joint_own": Family(partial(joint, own_effects=True)),
 }

@@ -1,10 +1,8 @@
 """Calibrates the models on simulated data. It resumes where an earlier run stopped."""
 
 import argparse
-import json
 import logging
 import sys
-import zlib
 from functools import partial
 from pathlib import Path
 
@@ -16,10 +14,10 @@ from scipy import stats
 from smallarea.core.choices import Engine, Method
 from smallarea.core.engines.job import Sampling
 from smallarea.core.errors import InputError
-from smallarea.core.files import replacing
 from smallarea.core.posterior.convergence import judge
 from smallarea.tests.calibration import judging, signals
 from smallarea.tests.calibration.families import FAMILIES
+from smallarea.tests.support.replicates import replicated
 
 # Shared among the right models, so that all of them pass together at least 19 times in 20.
 FALSE_ALARMS = 0.05
@@ -45,19 +43,12 @@ def calibrate_once(family, rng, sampling):
 
 
 def records_of(name, sets, folder, engine=Engine.EMBEDDED):
-    """Runs until `sets` data sets are fitted. Each depends only on the name and its number."""
-    path = folder / f"{name}.jsonl"
-    lines = path.read_text().splitlines() if path.exists() else []
-    records = [json.loads(line) for line in lines]
-    once = STUDIES.get(name) or partial(calibrate_once, FAMILIES[name])
-    while sum("refused" not in record for record in records) < sets:
-        if sum("refused" in record for record in records) > sets:
-            sys.exit(f"{name}: most data sets are refused. {records[-1].get('refused', '')}")
-        rng = np.random.default_rng([zlib.crc32(name.encode()), len(records)])
-        records.append(once(rng, Sampling(engine, chains=1, draws=1000, seed=len(records) + 1)))
-        with replacing(path) as stream:
-            stream.writelines(f"{json.dumps(record)}\n".encode() for record in records)
-    return records
+    fit = STUDIES.get(name) or partial(calibrate_once, FAMILIES[name])
+
+    def once(rng, seed):
+        return fit(rng, Sampling(engine, chains=1, draws=1000, seed=seed))
+
+    return replicated(name, once, sets, folder)
 
 
 def verdict(name, records):

@@ -100,7 +100,7 @@ def prevalence(rng, sampling, field, link):
     }
 
 
-def joint(rng, sampling):
+def joint(rng, sampling, own_effects):
     """3 categories in 12 areas and 4 regions; 3 ages by 2 groups, of 10 respondents each."""
     graph = Graph.from_pairs([f"a{n:02}" for n in range(12)], grid_pairs(3, 4))
     strip, region = Graph.from_pairs(list("wxyz"), grid_pairs(1, 4)), np.arange(12) // 3
@@ -108,7 +108,12 @@ def joint(rng, sampling):
     alpha, beta, slope = rng.normal(0, [[0.5], [0.3], [0.3]], (3, 2))
     area_effect = intrinsic_field(graph, rng, scaled=True) * rng.normal(size=2)
     region_effect = intrinsic_field(strip, rng, scaled=True) * rng.normal(size=2)
-    composite = area_effect + region_effect[region]
+    composite, own = area_effect + region_effect[region], {}
+    if own_effects:
+        own_sds = rng.exponential(1 / 4.6, 3)
+        by_category = rng.normal(0, own_sds, (12, 3))
+        composite = composite + by_category[:, 1:] - by_category[:, :1]
+        own = {"sd_own_p1": own_sds[0], "sd_own_p2": own_sds[1]}
     by_area = composite + np.outer((covariate - covariate.mean()) / covariate.std(), slope)
     eta = (
         alpha + np.outer([0, 1], beta) + age_walk(rng, walk_root)[:, None] + by_area[:, None, None]
@@ -121,7 +126,9 @@ def joint(rng, sampling):
         SurveyFields(("answer",), area="area", age="age", categories=("group",)),
         covariates=pd.DataFrame({"x": covariate}),
         regions=np.array(strip.ids)[region],
-        model=JointModel(reference="p1", intercept_sd=0.5, coefficient_sd=0.3),
+        model=JointModel(
+            reference="p1", intercept_sd=0.5, coefficient_sd=0.3, own_effects=own_effects
+        ),
         sampling=sampling,
     )
 
@@ -138,4 +145,5 @@ def joint(rng, sampling):
         "sd_region": (region_effect[:, 0].std(), fit.parameters["sd_region_p2"]),
         "age_sd": (walk_root[0, 0], fit.parameters["age_sd_p2"]),
         "beta_x": (slope[0] / covariate.std(), fit.parameters["beta_x_p2"]),
+        **{name: (value, fit.parameters[name]) for name, value in own.items()},
     }

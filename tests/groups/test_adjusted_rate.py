@@ -85,7 +85,7 @@ def test_reliability_rules(study):
     known = (
         pd.to_numeric(example.table["cases"], errors="coerce").groupby(example.table["id"]).sum()
     )
-    assert_array_equal(rules["events"], known)
+    assert_array_equal(fit.quantities[0].events, known)
     assert_array_equal(rules["ok_prec"], median >= high - low)
     assert_array_equal(rules["ok_nchs"], (known >= 10) & (high - low <= 1.6 * median))
     assert 0 < rules["ok_nchs"].sum() < 50

@@ -24,9 +24,11 @@ result <- do.call(rbind, lapply(sort(unique(na.omit(d$domain))), function(name) 
   part <- subset(known, domain %in% name)
   mean <- svymean(~y, part)
   total <- svytotal(~y, part)
-  ends <- confint(svyciprop(~y, part, method = "xlogit", df = degf(whole)))
-  data.frame(estimate = coef(mean), se = c(SE(mean)), total = coef(total), total_se = c(SE(total)),
-             lo = ends[1], hi = ends[2], wald = confint(mean, df = degf(whole))[2])
+  p <- coef(mean)
+  margin <- qt(0.975, degf(part)) * max(SE(mean), sqrt(p * (1 - p) / nrow(part)))
+  ends <- plogis(qlogis(p) + c(-1, 1) * margin / (p * (1 - p)))
+  data.frame(estimate = p, se = c(SE(mean)), total = coef(total), total_se = c(SE(total)),
+             lo = ends[1], hi = ends[2], wald = p + margin, df = degf(part))
 }))
 """
 
@@ -66,7 +68,7 @@ def test_king_county_equals_the_reference(data):
 
 
 def test_clusters_with_a_one_psu_stratum_equal_r(tmp_path, log):
-    table, columns = clustered(), ["estimate", "se", "total", "lo", "hi"]
+    table, columns = clustered(), ["estimate", "se", "total", "lo", "hi", "df"]
     reference = run_r("survey", BY_DOMAIN, tmp_path, d=table)
     assert_allclose(estimate(table, log=log)[columns], reference[columns], rtol=1e-8)
     assert_allclose(estimate(table, interval=Interval.WALD)["hi"], reference["wald"], rtol=1e-8)
@@ -117,6 +119,15 @@ def test_a_domain_without_cases_still_has_an_interval(log):
     assert (row["se"], row["lo"]) == (0, 0)
     assert row["hi"] == pytest.approx(stats.binomtest(0, 20).proportion_ci().high)
     assert "Clopper" in log.text
+
+
+def test_clusters_that_agree_by_chance_do_not_give_more_than_the_sample(log):
+    table = pd.DataFrame({"psu": np.arange(75) // 25, "y": np.arange(75) % 25 < 8, "w": 1})
+    table = table.astype(int).assign(y=lambda x: x["y"] | (x.index == 74))
+    row = estimate(table, (), "", log=log).iloc[0]
+    assert row[["n_eff", "df", "se"]].tolist() == pytest.approx([75, 2, 1 / 75])
+    half = stats.t.ppf(0.975, 2) / np.sqrt(75 * 2 / 9)
+    assert np.log(row["hi"] / (1 - row["hi"])) == pytest.approx(np.log(0.5) + half)
 
 
 def test_a_domain_named_like_a_result_is_kept(log):

@@ -9,10 +9,10 @@ from smallarea.core.choices import Priors
 from smallarea.core.engines.job import Sampling
 from smallarea.core.errors import InputError
 from smallarea.core.feedback import LOGGED
-from smallarea.core.graph.graph import Graph
+from smallarea.core.graph.graph import Graph, contract
 from smallarea.core.models.group_prediction import predictor
 from smallarea.core.models.group_prevalence import group_prevalence, place_respondents
-from smallarea.core.models.groups.geography import build_geography, contract
+from smallarea.core.models.groups.geography import build_geography
 from smallarea.core.models.groups.spec import GroupModel, Variant
 from smallarea.core.models.groups.tables import group_table
 from smallarea.core.posterior.saved import load_fit, save_fit
@@ -129,10 +129,19 @@ def test_without_a_population_groups_are_combined_by_the_survey(example, log):
     )
     survey, quantity = example[1].survey.dropna(), fit.quantities[0]
     weights = survey.pivot_table("weight", "area", ["age", "sex"], aggfunc="sum", fill_value=0)
-    weights = weights.reindex(example[0].ids).fillna(weights.sum()).to_numpy()
+    weights = weights.reindex(example[0].ids).fillna(0).to_numpy()
+    own, mix = weights / weights.sum(axis=1, keepdims=True).clip(1), fit.arrays["mix"]
+    sizes, overall = survey["area"].value_counts().reindex(example[0].ids), mix.mean(axis=0)
+    kept = np.linalg.norm(mix - overall, axis=1) / np.linalg.norm(own - overall, axis=1)
+    assert kept[np.nanargmin(sizes)] < kept[np.nanargmax(sizes)] < 1
     means = group_table(fit, "id")["pv_mean"].to_numpy().reshape(40, 6)
-    expected = np.average(means, axis=1, weights=weights)
-    assert_allclose(quantity.draws.mean(axis=(0, 1)), expected, rtol=1e-4)
+    assert_allclose(quantity.draws.mean(axis=(0, 1)), (means * mix).sum(axis=1), rtol=0.01)
+    known_mix = np.einsum(
+        "dac,ac->da",
+        predictor(fit).probabilities(np.arange(40), predictor(fit).all_cells())[0],
+        mix,
+    )
+    assert (quantity.draws.std(axis=(0, 1)) / known_mix.std(axis=0)).mean() > 1.02
     assert quantity.exposure is None and group_table(fit, "id")["pv_cases"].isna().all()
     assert "no population table" in log.text
 

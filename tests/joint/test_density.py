@@ -25,7 +25,6 @@ AREAS, AGES, J, REFERENCE = 36, 4, 4, 2
 PARTS = [np.arange(32), np.arange(32, 35), np.array([35])]
 REGION = np.r_[np.arange(32) // 11, 3, 3, 3, 3]
 REGION_PARTS = [np.arange(3), np.array([3])]
-REGION_GRAPH = Graph.from_pairs("abcd", [(0, 1), (1, 2)])
 FIELDS = SurveyFields(("y",), weight="w", area="area", age="age", categories=("sex",))
 
 
@@ -70,9 +69,17 @@ def centring(parts, choice):
     return matrix
 
 
+def region_graph(graph):
+    """Two regions are linked by the sum of the weights of the links between them."""
+    ends = REGION[graph.edges]
+    weights = [graph.weights[(ends == pair).all(axis=1)].sum() for pair in ((0, 1), (1, 2))]
+    return Graph.from_pairs("abcd", [(0, 1), (1, 2)], weights)
+
+
 def dense_log_density(case, at, region_basis, model):
     graph, people, covariate = case
-    kish = people.groupby("position")["w"].transform(lambda w: w * w.sum() / (w**2).sum())
+    relative = people["w"] / people.groupby(["age", "sex"])["w"].transform("mean")
+    kish = relative.groupby(people["position"]).transform(lambda w: w * w.sum() / (w**2).sum())
     area = people["position"].to_numpy()
     profile = walk_basis(AGES) @ at["waves"]
     alpha, of_sex, slope = at["coefficients"]
@@ -85,12 +92,19 @@ def dense_log_density(case, at, region_basis, model):
         + np.outer(stats.zscore(covariate)[area], slope)
         + np.outer(v[area], at["lambda"])
         + np.outer(u[REGION[area]], at["kappa"])
+        + (at["own"][area] if model.own_effects else 0)
     )
     log_p = log_softmax(np.insert(phi, REFERENCE, 0, axis=1), axis=1)
     total = kish @ log_p[np.arange(len(people)), people["y"] - 1]
     total += stats.multivariate_normal.logpdf(at["x"], cov=raw_covariance(graph, PARTS))
     total += stats.norm.logpdf(np.r_[at["region_normal"], at["lambda"], at["kappa"]]).sum()
     total += stats.norm.logpdf(alpha, 0, 5).sum() + stats.norm.logpdf([of_sex, slope], 0, 2.5).sum()
+    if model.own_effects:
+        # Every category has an effect, and the reference's lowers the log odds of all the others.
+        variances = at["own_sd"] ** 2
+        covariance = np.diag(np.delete(variances, REFERENCE)) + variances[REFERENCE]
+        total += stats.multivariate_normal.logpdf(at["own"], cov=covariance).sum()
+        total += stats.expon.logpdf(at["own_sd"], scale=1 / 4.6).sum()
     steps = at["covariance"]
     total += stats.multivariate_normal.logpdf(np.diff(profile, axis=0), cov=steps).sum()
     if model.priors == Priors.AS_PUBLISHED:
@@ -100,7 +114,7 @@ def dense_log_density(case, at, region_basis, model):
     return total + lkj + stats.expon.logpdf(sds, scale=1 / 4.6).sum() - J * np.log(sds).sum()
 
 
-def values_at(program, points, place):
+def values_at(program, points, place, own):
     """The transformed parameters, read from a sampler whose steps are too short to move it."""
     fit = program.sample(
         chains=len(points),
@@ -114,27 +128,28 @@ def values_at(program, points, place):
         refresh=0,
     )
     names = ("lambda", "kappa", "region_normal", "x", "waves", "coefficients")
+    names += ("own_sd", "own") * own
     root = (fit["walk_sd"][:, :, None] * fit["walk_correlation"])[:, place]
     return {**{name: fit[name] for name in names}, "covariance": root @ root.swapaxes(1, 2)}
 
 
 @pytest.mark.parametrize(
-    ("priors", "parts", "local", "clarity"),
+    ("priors", "parts", "local", "clarity", "own"),
     [
-        (Priors.WEAKLY_INFORMATIVE, Parts.OWN_LEVEL, True, [40, 0, 50, 5]),
-        (Priors.WEAKLY_INFORMATIVE, Parts.AVERAGE_ZERO, False, [1, 3, 0, 2]),
-        (Priors.AS_PUBLISHED, Parts.AVERAGE_ZERO, True, [40, 70, 50, 60]),
+        (Priors.WEAKLY_INFORMATIVE, Parts.OWN_LEVEL, True, [40, 0, 50, 5], True),
+        (Priors.WEAKLY_INFORMATIVE, Parts.AVERAGE_ZERO, False, [1, 3, 0, 2], True),
+        (Priors.AS_PUBLISHED, Parts.AVERAGE_ZERO, True, [40, 70, 50, 60], False),
     ],
 )
 def test_log_density_is_the_models_up_to_a_constant(
-    case, priors, parts, local, clarity, monkeypatch, log
+    case, priors, parts, local, clarity, own, monkeypatch, log
 ):
     monkeypatch.setattr(walk, "_clarity", lambda *_: np.array(clarity))
     if local:
         monkeypatch.setattr(patterns, "ALL_PATTERNS_UP_TO", 0)
         monkeypatch.setattr(patterns, "_BROAD_PATTERNS", 4)
     graph, people, covariate = case
-    model = JointModel(reference=str(REFERENCE + 1), priors=priors, parts=parts)
+    model = JointModel(reference=str(REFERENCE + 1), priors=priors, parts=parts, own_effects=own)
     covariates = pd.DataFrame({"x": covariate})
     data = prepare_study(graph, people, FIELDS, None, covariates, REGION, model, log).data
     field = Field(graph, parts)
@@ -145,13 +160,13 @@ def test_log_density_is_the_models_up_to_a_constant(
     program = stanli.Model(job.program, data=dict(job.data), include_paths=[STAN_FOLDER])
 
     basis, centre = stand_in.region_basis, centring(REGION_PARTS, parts)
-    expected = centre @ raw_covariance(REGION_GRAPH, REGION_PARTS) @ centre
+    expected = centre @ raw_covariance(region_graph(graph), REGION_PARTS) @ centre
     np.testing.assert_allclose(basis @ basis.T, expected, atol=1e-9)
 
     gaps, size = [], program.n_unconstrained
     for point in np.random.default_rng(1).normal(0, 1.2, (3, size)):
         nudged = point + 1e-5 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
-        values = values_at(program, nudged, job.data["walk_place"] - 1)
+        values = values_at(program, nudged, job.data["walk_place"] - 1, own)
         free = {**values, "covariance": values["covariance"][(..., *np.tril_indices(J))]}
         flat = np.hstack([each.reshape(len(nudged), -1) for each in free.values()])
         jacobian = np.linalg.slogdet(flat[1 : size + 1] - flat[size + 1 :])[1]

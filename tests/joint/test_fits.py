@@ -19,7 +19,7 @@ from smallarea.core.models.joint.fit import joint_prevalence
 from smallarea.core.models.joint.model import JointModel
 from smallarea.core.posterior.convergence import judge
 from smallarea.core.posterior.diagnostics import rhat_ess
-from smallarea.core.survey.fields import SurveyFields
+from smallarea.core.survey.fields import SurveyFields, WeightScaling
 from smallarea.tests.support import joint_surveys
 from smallarea.tests.support.joint_surveys import AS_IN_PAPER, FIELDS, draws_of, on_invented_map
 from smallarea.tests.support.maps import read_map
@@ -41,7 +41,8 @@ def test_two_categories_agree_with_a_bernoulli_program(log):
         ("obese",), weight="weight", area="area", age="age", age_breaks="18;40;60"
     )
     sampling = Sampling(chains=2, draws=1500)
-    fit = joint_prevalence(graph, table, fields, sampling=sampling, feedback=log)
+    model = JointModel(own_effects=False, scaling=WeightScaling.KISH_UNDIVIDED)
+    fit = joint_prevalence(graph, table, fields, model=model, sampling=sampling, feedback=log)
 
     values, vectors = np.linalg.eigh(graph.laplacian().toarray())
     root = vectors[:, 1:] / np.sqrt(values[1:])
@@ -95,7 +96,7 @@ def test_with_no_geography_the_loadings_are_doubted_and_the_prevalences_converge
     fit = joint_prevalence(simulation.graph, table, fields, regions=simulation.region, feedback=log)
     verdict = judge(fit)
     assert verdict.converged, verdict.text
-    assert ["barely identify the loadings" in caution for caution in fit.cautions] == [True, True]
+    assert ["barely identify the loadings" in each for each in fit.assumptions].count(True) == 2
     assert not any("ratio" in name for name in fit.parameters)
 
 

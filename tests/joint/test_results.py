@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from scipy.special import logsumexp, softmax
 
 from smallarea.core.engines.job import Sampling
@@ -12,8 +13,11 @@ from smallarea.core.errors import CancelledError
 from smallarea.core.models.age_walk import walk_basis
 from smallarea.core.models.joint.model import JointModel
 from smallarea.core.models.joint.sampling import _one_sign
+from smallarea.core.models.joint.study import prepare_study
 from smallarea.core.posterior.saved import load_fit, save_fit
+from smallarea.core.survey.census import Census
 from smallarea.core.survey.fields import Standard
+from smallarea.core.survey.poststratify import poststratify
 from smallarea.core.survey.prediction import Predictor, predictor
 from smallarea.core.survey.standard import standard_weights
 from smallarea.tests.support.joint_surveys import FIELDS, draws_of, on_invented_map
@@ -96,14 +100,19 @@ def test_prevalence_is_standardised_over_age_and_averaged_over_traits(
     assert fit.quantities[0].status[place] == ("predicted" if place == 4 else "observed")
 
 
-def test_composite_is_loadings_times_factors(fit, simulation):
+def test_composite_is_loadings_times_factors_and_own_effects(fit, simulation):
     state = [fit.parameters[f"region_{region}_p5"] for region in simulation.region]
     county = fit.parameters["lambda_p5"][:, :, None] * fit.arrays["area_factor"]
-    np.testing.assert_allclose(draws_of(fit, "f5"), county + np.stack(state, axis=2), atol=1e-5)
+    own = fit.arrays["own"][..., OTHERS.index(5)]
+    np.testing.assert_allclose(
+        draws_of(fit, "f5"), county + np.stack(state, axis=2) + own, atol=1e-5
+    )
 
 
 def test_criteria_and_latent_variance_are_the_respondents(fit, simulation, people):
-    weight = people.groupby("place")["weight"].transform(lambda w: w * w.sum() / (w**2).sum())
+    kinds = people.groupby(["band", "race", "education"])["weight"]
+    relative = people["weight"] / kinds.transform("mean")
+    weight = relative.groupby(people["place"]).transform(lambda w: w * w.sum() / (w**2).sum())
     weight, own = weight.to_numpy(), (slice(None), people.index, people["category"])
     p = softmax(log_odds(fit, simulation, people), axis=2)[own]
     deviance, pointwise = -2 * np.log(p) @ weight, weight * np.log(p)
@@ -119,6 +128,35 @@ def test_criteria_and_latent_variance_are_the_respondents(fit, simulation, peopl
         composite[:, :, k - 1] = draws_of(fit, f"f{k}").reshape(DRAWS, -1)[:, people["place"]]
     variance = [np.cov(draw, aweights=weight, ddof=0) for draw in composite[own]]
     np.testing.assert_allclose(fit.parameters["latent_variance"].ravel(), variance, rtol=1e-4)
+
+
+def test_compared_models_share_weights_that_are_divided_by_age_alone(simulation, people, log):
+    given = simulation.graph, people, THREE_AGES, None, simulation.truth.covariates, None
+    study = prepare_study(*given, JointModel(compare=True), log)
+    relative = people["weight"] / people.groupby("band")["weight"].transform("mean")
+    weight = relative.groupby(people["place"]).transform(lambda w: w * w.sum() / (w**2).sum())
+    assert len(study.simpler()) == 2
+    for each in (study, *study.simpler()):
+        np.testing.assert_allclose(each.cells.weights, weight)
+
+
+def test_small_areas_keep_the_sums_and_the_expected_cases(fit):
+    model, ids = predictor(fit), tuple(f"s{k}" for k in range(300))
+    people = np.ones((300, *(len(each.levels) for each in model.variables)))
+    census = Census(ids, people, np.ones((300, 1, 1, 1)))
+    shares = sparse.csr_matrix(np.eye(24)[np.zeros(300, int)])
+    plain, spread = (
+        poststratify(model, census, shares, small_area_sd=x, standard=None).posterior
+        for x in (0, None)
+    )
+    p = [draws_of(spread, f"p{k}") for k in range(1, 7)]
+    np.testing.assert_allclose(sum(p), 1, atol=1e-5)
+    np.testing.assert_allclose(draws_of(spread, "c1"), sum(p[3:]), atol=1e-5)
+    for before, after in zip(plain.quantities, spread.quantities):
+        assert after.draws.mean() == pytest.approx(before.draws.mean(), rel=0.03)
+    of_the_fit = draws_of(fit, "f5")[..., fit.quantities[0].status == "observed"]
+    between = np.log(p[4] / p[REFERENCE - 1]).var(axis=2).mean()
+    assert between == pytest.approx(of_the_fit.var(axis=2, ddof=1).mean(), rel=0.1)
 
 
 def test_descriptive_tables_are_weighted_cross_tabulations(fit, simulation, people):

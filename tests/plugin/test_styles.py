@@ -10,7 +10,7 @@ from qgis.core import (
 from smallarea.layers.styles import result_styles
 from smallarea.tests.support.plugin import make_layer, squares, table_of
 
-TITLES = ("smoothed", "high and low", "uncertainty", "unsmoothed")
+TITLES = ("smoothed", "high and low", "uncertainty", "unsmoothed", "own data against the map")
 NAMES = {f"Relative risk: {title}" for title in TITLES}
 
 
@@ -69,7 +69,7 @@ def test_the_desktop_gets_named_styles(smooth, gappy, tmp_path, name):
     assert legend_by_id(layer)["a07"] == ["High: at least 95% likely to be above 1"]
     assert layer.attributeAliases()["rr_med"] == "Relative risk: median"
     manager.setCurrentStyle("Relative risk: unsmoothed")
-    assert legend_by_id(layer)["a01"] == ["No data"]
+    assert legend_by_id(layer)["a01"] == ["No data, or not shown"]
 
 
 def test_withheld_areas_have_their_own_look(smooth, run, grid, tmp_path):

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 from smallarea.core.posterior.comparison import Candidate, Comparison
-from smallarea.core.posterior.convergence import Verdict
 from smallarea.core.posterior.criteria import Pointwise, fit_criteria
+from smallarea.core.posterior.verdict import Verdict
 
 DATA = np.random.default_rng(1).normal(size=60)
 
@@ -19,7 +19,7 @@ def candidate(name, spread, seed=1, converged=True):
     at_mean = stats.norm.logpdf(DATA, DATA.mean(), spread)
     criteria = fit_criteria([Pointwise(log_lik(spread, seed), at_mean)])
     verdict = Verdict(converged, 1.0, 900.0, "Did not converge.")
-    return Candidate(name, "a prior", criteria, verdict, (), "", {})
+    return Candidate(name, "a prior", criteria, verdict, "", {})
 
 
 def test_differences_and_their_errors_equal_arviz():
@@ -49,7 +49,7 @@ def test_the_words_tell_a_clear_difference_from_one_within_its_error():
 def test_unreliable_criteria_and_unconverged_fits_are_said():
     one_each = stats.norm.logpdf(np.random.default_rng(1).normal(size=(4, 500, 60)))
     criteria = fit_criteria([Pointwise(one_each, np.full(60, stats.norm.logpdf(0)))])
-    loose = Candidate("D", "", criteria, Verdict(True, 1, 900, ""), (), "", {})
+    loose = Candidate("D", "", criteria, Verdict(True, 1, 900, ""), "", {})
     comparison = Comparison((loose, candidate("A", 1, converged=False)))
 
     text = " ".join(comparison.warnings())

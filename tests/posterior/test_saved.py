@@ -86,7 +86,7 @@ def test_foreign_newer_and_missing_files_are_refused_in_words(small, tmp_path):
     for path in (tmp_path, tmp_path / "absent"):
         with pytest.raises(InputError, match="Could not open"):
             load_fit(path)
-    newer = {**json.loads(members(small)["fit.json"]), "version": 2}
+    newer = {**json.loads(members(small)["fit.json"]), "version": 3}
     with pytest.raises(InputError, match="newer.*Upgrade"):
         load_fit(repacked(small, {"fit.json": json.dumps(newer)}))
     with pytest.raises(InputError, match="compression"):

@@ -105,7 +105,7 @@ def test_memory_stays_small_beside_the_draws():
 def test_the_limits_of_convergence(count, rhat, ess, parameter, converged):
     some = np.arange(200) < count
     mapped = (np.where(some, rhat, 1.0), np.where(some, ess, 2000.0))
-    verdict = verdict_from(gamma_posterior(200, 10), [mapped], {"sigma": parameter})
+    verdict = verdict_from(gamma_posterior(200, 10), [mapped], {"sigma": parameter}, ())
     assert verdict.converged == converged
     assert ("DRAWS" in verdict.text) != converged
 

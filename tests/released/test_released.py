@@ -3,13 +3,17 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from qgis.core import QgsProcessingModelAlgorithm
+from scipy import sparse
 
 from smallarea.core.posterior.saved import load_fit
+from smallarea.core.survey.census import Census
+from smallarea.core.survey.poststratify import poststratify
 from smallarea.core.survey.prediction import predictor
-from smallarea.tests.released.interface import facts
+from smallarea.tests.released.interface import FLAG, facts
 from smallarea.tests.released.reference import PAGE, reference
 from smallarea.tests.released.tour import Tour
 from smallarea.tests.support.plugin import make_layer, table_of
@@ -41,6 +45,21 @@ def test_every_released_name_is_kept(provider, tour, interface):
     assert sorted(released - facts(provider, tour)) == []
 
 
+@stored("interface", "interface.txt")
+def test_a_new_parameter_is_optional(provider, interface):
+    """The modeler calls an older model invalid if it lacks one that is not, default or no."""
+    released = interface.read_text(encoding="utf-8")
+    demanded = [
+        f"{algorithm.name()}/{each.name()}"
+        for algorithm in provider.algorithms()
+        for each in algorithm.parameterDefinitions()
+        if f"{algorithm.name()} requires" in released
+        and f"{algorithm.name()} takes {each.name()}:" not in released
+        and not each.flags() & FLAG.FlagOptional
+    ]
+    assert demanded == []
+
+
 def test_the_reference_page_is_current(provider):
     assert PAGE.read_text(encoding="utf-8") == reference(provider), "scripts/record reference"
 
@@ -59,6 +78,21 @@ def test_a_stored_survey_fit_still_predicts(fit):
     model = predictor(load_fit(fit))
     assert model.draws == 20
     assert len(model.all_cells()) > 1
+    people = np.ones((2, *(len(each.levels) for each in model.variables)))
+    census = Census(("x", "y"), people, np.ones((2, *[1] * len(model.variables))))
+    shares = sparse.csr_matrix(np.eye(len(model.places))[[0, 0]])
+    as_then, now = (poststratify(model, census, shares, small_area_sd=x) for x in (0, None))
+    expected = model.probabilities(np.array([0]), model.all_cells())[0, :, 0].mean(axis=1)
+    assert as_then.posterior.quantities[0].draws[0, :, 0] == pytest.approx(expected, rel=1e-4)
+    assert np.isfinite(now.posterior.quantities[0].draws).all()
+
+
+def test_a_stored_fit_gains_its_counts_and_the_cautions_that_it_is_due():
+    folder = HERE / "1.0.0"
+    areas = pd.read_csv(folder / "smooth_risk.csv")
+    risk = load_fit(folder / "smooth_risk.sabfit").quantities[0]
+    assert risk.events / risk.exposure == pytest.approx(areas["rr_raw"].to_numpy())
+    assert "one map" in load_fit(folder / "joint_prevalence.sabfit").cautions[-1]
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from PIL import Image
 from smallarea.core.engines.job import Run
 from smallarea.core.errors import CancelledError
 from smallarea.core.posterior.posterior import Exhibit
-from smallarea.core.posterior.predictive import predictive_check
+from smallarea.core.posterior.predictive import predictive_checks
 from smallarea.core.posterior.summary import summarize
 from smallarea.core.report.atlas import Atlas
 from smallarea.core.report.page import write_report
@@ -108,15 +108,15 @@ def test_the_fast_method_with_no_polygons_and_no_raw_values(tmp_path):
 
 def test_the_predictive_check_passes_the_right_model_and_fails_a_wrong_one(tmp_path):
     posterior = gamma_posterior(200, 100)
-    check = predictive_check(posterior)
+    (check,) = predictive_checks(posterior)
     assert check.outside.mean() < 0.05
     assert check.features()["agrees"].all()
 
     flat = with_quantity(posterior, draws=np.ones_like(posterior.quantities[0].draws))
-    assert predictive_check(flat).outside.mean() > 0.3
+    assert predictive_checks(flat)[0].outside.mean() > 0.3
     assert "further from the fit than the model expects" in report(tmp_path, flat)
     own = {"check_observed": np.array([5.0, np.nan]), "check_replicated": np.zeros((20, 2))}
-    assert list(predictive_check(dataclasses.replace(flat, arrays=own)).outside) == [True]
+    assert list(predictive_checks(dataclasses.replace(flat, arrays=own))[0].outside) == [True]
 
 
 def test_cancel_leaves_no_file(tmp_path, log):

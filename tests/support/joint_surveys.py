@@ -23,7 +23,9 @@ FIELDS = SurveyFields(
     age="age",
     categories=("race", "education"),
 )
-AS_IN_PAPER = JointModel(reference="not diabetes, normal", anchor="diabetes, obese")
+AS_IN_PAPER = JointModel(
+    reference="not diabetes, normal", anchor="diabetes, obese", own_effects=False
+)
 PAPER_PREFIXES = (5, 6, 4, 2, 3, 1)  # the number in the fit of each of the paper's categories
 
 

@@ -8,9 +8,10 @@ import pandas as pd
 from smallarea.core.examples.example import Example, Places
 from smallarea.core.examples.groups import GROUPS, simulate_groups
 from smallarea.core.graph.contiguity import contiguity
+from smallarea.core.graph.graph import contract
 from smallarea.core.models.group_prediction import predictor
 from smallarea.core.models.group_prevalence import Respondents, place_respondents
-from smallarea.core.models.groups.geography import build_geography, contract
+from smallarea.core.models.groups.geography import build_geography
 from smallarea.core.survey.agreement import compare_with_direct
 from smallarea.core.survey.design import read_design
 from smallarea.core.survey.direct import Interval

@@ -50,6 +50,8 @@ def read(table):
 
 
 def kish_weights(table, within=("state",)):
-    weight = table["weight"]
+    """Over the mean of the traits of the model, which include sex only where it splits the fit."""
+    traits = [*set(within) - {"state"}, "age", "race", "school"]
+    weight = table["weight"] / table.groupby(traits)["weight"].transform("mean")
     groups = [table[name] for name in within]
     return weight * weight.groupby(groups).transform(lambda w: w.sum() / (w**2).sum())

@@ -49,7 +49,7 @@ def spatial_covariance(parts):
 class Case:
     def __init__(self, model):
         self.model, self.published = model, model.priors == Priors.AS_PUBLISHED
-        self.terms, totals, _ = prepare(GRAPH, small.read(PEOPLE), model, small.AREA_TERMS)
+        self.terms, totals, *_ = prepare(GRAPH, small.read(PEOPLE), model, small.AREA_TERMS)
         self.field = fields.regional_field(self.terms, LOGGED)
         self.layout = lay_out(self.terms, totals)
         job = jobs.build_job(self.terms, self.field, totals, self.layout, Sampling(), LOGGED)

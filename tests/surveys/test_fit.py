@@ -103,7 +103,7 @@ def by_hand(fit, area, keep):
 
 
 def test_two_areas_equal_the_papers_equations_worked_by_hand(fit, log):
-    found = carried(fit, log=log, by=["sex"])
+    found = carried(fit, log=log, by=["sex"], small_area_sd=0)
     crude, adjusted = (each.draws.reshape(2000, 3) for each in found.posterior.quantities)
     table = found.subgroups.set_index(["id", "sex"])
     for column, area in enumerate(ZIPS[:2]):
@@ -122,6 +122,33 @@ def test_two_areas_equal_the_papers_equations_worked_by_hand(fit, log):
     assert overall[["average", "variance", "range"]].tolist() == pytest.approx(
         [means.mean(), means.var(ddof=1), np.ptp(means)], rel=2e-3
     )
+
+
+def test_a_small_area_effect_is_shared_by_its_cells_and_adds_no_cases(fit):
+    plain, spread = (carried(fit, by=["sex"], small_area_sd=sd) for sd in (0, 0.2))
+    before, after = (
+        np.array([x.draws.reshape(2000, 3)[:, :2] for x in each.posterior.quantities])
+        for each in (plain, spread)
+    )
+    crude, adjusted = np.log(after / before)
+    assert crude == pytest.approx(adjusted, abs=1e-3)
+    assert crude.std(axis=0) == pytest.approx([0.2, 0.2], rel=0.06)
+    assert abs(np.corrcoef(crude.T)[0, 1]) < 0.1
+    assert after.mean(axis=1) == pytest.approx(before.mean(axis=1), rel=0.005)
+    by_sex = spread.subgroups.groupby("id")["pv_cases"].sum()[list(ZIPS[:2])]
+    people = spread.posterior.quantities[0].exposure[:2]
+    assert by_sex.to_numpy() == pytest.approx(after[0].mean(axis=0) * people, rel=1e-4)
+    with pytest.raises(InputError, match="SMALL_AREA_SD is 20"):
+        carried(fit, small_area_sd=20)
+
+
+def test_the_default_spread_is_that_of_the_regions_in_each_draw(fit):
+    variances = [
+        np.log(x.draws[..., x.status == "observed"]).var(axis=2, ddof=1) for x in fit.quantities
+    ]
+    expected = np.average(variances, axis=0, weights=[x.exposure.sum() for x in fit.quantities])
+    assert predictor(fit).area_covariance().ravel() == pytest.approx(expected.ravel(), rel=1e-4)
+    assert "So few say little" in carried(fit).posterior.cautions[-1]
 
 
 def test_cells_give_the_deviance_of_the_respondents(fit):

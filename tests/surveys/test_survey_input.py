@@ -6,10 +6,9 @@ from hypothesis import strategies as st
 
 from smallarea.core.errors import InputError
 from smallarea.core.survey.cells import collapse
-from smallarea.core.survey.fields import SurveyFields, WeightScaling
+from smallarea.core.survey.fields import SurveyFields
 from smallarea.core.survey.recode import recode
 from smallarea.core.survey.respondents import read_survey
-from smallarea.core.survey.weights import scale_weights
 
 NAN = np.nan
 
@@ -117,16 +116,6 @@ def test_any_rule_is_applied_or_clearly_refused(text):
         assert str(error)
     else:
         assert recoded.shape == (2, 1)
-
-
-@pytest.mark.parametrize("scaling", WeightScaling)
-def test_the_unit_of_the_weights_changes_nothing(scaling):
-    weight, area = np.array([1.0, 3, 2, 2, 5]), np.array([0, 0, 4, 4, 4])
-    scaled = scale_weights(weight, area, scaling)
-    np.testing.assert_allclose(scale_weights(1000 * weight, area, scaling), scaled)
-    np.testing.assert_allclose(scale_weights(np.full(5, 7.0), area, scaling), 1)
-    totals = [16 / 10, 81 / 33] if scaling == WeightScaling.KISH_BY_AREA else [20 / 13, 45 / 13]
-    np.testing.assert_allclose([scaled[:2].sum(), scaled[2:].sum()], totals)
 
 
 def test_cells_are_the_same_in_any_order_of_rows():

@@ -11,9 +11,10 @@ from ...feedback import Feedback
 from ...posterior.chunks import column_blocks
 from ...posterior.criteria import Pointwise, fit_criteria
 from ...posterior.posterior import Criteria
-from ...posterior.predictive import REPLICATES
+from ...posterior.predictive import replicate_survey, spaced_draws
 from ...survey.cells import collapse
 from .draws import group_probabilities
+from .geography import Geography
 
 
 def criteria_of(
@@ -50,22 +51,15 @@ def criteria_of(
 
 
 def replicate_cases(
-    arrays: dict[str, np.ndarray], seed: int, feedback: Feedback
+    arrays: dict[str, np.ndarray], geography: Geography, seed: int, feedback: Feedback
 ) -> dict[str, np.ndarray]:
-    """Each sampled place's weighted cases, beside simulations of them from the fit."""
-    sampled = np.flatnonzero(arrays["respondents"].sum(axis=1) > 0)
-    count = arrays["by_area"].shape[1]
-    spaced = slice(0, count, -(-count // REPLICATES))
-    rng = np.random.default_rng([seed, 3])
-    replicated = []
-    for place in sampled:
+    """Each mapped area's weighted cases, beside simulations. Merged areas are checked once."""
+    cases, people = (geography.for_areas(arrays[name]) for name in ("cases", "respondents"))
+    first = np.unique(geography.unit[: len(people)], return_index=True)[1]
+    people = people * np.isin(np.arange(len(people)), first)[:, None]
+    spaced = spaced_draws(arrays["by_area"].shape[1])
+    fitted = np.zeros((len(spaced), len(people)))
+    for area in np.flatnonzero(people.any(axis=1)):
         feedback.step()
-        p = group_probabilities(arrays, np.array([place]), spaced)[0]
-        # The respondents of one cell are given their mean weight.
-        sizes = arrays["sample_sizes"][place]
-        mean_weight = arrays["respondents"][place] / np.maximum(sizes, 1)
-        replicated.append(rng.binomial(sizes, p) @ mean_weight)
-    return {
-        "check_observed": arrays["cases"][sampled].sum(axis=1),
-        "check_replicated": np.transpose(replicated).astype(np.float32),
-    }
+        fitted[:, area] = group_probabilities(arrays, np.array([area]))[0, spaced] @ people[area]
+    return replicate_survey(cases.sum(axis=1), people.sum(axis=1), fitted, seed)

@@ -15,8 +15,11 @@ from ...engines.limits import check_size
 from ...engines.sampler import sample_with_retry
 from ...feedback import Feedback
 from ...graph.graph import Graph
-from ...posterior.posterior import Exhibit
+from ...posterior.posterior import Exhibit, Findings
+from ..doubts import binding_priors
+from ..priors import sd_prior
 from .jobs import GroupJob, nested_job, single_job
+from .priors import SD_RATE
 from .spec import GroupModel
 from .totals import Totals
 from .transform import effects
@@ -47,6 +50,13 @@ class GroupDraws:
             for field, values in self.group_sd.items():
                 named.update({f"sd_{field}_{x}": values[:, j] for j, x in enumerate(labels)})
         return {name: values.reshape(chains, -1).copy() for name, values in named.items()}
+
+    def binding_priors(self, model: GroupModel) -> Findings:
+        if model.published:
+            return Findings()
+        prior = sd_prior(f"exponential({SD_RATE})")
+        sds = {f"sd_{field}": (draws, prior) for field, draws in self.shared_sd.items()}
+        return binding_priors(sds, "Compare with the published priors (PRIORS).")
 
     def correlation_exhibits(self, labels: Sequence[str]) -> list[Exhibit]:
         if self.by_area.shape[2] == 1:

@@ -6,7 +6,6 @@ places share a unit where areas are merged.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +14,7 @@ import pandas as pd
 
 from ...errors import InputError, name_some
 from ...feedback import LOGGED, Feedback
-from ...graph.graph import Graph
+from ...graph.graph import Graph, contract
 from ...tables.categories import categorize
 from ...tables.cells import distinct_labels
 from ...tables.ids import locate_ids
@@ -142,18 +141,6 @@ def build_geography(
     unit = np.unique(key, return_inverse=True)[1]
     of_place = np.r_[region, region[first_member], np.arange(len(regions))]
     return Geography(areas, merged, regions, unit, of_place)
-
-
-def contract(graph: Graph, member: np.ndarray, names: Sequence[str]) -> Graph:
-    """The graph of sets of areas. Weights add up, as borders do, unless all of them are alike."""
-    ends = np.sort(member[graph.edges], axis=1)
-    between = ends[:, 0] != ends[:, 1]
-    if not between.any():
-        return Graph.from_pairs(names, [])
-    pairs, link = np.unique(ends[between], axis=0, return_inverse=True)
-    weighted = np.ptp(graph.weights) > 0
-    weights = np.bincount(link.ravel(), graph.weights[between]) if weighted else None
-    return Graph.from_pairs(names, pairs, weights)
 
 
 def _regions(areas: Graph, codes: Any, feedback: Feedback) -> tuple[tuple[str, ...], np.ndarray]:

@@ -11,6 +11,7 @@ from ...engines.job import STAN_FOLDER, Sampling, StanJob
 from ...feedback import Feedback
 from ...graph.graph import Graph
 from ...graph.scaling import parts_with_level
+from ..softplus import free_sds
 from .pilot import Pilot, Spread, fit_pilot
 from .priors import car_covariance, link_precisions, prior_basis, prior_data
 from .spec import GroupModel
@@ -180,9 +181,8 @@ def _job(
     sds = np.array([spread.sd for spread in spreads])
     # The Wishart keeps every sd from zero, and its long right tail suits the log scale.
     knee = 10 * sds if data["wishart"] else _KNEE * np.array([x.resolution for x in spreads])
-    slope = -np.expm1(-sds / knee)  # of the softplus
-    sd_free = sds / knee + np.log(slope)
-    doubt = np.array([spread.error for spread in spreads]) / (knee * slope)
+    sd_free, slope = free_sds(sds, knee)
+    doubt = np.array([spread.error for spread in spreads]) / slope
     doubt *= np.where(data["wishart"], 1, _WIDEN)
     inits = [
         {

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -29,6 +28,7 @@ class JointData:
     cell_person: np.ndarray  # rows of `people`
     totals: np.ndarray  # (cells, categories) weighted respondents
     reference: int
+    own_directions: np.ndarray  # (J, own effects) how each moves the log odds
     prior_sds: tuple[float, ...] = (INTERCEPT_SD, COEFFICIENT_SD)
 
     @property
@@ -92,12 +92,6 @@ class JointData:
             cell_person=self.cell_person[keep],
             totals=self.totals[keep],
         )
-
-
-def region_graph(graph: Graph, regions: Sequence[str], region_of_area: np.ndarray) -> Graph:
-    """Regions are neighbours where any of their areas are."""
-    pairs = region_of_area[graph.edges]
-    return Graph.from_pairs(regions, pairs[pairs[:, 0] != pairs[:, 1]])
 
 
 def membership(group: np.ndarray, groups: int) -> sparse.csr_matrix:

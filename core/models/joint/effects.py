@@ -29,6 +29,8 @@ class Effects:
     area_factor: np.ndarray  # (areas,) v
     region_loading: np.ndarray  # (J,) kappa
     region_factor: np.ndarray  # (regions,) u
+    own_sd: np.ndarray  # (own effects,)
+    own: np.ndarray  # (areas, J); no areas where the model has no own effects
 
 
 class LogOdds:
@@ -53,15 +55,20 @@ class LogOdds:
         self._region_loading = by_category(effects.region_loading)[:, :, None]
         self._area_factor = flat(effects.area_factor)
         self._region_factor = flat(effects.region_factor)
+        self._own = effects.own.reshape(self.draws, *effects.own.shape[2:])
 
     def composite(
         self, areas: np.ndarray, draws: slice = slice(None), categories: slice = slice(None)
     ) -> np.ndarray:
-        """(categories, draws, areas): lambda v + kappa u."""
+        """(categories, draws, areas): lambda v + kappa u, and the own effects."""
         values = self._area_loading[categories, draws] * self._area_factor[draws][:, areas]
         if self._data.regions:
             regional = self._region_factor[draws][:, self._data.region_of_area[areas]]
             values += self._region_loading[categories, draws] * regional
+        if self._own.size:
+            for row, category in zip(values, np.arange(len(self._person))[categories]):
+                if category != self._data.reference:
+                    row += self._own[draws, areas, category - (category > self._data.reference)]
         return values
 
     def of_areas(self, areas: np.ndarray, draws: slice = slice(None)) -> np.ndarray:

@@ -11,12 +11,15 @@ import pandas as pd
 from scipy.special import softmax
 
 from ...feedback import Feedback
-from ...posterior.posterior import Exhibit
+from ...posterior.posterior import Exhibit, Findings
 from ...posterior.summary import describe
 from ...tables.design import Design
 from ..age_walk import walk_basis
+from ..doubts import binding_priors, spatial_confounding
+from ..priors import sd_prior
 from .data import JointData, membership
 from .effects import Effects, LogOdds
+from .model import OWN_SD_RATE
 
 # A loading's length is folded, so its mean is 1.3 sds even where the factor does nothing.
 _IDENTIFIED_SDS = 3.0
@@ -33,7 +36,7 @@ class Estimates:
     parameters: dict[str, np.ndarray] = field(default_factory=dict)
     unjudged: list[str] = field(default_factory=list)
     exhibits: list[Exhibit] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
+    findings: Findings = Findings()
 
     def add_loadings(self, anchor: int) -> None:
         """The paper's table 5. `anchor` is a position among the categories that have loadings."""
@@ -49,12 +52,13 @@ class Estimates:
             identified = clear.any() and _is_far_from_zero(loading[:, :, clear])
             ratios = pd.DataFrame(np.nan, table.index, ["med", "lo", "hi"])
             if not identified:
-                self.cautions.append(
+                text = (
                     f"The data barely identify the loadings of the {level} factor: they show "
                     f"little variation between {level}s, or too few respondents to see it. Do not "
                     "interpret those loadings or their signs. The prevalences and composite "
                     "effects allow for this, and are judged for convergence as usual."
                 )
+                self.findings += Findings(assumptions=(text,))
             elif clear[anchor]:
                 ratio = loading / loading[:, :, anchor, None]
                 self.unjudged += self._add_parameters(f"{symbol}_ratio", ratio)
@@ -69,6 +73,14 @@ class Estimates:
         table = pd.concat(tables, ignore_index=True)
         self.exhibits.append(Exhibit("loadings", "Loadings on the shared factors", caption, table))
 
+    def add_own_sds(self, prefixes: Sequence[str]) -> None:
+        draws = np.moveaxis(self.effects.own_sd, 2, 0)
+        sds = {f"sd_own_{prefix}": each for prefix, each in zip(prefixes, draws)}
+        self.parameters.update(sds)
+        prior = sd_prior(f"exponential({OWN_SD_RATE})")
+        remedy = "Area covariates may explain some of the differences."
+        self.findings += binding_priors({name: (x, prior) for name, x in sds.items()}, remedy)
+
     def add_coefficients(self) -> None:
         """The paper's tables 6 to 8, in the covariates' own units."""
         data, values = self.data, self.data.covariates.values
@@ -79,6 +91,10 @@ class Estimates:
             terms.append((f"beta_{name}_{level}", f"{name}: {level}", person[:, :, k + 1]))
         for k, name in enumerate(data.covariates.names):
             terms.append((f"beta_{name}", name, slopes[:, :, k]))
+        by_covariate = list(np.moveaxis(slopes, 2, 0))
+        self.findings += spatial_confounding(
+            data.graph, data.covariates.names, values, by_covariate
+        )
         for name, _, draws in terms:
             self._add_parameters(name, draws)
         table = pd.concat(

@@ -18,17 +18,16 @@ from ...posterior.criteria import fit_criteria, morans_i
 from ...posterior.diagnostics import rhat_ess
 from ...posterior.fingerprint import fingerprint
 from ...posterior.posterior import Criteria, Exhibit, Posterior, Quantity
+from ...posterior.predictive import replicate_survey, spaced_draws
 from ...posterior.summary import describe
 from ...survey.fields import SurveyFields
 from .effects import Effects, LogOdds
 from .estimates import Estimates, latent_variance
 from .methods import citations, methods_text
 from .model import JointModel
-from .prediction import keep_for_prediction
+from .prediction import keep_for_prediction, outcome_members
 from .sampling import draw_effects
 from .study import Study, prepare_study
-
-_REPLICATES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +59,11 @@ def joint_prevalence(
     model, sampling = model or JointModel(), sampling or Sampling()
     study = prepare_study(graph, table, fields, keep, covariates, regions, model, feedback)
     results = len(study.observed.outcomes) + len(study.data.others)
-    check_size(graph.size, sampling, sampled_per_area=results + 3)
+    check_size(
+        graph.size,
+        sampling,
+        sampled_per_area=results + 3 + model.own_effects * len(study.data.others),
+    )
 
     simpler = study.simpler() if model.compare else []
     share, rows = 0.9 / (len(simpler) + 1), []
@@ -102,18 +105,21 @@ def _posterior(
 ) -> Posterior:
     study, effects = fitted.study, fitted.effects
     data, observed, model = study.data, study.observed, study.model
-    prevalences = _prevalences(fitted, feedback.span(0, 0.5))
+    surveyed = np.bincount(observed.survey.area, observed.survey.weight, data.graph.size)
+    prevalences = _prevalences(fitted, surveyed, feedback.span(0, 0.5))
     composites = _composites(fitted, feedback)
     estimates = Estimates(data, effects, observed.categories.names)
     estimates.add_loadings(study.anchor)
     estimates.parameters["latent_variance"] = fitted.latent_variance
+    estimates.add_own_sds(list(study.own_directions))
     estimates.add_coefficients()
     estimates.add_age_profiles()
     estimates.add_deciles(study.covariates, [each.draws for each in composites])
     estimates.add_region_effects()
     estimates.add_reference_person(fitted.log_odds, feedback)
     caption = (
-        "A lower DIC or WAIC is a better fit to the same respondents. The latent variance (with "
+        "A lower DIC or WAIC is a better fit to the same respondents and weights, which only the "
+        "models of one run with COMPARE are sure to share. The latent variance (with "
         "its interval and R-hat) is that of each respondent's own category's composite effect: the "
         "geography that the model's other terms leave unexplained."
     )
@@ -123,7 +129,6 @@ def _posterior(
         places = data.graph.ids, observed.survey.area, "area"
     arrays, layout = keep_for_prediction(data, effects, observed.outcomes)
     check, residuals = _predictive_check(fitted, sampling.seed, feedback.span(1, 1))
-    surveyed = np.bincount(observed.survey.area, observed.survey.weight, data.graph.size)
     chosen = {k: v.name if isinstance(v, Enum) else v for k, v in asdict(model).items()}
     chosen["reference"] = observed.categories.names[data.reference]
     return Posterior(
@@ -133,7 +138,7 @@ def _posterior(
         parameters=estimates.parameters,
         criteria=replace(fitted.criteria, moran=morans_i(data.graph, residuals)),
         run=fitted.run,
-        methods=methods_text(data, model, observed),
+        methods=methods_text(data, model, observed, study.weighting.text),
         citations=citations(model),
         fingerprint=fingerprint(data),
         settings={**chosen, "survey": asdict(observed.survey.fields), **layout},
@@ -144,30 +149,31 @@ def _posterior(
             *estimates.exhibits,
             *observed.tables(study.variables, *places),
         ),
-        cautions=(*observed.categories.cautions, *estimates.cautions),
+        cautions=observed.categories.cautions,
         unjudged=tuple(estimates.unjudged),
-    )
+    ).with_findings(study.weighting.findings + estimates.findings)
 
 
 def _status(study: Study) -> np.ndarray:
     return np.where(study.data.by_area @ study.data.cell_total > 0, "observed", "predicted")
 
 
-def _prevalences(fitted: _Fitted, feedback: Feedback) -> list[Quantity]:
+def _prevalences(fitted: _Fitted, surveyed: np.ndarray, feedback: Feedback) -> list[Quantity]:
+    """Each threshold is the map's own mean, so that both are for the same standard people."""
     study, log_odds = fitted.study, fitted.log_odds
     observed, areas = study.observed, study.data.graph.size
     shares = log_odds.weighted_sums(np.arange(areas), *study.standard_people(), feedback)
     raw, quantities = observed.shares(observed.survey.area, areas), []
     for outcome, members in observed.outcomes.items():
         feedback.step()
-        draws = shares[members[0]] if len(members) == 1 else sum(shares[k] for k in members)
+        draws = shares[members[0]] if len(members) == 1 else shares[members].sum(axis=0)
         quantities.append(
             Quantity(
                 prefix=outcome.prefix,
                 label=f"Prevalence ({outcome.label})",
                 kind="prevalence",
                 draws=np.reshape(draws, (*log_odds.shape, areas)),
-                threshold=float(observed.overall[members].sum()),
+                threshold=float(draws.mean(axis=0, dtype=float) @ surveyed / surveyed.sum()),
                 raw=raw[:, members].sum(axis=1),
                 status=_status(study),
             )
@@ -198,19 +204,19 @@ def _composites(fitted: _Fitted, feedback: Feedback) -> list[Quantity]:
 def _predictive_check(
     fitted: _Fitted, seed: int, feedback: Feedback
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """Weighted respondents outside the reference category, by area; and their residuals."""
-    data, cells, log_odds = fitted.study.data, fitted.study.cells, fitted.log_odds
-    areas, area = np.arange(data.graph.size), data.cell_area[cells.of_respondent]
-    rng, replicated = np.random.default_rng(seed), []
-    for draw in np.unique(np.linspace(0, log_odds.draws - 1, _REPLICATES).astype(int)):
+    """Each outcome's weighted respondents by area; and the reference category's residuals."""
+    data, log_odds = fitted.study.data, fitted.log_odds
+    areas, expected = np.arange(data.graph.size), []
+    for draw in spaced_draws(log_odds.draws):
         feedback.step()
         one = slice(draw, draw + 1)
         odds = np.exp(log_odds.of_areas(areas, one))[:, 0, data.cell_area]
         odds *= np.exp(log_odds.of_people(data.people, one))[:, 0, data.cell_person]
-        outside = rng.random(len(area)) * odds.sum(axis=0)[cells.of_respondent] > 1
-        replicated.append(np.bincount(area, cells.weights * outside, len(areas)))
-    seen = data.by_area @ data.totals[:, data.others].sum(axis=1)
-    seen[_status(fitted.study) == "predicted"] = np.nan
-    spread = np.maximum(np.std(replicated, axis=0), 0.1)
-    check = {"check_observed": seen, "check_replicated": np.array(replicated, dtype=np.float32)}
-    return check, (seen - np.mean(replicated, axis=0)) / spread
+        expected.append((data.by_area @ (odds * data.cell_total / odds.sum(axis=0)).T).T)
+    members = outcome_members(data, fitted.study.observed.outcomes)
+    seen = members @ (data.by_area @ data.totals).T
+    weight = np.broadcast_to(data.by_area @ data.cell_total, seen.shape)
+    check = replicate_survey(seen, weight, members @ np.array(expected), seed)
+    simulated = check["check_replicated"][:, data.reference]
+    gap = check["check_observed"][data.reference] - simulated.mean(axis=0)
+    return check, gap / np.maximum(simulated.std(axis=0), 0.1)

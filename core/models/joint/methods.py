@@ -5,18 +5,17 @@ from __future__ import annotations
 from ...choices import Priors
 from ...survey.fields import STANDARD_NAMES
 from ...survey.standard import SOURCES
-from ...survey.weights import SCALING_TEXT
 from ..citations import CONGDON_2010
 from .data import JointData
 from .describe import Observed
-from .model import LOADING_SD, WALK_LKJ_SHAPE, WALK_SD_RATE, JointModel
+from .model import LOADING_SD, OWN_SD_RATE, WALK_LKJ_SHAPE, WALK_SD_RATE, JointModel
 
 
 def citations(model: JointModel) -> tuple[str, ...]:
     return (CONGDON_2010,) if model.standard is None else (CONGDON_2010, SOURCES[model.standard])
 
 
-def methods_text(data: JointData, model: JointModel, observed: Observed) -> str:
+def methods_text(data: JointData, model: JointModel, observed: Observed, weighting: str) -> str:
     names, survey = observed.categories.names, observed.survey
     factors = [variable.field for variable in data.variables if variable.role != "age"]
     terms = ["an intercept"]
@@ -29,6 +28,11 @@ def methods_text(data: JointData, model: JointModel, observed: Observed) -> str:
     terms.append(f"a loading on an intrinsic CAR factor shared over {data.graph.size:,} areas")
     if data.regions:
         terms.append(f"a loading on another over {len(data.regions):,} regions")
+    if model.own_effects:
+        terms.append(
+            "and, unlike the paper, an independent normal area effect for each category and each "
+            f"single condition, with exponential({OWN_SD_RATE:g}) sds"
+        )
     sentences = [
         f"The {len(names)} categories of {survey.size:,} respondents were modelled by a "
         f"multinomial logit against '{names[data.reference]}' (Congdon 2010).",
@@ -44,10 +48,7 @@ def methods_text(data: JointData, model: JointModel, observed: Observed) -> str:
             f"The walk had exponential({WALK_SD_RATE:g}) sds and "
             f"LKJ({WALK_LKJ_SHAPE:g}) correlations."
         )
-    if survey.fields.weight:
-        sentences.append(
-            f"The likelihood was weighted, with weights {SCALING_TEXT[model.scaling]}."
-        )
+    sentences += [weighting] * bool(weighting)
     if data.age and model.standard is not None:
         ages = f"the {STANDARD_NAMES[model.standard]} standard population"
         sentences.append(f"Prevalence was standardised to {ages}.")

@@ -11,6 +11,7 @@ from ...survey.fields import Standard, WeightScaling
 INTERCEPT_SD = 5.0
 COEFFICIENT_SD = 2.5  # per standard deviation of an area covariate, and per person level
 LOADING_SD = 1.0
+OWN_SD_RATE = 4.6
 WALK_SD_RATE = 4.6
 WALK_LKJ_SHAPE = 2.0
 
@@ -43,3 +44,4 @@ class JointModel:
     compare: bool = False  # also fit the simpler models, for the table of fit
     intercept_sd: float = INTERCEPT_SD
     coefficient_sd: float = COEFFICIENT_SD
+    own_effects: bool = True  # False is the paper's model

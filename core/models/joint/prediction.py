@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, fields
-from functools import cached_property
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from ...choices import Parts, Priors
 from ...engines.job import Sampling
 from ...feedback import LOGGED, Feedback
+from ...posterior.chunks import column_blocks
 from ...posterior.posterior import Posterior
 from ...survey.prediction import Outcome, Predictor, Variable
 from ...tables.design import Design
@@ -18,7 +18,13 @@ from .data import JointData
 from .effects import Effects, LogOdds
 from .sampling import draw_effects
 
-_DATA_ARRAYS = ("region_of_area", "people", "cell_area", "cell_person", "totals")
+_DATA_ARRAYS = ("region_of_area", "people", "cell_area", "cell_person", "totals", "own_directions")
+
+
+def outcome_members(data: JointData, outcomes: dict[Outcome, list[int]]) -> np.ndarray:
+    """(outcomes, categories): true for the categories that an outcome adds up."""
+    categories = np.arange(data.totals.shape[1])
+    return np.array([np.isin(categories, each) for each in outcomes.values()])
 
 
 def keep_for_prediction(
@@ -28,8 +34,7 @@ def keep_for_prediction(
     arrays = {name: getattr(data, name) for name in _DATA_ARRAYS}
     arrays.update(vars(effects), covariates=data.covariates.values)
     arrays["regions"] = np.array(data.regions, dtype=str)
-    categories = np.arange(data.totals.shape[1])
-    arrays["outcome_members"] = np.array([np.isin(categories, each) for each in outcomes.values()])
+    arrays["outcome_members"] = outcome_members(data, outcomes)
     layout = {
         "variables": [{**asdict(each), "levels": list(each.levels)} for each in data.variables],
         "covariates": list(data.covariates.names),
@@ -60,12 +65,22 @@ class JointPredictor(Predictor):
         )
         effects = effects or Effects(**{each.name: arrays[each.name] for each in fields(Effects)})
         self._log_odds = LogOdds(self._data, effects)
+        self.members = arrays["outcome_members"].astype(np.float32)
         self.chains, self.draws_per_chain = effects.coefficients.shape[:2]
         self.draws = self.chains * self.draws_per_chain
 
-    @cached_property
-    def _members(self) -> np.ndarray:
-        return self.fit.arrays["outcome_members"].astype(np.float32)
+    def area_covariance(self) -> np.ndarray:
+        sampled, size = np.unique(self._data.cell_area), self.members.shape[1]
+        covariance = np.empty((self.draws, size, size))
+        for draws in column_blocks(self.draws, size * len(sampled)):
+            effects = self._log_odds.composite(sampled, draws).swapaxes(0, 1).astype(float)
+            effects -= effects.mean(axis=2, keepdims=True)
+            covariance[draws] = effects @ effects.swapaxes(1, 2) / max(len(sampled) - 1, 1)
+        return covariance
+
+    def unit_covariance(self) -> np.ndarray:
+        """Every category's log odds against any other has a variance of 1."""
+        return np.tile(np.eye(self.members.shape[1]) / 2, (self.draws, 1, 1))
 
     def probabilities(
         self, places: np.ndarray, cells: np.ndarray, draws: slice = slice(None)
@@ -74,7 +89,7 @@ class JointPredictor(Predictor):
         of_person = np.exp(self._log_odds.of_people(cells, draws))
         odds = of_area[:, :, :, None] * of_person[:, :, None, :]
         odds /= odds.sum(axis=0)
-        return np.tensordot(self._members, odds, 1)
+        return np.tensordot(self.members, odds, 1)
 
     def weighted_sums(
         self,
@@ -84,14 +99,15 @@ class JointPredictor(Predictor):
         feedback: Feedback = LOGGED,
     ) -> np.ndarray:
         sums = self._log_odds.weighted_sums(places, cells, weights, feedback)
-        return np.tensordot(self._members, sums, 1)
+        return np.tensordot(self.members, sums, 1)
 
     def refit(
         self, held_out: np.ndarray, sampling: Sampling, feedback: Feedback = LOGGED
     ) -> Predictor:
         parts, priors = Parts[self.fit.settings["parts"]], Priors[self.fit.settings["priors"]]
         data = self._data.without_areas(np.asarray(held_out, dtype=bool))
-        return JointPredictor(self.fit, draw_effects(data, parts, priors, sampling, feedback)[0])
+        effects, run = draw_effects(data, parts, priors, sampling, feedback)
+        return JointPredictor(replace(self.fit, run=run), effects)
 
 
 def predictor(fit: Posterior) -> Predictor:

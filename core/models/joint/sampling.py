@@ -15,7 +15,7 @@ from ...feedback import LOGGED, Feedback
 from .data import JointData, membership
 from .effects import Effects
 from .field import Field
-from .model import LOADING_SD, WALK_LKJ_SHAPE, WALK_SD_RATE
+from .model import LOADING_SD, OWN_SD_RATE, WALK_LKJ_SHAPE, WALK_SD_RATE
 from .stand_in import StandIn, find_stand_in
 
 _MANY_AREAS = 1000
@@ -39,7 +39,7 @@ def draw_effects(
     else:
         region_factor = np.zeros((*shape, 0))
     area_sign, region_sign = (
-        _one_sign(values[name], stand_in.stan_data["C"]) for name in ("lambda", "kappa")
+        _one_sign(values[name], stand_in.respondent) for name in ("lambda", "kappa")
     )
     place = stand_in.stan_data["walk_place"] - 1
     root = values["walk_correlation"][:, :, place] if data.waves else np.zeros((*shape, 0, 0))
@@ -52,6 +52,9 @@ def draw_effects(
         area_factor=area_sign * area_factor,
         region_loading=region_sign * values["kappa"],
         region_factor=region_sign * region_factor,
+        own_sd=values.get("own_sd", np.zeros((*shape, 0))),
+        # Half precision is far inside the Monte Carlo error, and halves the saved fit.
+        own=values.get("own", np.zeros((*shape, 0, categories))).astype(np.float16),
     )
     return effects, replace(draws.run, seconds=preparing + draws.run.seconds)
 
@@ -61,16 +64,19 @@ def stan_job(
 ) -> StanJob:
     rng = np.random.default_rng(sampling.seed)
     inits = [_start(data, stand_in, rng) for _ in range(sampling.chains)]
+    # Own effects compete with the factor, in ways that only a large map settles in advance.
+    adapt = data.own_directions.size > 0 and data.graph.size <= _MANY_AREAS
     return StanJob(
         STAN_FOLDER / "joint.stan",
         {**_model_data(data, field, priors), **stand_in.stan_data},
         inits,
-        inv_metric=np.ones(sum(len(value) for value in inits[0].values())),
-        adapt_metric=False,
+        inv_metric=np.ones(sum(value.size for value in inits[0].values())),
+        adapt_metric=adapt,
         step_size=0.2,
-        warmup=100,
+        warmup=400 if adapt else 100,
         # Among thousands of directions a rare stiff one matters less, and each step costs more.
         target_accept=0.8 if data.graph.size > _MANY_AREAS else 0.9,
+        unwanted=("area_noise", "own_noise"),
     )
 
 
@@ -98,6 +104,9 @@ def _model_data(data: JointData, field: Field, priors: Priors) -> dict[str, Any]
         "parts": len(field.part_average),
         "part_average": field.part_average,
         "mean_to_remove": field.mean_to_remove + 1,
+        "E": data.own_directions.shape[1],
+        "own_direction": data.own_directions,
+        "own_sd_rate": OWN_SD_RATE,
         "coefficient_sd": data.coefficient_sd,
         "loading_sd": LOADING_SD,
         "wishart": int(priors == Priors.AS_PUBLISHED),
@@ -147,6 +156,8 @@ def _start(data: JointData, stand_in: StandIn, rng: np.random.Generator) -> dict
         "coefficient_noise": normal(len(data.coefficient_sd) * categories),
         "region_noise": normal(len(data.regions)),
         "area_noise": normal(data.graph.size),
+        "own_sd_noise": normal(data.own_directions.shape[1]),
+        "own_noise": normal((data.graph.size, categories * bool(data.own_directions.size))),
     }
 
 

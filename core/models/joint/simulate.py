@@ -10,9 +10,8 @@ from scipy.special import softmax
 
 from ...choices import Parts
 from ...feedback import LOGGED, Feedback
-from ...graph.graph import Graph
+from ...graph.graph import Graph, contract
 from ..mode import Mode
-from .data import region_graph
 from .field import Field
 
 # The paper's order. The last category is its reference, and has no column of coefficients.
@@ -79,7 +78,7 @@ def simulate_survey(
         population = np.exp(_smooth(graph, rng) * 0.6 + rng.normal(0, 0.8, graph.size))
     covariates = _covariates(graph, population, rng)
     regions = [str(region) for region in range(region_of_area.max() + 1)]
-    regional = _smooth(region_graph(graph, regions, region_of_area), rng)[region_of_area]
+    regional = _smooth(contract(graph, region_of_area, regions), rng)[region_of_area]
     unscaled = np.outer(_smooth(graph, rng), AREA_LOADINGS) + np.outer(regional, REGION_LOADINGS)
 
     # Surveys sample small places more heavily than their share of the people.

@@ -18,13 +18,14 @@ from ...survey.fields import SurveyFields
 from ...survey.prediction import Variable
 from ...survey.respondents import Survey
 from ...survey.standard import standard_weights
-from ...survey.weights import scale_weights
+from ...survey.weights import Weighting, person_groups, weigh
 from ...tables.categories import categorize
 from ...tables.design import MAX_LEVELS, Design, build_design
 from .categories import Categories, combine_outcomes, read_joint_survey
 from .data import JointData
 from .describe import Observed
 from .model import JointModel, Terms
+from .own_effects import directions
 
 MOST_AGE_BANDS = 30
 MOST_REGIONS = 1000  # their factor is sampled through a dense matrix
@@ -43,6 +44,7 @@ class Study:
     reference: int
     anchor: int  # a position among the other categories
     model: JointModel
+    weighting: Weighting
 
     @cached_property
     def _modelled(self) -> tuple[Variable, ...]:
@@ -56,9 +58,16 @@ class Study:
     @cached_property
     def cells(self) -> Cells:
         survey, categories = self.observed.survey, self.observed.categories
-        weights = scale_weights(survey.weight, survey.area, self.model.scaling)
+        weights = self.weighting.weight
         keys = {"area": survey.area, "person": self._people[1]}
         return collapse(keys, categories.of_respondent, weights, len(categories.names))
+
+    @cached_property
+    def own_directions(self) -> dict[str, np.ndarray]:
+        """By the prefix of the category or condition that has the effect."""
+        members = {outcome.prefix: of for outcome, of in self.observed.outcomes.items()}
+        count = len(self.observed.categories.names)
+        return directions(members, count, self.reference) if self.model.own_effects else {}
 
     @cached_property
     def data(self) -> JointData:
@@ -74,6 +83,7 @@ class Study:
             self.cells.keys["person"],
             self.cells.totals,
             self.reference,
+            np.reshape(list(self.own_directions.values()), (-1, self.cells.totals.shape[1] - 1)).T,
             (self.model.intercept_sd, self.model.coefficient_sd),
         )
 
@@ -141,7 +151,24 @@ def prepare_study(
         Observed(survey, categories, *_ages(survey, variables, model, feedback)),
         *_reference_and_anchor(survey, categories, model, feedback),
         model,
+        _weighting(survey, categories, variables, model, feedback),
     )
+
+
+def _weighting(
+    survey: Survey,
+    categories: Categories,
+    variables: tuple[Variable, ...],
+    model: JointModel,
+    feedback: Feedback,
+) -> Weighting:
+    """Dividing by a trait that a model lacks would undo its weighting; all models have age."""
+    has_factors = model.terms == Terms.FULL and not model.compare
+    traits = (survey.codes(x.field) for x in variables if has_factors or x.role == "age")
+    members = categories.conditions.values() or [[k] for k in range(len(categories.names))]
+    answers = np.array([np.isin(categories.of_respondent, each) for each in members], dtype=float)
+    group = person_groups(traits, survey.size)
+    return weigh(survey, survey.area, group, answers, model.scaling, feedback)
 
 
 def _kinds(survey: Survey, variables: Iterable[Variable]) -> tuple[np.ndarray, np.ndarray]:

@@ -7,18 +7,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from ...feedback import Feedback
 from ...posterior.criteria import Pointwise, fit_criteria, morans_i
 from ...posterior.posterior import Criteria
+from ...posterior.predictive import replicate_survey, spaced_draws
 from ...survey.cells import Cells, collapse
 from .choices import Link
 from .prediction import all_sites, from_link, person_terms, site_terms
 from .terms import Terms, Totals
 
 _BLOCK_VALUES = 1_000_000
-_REPLICATES = 100
 _BELOW_ONE = np.float32(1 - 1e-7)
 
 
@@ -29,7 +28,7 @@ class Fitted:
     raw: np.ndarray  # (mapped results, regions): the survey against the model without its field
     expected: np.ndarray  # the same shape: weighted cases without the field
     highest: float  # the largest fitted probability of a cell with respondents
-    check: dict[str, np.ndarray]  # weighted cases by region, observed and replicated
+    check: dict[str, np.ndarray]  # weighted cases by result and region, observed and replicated
 
 
 def measure_fit(
@@ -63,10 +62,8 @@ def measure_fit(
     names = ("mean_deviance", "dic", "p_dic", "waic", "p_waic")
     sums: dict[str, Any] = {name: sum(getattr(each, name) for each in by_split) for name in names}
     criteria = replace(by_split[0], **sums, moran=morans_i(terms.graph, residuals))
-    check = {
-        "check_observed": np.where(weight.any(axis=0), cases.sum(axis=0), np.nan),
-        "check_replicated": _replicate(terms, totals, cells, flat, seed, feedback),
-    }
+    replicas = _fitted_cases(terms, totals, flat, result * shape[1] + region, feedback)
+    check = replicate_survey(cases, weight, replicas.reshape(-1, *shape), seed)
     raw[~np.isfinite(raw)] = np.nan
     return Fitted(criteria, tuple(by_split), raw, expected, float(with_field.max()), check)
 
@@ -127,18 +124,14 @@ def _log_likelihood(p: np.ndarray, case: np.ndarray) -> np.ndarray:
     return p
 
 
-def _replicate(
-    terms: Terms, totals: Totals, cells: Cells, effects: np.ndarray, seed: int, feedback: Feedback
+def _fitted_cases(
+    terms: Terms, totals: Totals, effects: np.ndarray, slot: np.ndarray, feedback: Feedback
 ) -> np.ndarray:
-    """(replicates, regions): the weighted cases, had the same respondents answered afresh."""
-    rng = np.random.default_rng(seed)
-    region = terms.places.region[totals.place][cells.of_respondent]
-    draws = np.unique(np.linspace(0, effects.shape[1] - 1, _REPLICATES).astype(int))
-    replicated = []
-    for draw in draws:
+    """(spaced draws, results x regions): the weighted cases to expect of the same respondents."""
+    people, slots = totals.cases + totals.noncases, len(terms.field_labels) * terms.graph.size
+    fitted = []
+    for draw in spaced_draws(effects.shape[1]):
         feedback.step()
         eta = _linear_predictor(terms, totals, effects[:, draw : draw + 1])
-        p = np.exp(eta) if terms.model.link == Link.LOG else expit(eta)
-        case = rng.random(len(region)) < p[cells.of_respondent]
-        replicated.append(np.bincount(region, cells.weights * case, terms.graph.size))
-    return np.array(replicated)
+        fitted.append(np.bincount(slot, people * from_link(terms.model.link, np.exp(eta)), slots))
+    return np.array(fitted)

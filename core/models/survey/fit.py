@@ -16,10 +16,11 @@ from ...posterior.posterior import Posterior, Quantity
 from ...survey.cells import Cells, collapse
 from ...survey.prediction import Variable
 from ...survey.respondents import Survey
-from ...survey.weights import scale_weights
+from ...survey.weights import Weighting, person_groups, weigh
 from . import wording
 from .choices import SurveyModel
 from .criteria import Fitted, measure_fit
+from .doubts import find_doubts
 from .exhibits import Reporting, exhibits
 from .places import AreaTerms, place_respondents
 from .prediction import keep, residual_ratios
@@ -41,7 +42,7 @@ def survey_prevalence(
 ) -> Posterior:
     """`survey` was read with the graph's ids, and with the model's fields among its categories."""
     model, sampling = model or SurveyModel(), sampling or Sampling()
-    terms, totals, cells = prepare(graph, survey, model, area_terms, feedback)
+    terms, totals, cells, weighting = prepare(graph, survey, model, area_terms, feedback)
     splits = len(terms.levels("split"))
     check_size(graph.size, sampling, sampled_per_area=(2 * splits + 3) * terms.field_columns)
     drawn = sample_splits(terms, totals, sampling, feedback.span(0.02, 0.85))
@@ -54,7 +55,7 @@ def survey_prevalence(
         parameters=drawn.parameters,
         criteria=fitted.criteria,
         run=drawn.run,
-        methods=wording.methods(terms, drawn.field, len(cells.outcome), survey.fields.weight),
+        methods=wording.methods(terms, drawn.field, len(cells.outcome), weighting.text),
         citations=wording.citations(drawn.field),
         fingerprint=fingerprint(graph, terms.places, totals),
         settings={
@@ -64,8 +65,7 @@ def survey_prevalence(
         },
         arrays={**arrays, **fitted.check, "effects": drawn.effects},
         exhibits=exhibits(terms, drawn, fitted, reporting or Reporting(), feedback),
-        cautions=wording.cautions(terms, totals, fitted, drawn.run),
-    )
+    ).with_findings(weighting.findings + find_doubts(terms, totals, fitted, drawn))
 
 
 def prepare(
@@ -74,7 +74,7 @@ def prepare(
     model: SurveyModel,
     area_terms: AreaTerms | None,
     feedback: Feedback = LOGGED,
-) -> tuple[Terms, Totals, Cells]:
+) -> tuple[Terms, Totals, Cells, Weighting]:
     """Every variant uses the same respondents and weights, so that their DICs can be compared."""
     if not survey.fields.outcomes:
         raise InputError("Choose the survey's outcome field (OUTCOME).")
@@ -82,17 +82,25 @@ def prepare(
     terms = Terms(model, graph, places, _variables(survey, model, feedback))
     place, survey = place[survey.used], survey.subset(survey.used)
     split = survey.codes(model.split) if model.split else np.zeros(survey.size, dtype=int)
-    weights = np.empty(survey.size)
-    for rows in (split == number for number in np.unique(split)):
-        weights[rows] = scale_weights(survey.weight[rows], survey.area[rows], model.scaling)
     keys = {f"trait {k}": survey.codes(each.field) for k, each in enumerate(terms.variables)}
+    weighting = weigh(
+        survey,
+        survey.area,
+        person_groups(keys.values(), survey.size),
+        survey.case[None],
+        model.scaling,
+        feedback,
+        split=split,
+        other_roles=[area_terms.survey_field] if area_terms else [],
+    )
+    weights = weighting.weight
     cells = collapse({**keys, "place": place}, survey.case, weights)
     traits = np.array([cells.keys[name] for name in keys], dtype=int).reshape(-1, cells.size).T
     feedback.info(
         f"{survey.size:,} respondents, with a scaled weight of {weights.sum():,.0f}, make "
         f"{cells.size:,} cells in {len(np.unique(place)):,} of {len(places.ids):,} places."
     )
-    return terms, Totals(cells.keys["place"], traits, *cells.totals.T), cells
+    return terms, Totals(cells.keys["place"], traits, *cells.totals.T), cells, weighting
 
 
 def _variables(survey: Survey, model: SurveyModel, feedback: Feedback) -> tuple[Variable, ...]:

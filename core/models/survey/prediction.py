@@ -42,6 +42,9 @@ class SurveyPredictor(Predictor):
         outcomes = [Outcome("pv", "Prevalence")]
         super().__init__(fit, terms.variables, outcomes, terms.places.ids, terms.places.region)
         self.effects = fit.arrays["effects"].reshape(-1, self.draws, terms.size)
+        self.has_log_link = terms.model.link == Link.LOG
+        sampled = max((each.status != "predicted").sum() for each in fit.quantities)
+        self.has_area_effects = terms.has_geography and bool(sampled > 1)
         self._remembered: tuple[Any, np.ndarray] = (None, np.empty(0))
 
     def probabilities(
@@ -70,6 +73,19 @@ class SurveyPredictor(Predictor):
             arrays={**arrays, "effects": drawn.effects},
         )
         return SurveyPredictor(refitted)
+
+    def area_covariance(self) -> np.ndarray:
+        """Each split and group's variance counts by its expected cases."""
+        variance, total = np.zeros(self.draws), 0.0
+        for quantity in self.fit.quantities:
+            effects = np.log(quantity.draws[..., quantity.status != "predicted"], dtype=float)
+            if effects.shape[2] > 1:
+                cases = np.sum(np.asarray(quantity.exposure))
+                variance, total = (
+                    variance + cases * effects.var(axis=2, ddof=1).ravel(),
+                    total + cases,
+                )
+        return (variance / total)[:, None, None]
 
     def _of_persons(self, cells: np.ndarray) -> np.ndarray:
         """(draws, cells). Callers ask for the same cells in place after place."""

@@ -1,20 +1,12 @@
-"""The fit in words: its methods, its sources, and reasons to doubt it."""
+"""The fit in words: its methods and its sources."""
 
 from __future__ import annotations
 
-import numpy as np
-
 from ...choices import Priors
-from ...engines.job import Run
-from ...errors import name_some
-from ...survey.weights import SCALING_TEXT
 from ..citations import CONGDON_2009, RIEBLER
-from .choices import Field, Link
-from .criteria import Fitted
+from .choices import Field
 from .priors import FIELD_SD_RATE, INTERCEPT_SD, LKJ_SHAPE, PUBLISHED_VARIANCE, WALK_SD_RATE
-from .terms import Terms, Totals
-
-_NEAR_ONE = 0.9
+from .terms import Terms
 
 _FIELDS = {
     None: "independent normal effects",
@@ -25,7 +17,7 @@ _FIELDS = {
 }
 
 
-def methods(terms: Terms, field: Field | None, respondents: int, weight: str) -> str:
+def methods(terms: Terms, field: Field | None, respondents: int, weighting: str) -> str:
     model = terms.model
     included = [each.field for each in terms.variables if each.role in ("group", "factor")]
     if terms.waves:
@@ -42,10 +34,7 @@ def methods(terms: Terms, field: Field | None, respondents: int, weight: str) ->
     if terms.has_geography:
         across = f" for each level of {model.group}, correlated," if terms.field_columns > 1 else ""
         sentences.append(f"The {terms.graph.size:,} regions had{across} {_FIELDS[field]}.")
-    if weight:
-        sentences.append(
-            f"Each log likelihood was weighted by {weight}, {SCALING_TEXT[model.scaling]}."
-        )
+    sentences += [weighting] * bool(weighting)
     if model.priors == Priors.AS_PUBLISHED:
         sentences.append(
             f"Priors were as published: variance {PUBLISHED_VARIANCE:g} for fixed effects, "
@@ -66,34 +55,3 @@ def methods(terms: Terms, field: Field | None, respondents: int, weight: str) ->
 
 def citations(field: Field | None) -> tuple[str, ...]:
     return (CONGDON_2009, RIEBLER) if field == Field.BYM2 else (CONGDON_2009,)
-
-
-def cautions(terms: Terms, totals: Totals, fitted: Fitted, run: Run) -> tuple[str, ...]:
-    found = []
-    if not terms.has_geography:
-        found.append(
-            "This model has no geography, so every region's residual is exactly 1. The raw field "
-            "shows how far each region is from what its people alone would suggest."
-        )
-    if terms.model.link == Link.LOG and (fitted.highest > _NEAR_ONE or run.divergences):
-        found.append(
-            f"Fitted probabilities reach {fitted.highest:.2f}. The log link cannot pass 1, and "
-            "samples badly where some draws come near it: for a common outcome or a small survey, "
-            "choose the logit link (LINK)."
-        )
-    split, splits = terms.codes(totals.cells, "split"), terms.levels("split")
-    for number, variable in enumerate(terms.variables):
-        size = len(variable.levels)
-        cases = np.bincount(
-            split * size + totals.cells[:, number], totals.cases, len(splits) * size
-        )
-        bare = [
-            variable.levels[k % size] + (f" ({splits[k // size]})" if len(splits) > 1 else "")
-            for k in np.flatnonzero(cases == 0)
-        ]
-        if bare and variable.role in ("group", "factor"):
-            found.append(
-                f"No respondent is a case where '{variable.field}' is {name_some(bare)}, so the "
-                "estimates there rest on the prior. Merge levels with RECODE."
-            )
-    return tuple(found)
