@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.posterior.suffixes import TEXT_SUFFIXES, read_alias
+from ..core.posterior.suffixes import ALIASES, TEXT_SUFFIXES, read_alias
+from ..core.posterior.verdict import FAILED
+from .common import results
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
@@ -38,8 +40,12 @@ protects privacy, with limits that your agency sets. To apply two rules, run it 
 them may be a count or lead back to one. Names and codes are kept. The log lists both; change the
 lists under <i>Advanced</i>.
 
+<b>Small counts.</b> Under every rule, an area with a count under the <i>least count</i> loses those
+fields too, though the first two rules may leave it its smoothed estimate. Where the total would
+give a withheld count away, the next smallest is withheld with it.
+
 Publish only this layer. The report and the saved fit still hold every area. If you also publish
-totals, check that no withheld count can be found by subtraction.
+totals of districts, check that no withheld count can be found by subtraction.
 """
 
     def declare(self, form: Form) -> None:
@@ -55,9 +61,9 @@ totals, check that no withheld count can be found by subtraction.
             "OBSERVED",
             "Observed cases",
             optional=True,
-            help="Unset, it is the field from which the unsmoothed values were worked out.",
+            help="Unset, they are the counts that the model recorded, such as rr_events.",
         )
-        form.number("MIN_COUNT", "Small numbers: least count to publish", 10, minimum=0)
+        form.number("MIN_COUNT", "Least count to publish", 10, minimum=0)
         form.field("POPULATION", "Small numbers: population", optional=True, advanced=True)
         form.number(
             "MIN_POPULATION", "Small numbers: least population", 0, minimum=0, advanced=True
@@ -67,8 +73,12 @@ totals, check that no withheld count can be found by subtraction.
             form.field(name, label, multiple=True, optional=True, advanced=True)
         form.output_layer("OUTPUT", "Fit to publish")
         form.returns("N_SUPPRESSED", "Areas withheld", int)
+        form.returns("N_COUNTS_HIDDEN", "Other areas that lose their counts", int)
+        results.declare_trust(form)
 
     def execute(self, call: Call) -> dict[str, Any]:
+        from ..core.posterior.disclosure import result_prefixes
+        from ..core.posterior.layer_trust import doubt_about, trust_of
         from ..core.posterior.suppression import Policy, Rule, suppress
         from ..layers.records import Column
 
@@ -85,18 +95,35 @@ totals, check that no withheld count can be found by subtraction.
         )
         aliases = {field.name(): field.alias() for field in areas.records.fields}
         table = areas.table()
+        trust = {prefix: trust_of(table, prefix) for prefix in result_prefixes(table)}
+        doubts = [doubt for each in trust.items() if (doubt := doubt_about(*each))]
+        for doubt in doubts:
+            call.feedback.warn(doubt)
+        failed = [prefix for prefix in trust if trust[prefix] == FAILED]
+        if failed:
+            call.outputs.mark_failed()
         found = suppress(table, areas.ids, policy, aliases=aliases, feedback=call.feedback)
         shown = found.applied_to(table)
+        columns = [Column(name, shown[name], aliases[name], str) for name in found.status_fields]
+        for name in (f"{prefix}_trust" for prefix in failed):
+            columns.append(
+                Column(name, [FAILED] * len(table), aliases.get(name, ALIASES["trust"]), str)
+            )
         call.outputs.features(
             "OUTPUT",
             areas,
-            [Column(name, shown[name], aliases[name], str) for name in found.status_fields],
+            columns,
             styles=[
                 style for prefix in found.prefixes for style in _styles(shown, prefix, aliases)
             ],
-            emptied=dict.fromkeys(found.emptied, found.withheld.tolist()),
+            emptied={field: rows.tolist() for field, rows in found.nulls.items()},
         )
-        return {"N_SUPPRESSED": int(found.withheld.sum())}
+        return {
+            "N_SUPPRESSED": int(found.withheld.sum()),
+            "N_COUNTS_HIDDEN": int(found.uncounted.sum()),
+            "TRUSTED": not failed,
+            "CAUTIONS": "\n".join(doubts),
+        }
 
 
 def _styles(shown: pd.DataFrame, prefix: str, aliases: dict[str, str]) -> list[Style]:
@@ -105,7 +132,7 @@ def _styles(shown: pd.DataFrame, prefix: str, aliases: dict[str, str]) -> list[S
     from ..layers.styles import result_styles
 
     columns = {}
-    for suffix in ("med", "range", "raw", "flag", "status"):
+    for suffix in ("med", "range", "raw", "pcheck", "flag", "status"):
         if (name := f"{prefix}_{suffix}") in shown:
             text = suffix in TEXT_SUFFIXES
             columns[suffix] = shown[name].to_numpy() if text else to_numbers(shown[name], name)

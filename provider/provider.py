@@ -5,13 +5,20 @@ from __future__ import annotations
 import importlib
 import pkgutil
 from pathlib import Path
+from typing import Any
 
-from qgis.core import QgsProcessingModelAlgorithm, QgsProcessingProvider
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingProvider,
+)
 from qgis.PyQt.QtGui import QIcon
 
 from .. import algorithms
 from ..algorithms.common.base import ICON, Algorithm, Group
-from ..algorithms.common.form import translate
+from ..algorithms.common.form import Form, translate
+from ..algorithms.common.results import declare_trust
 from ..layers.profile import use_profile
 from . import settings
 
@@ -19,6 +26,8 @@ CHAINS = {
     "cases_to_map": "From a table of cases to a map",
     "survey_to_map": "From a survey to a map",
 }
+_LAST_FIT = {"cases_to_map": "smooth", "survey_to_map": "carry"}
+_VERDICT = ("CONVERGED", "TRUSTED", "CAUTIONS")
 
 
 class Chain(QgsProcessingModelAlgorithm):
@@ -27,6 +36,20 @@ class Chain(QgsProcessingModelAlgorithm):
     def __init__(self, name: str) -> None:
         super().__init__()
         self.fromFile(str(Path(__file__).with_name("chains") / f"{name}.model3"))
+        form = Form(self)
+        form.returns("CONVERGED", "Converged", bool)
+        declare_trust(form)
+
+    def processAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback | None,
+    ) -> dict[str, Any]:
+        """A model returns only layers and files, so the verdict is taken from its last fit."""
+        values = super().processAlgorithm(parameters, context, feedback)
+        verdict = values.get("CHILD_RESULTS", {}).get(_LAST_FIT[self.name()], {})
+        return {**values, **{name: verdict[name] for name in _VERDICT if name in verdict}}
 
     def displayName(self) -> str:
         return translate(CHAINS[self.name()])

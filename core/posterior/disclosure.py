@@ -33,9 +33,9 @@ def result_prefixes(table: pd.DataFrame) -> list[str]:
 def revealing_fields(
     table: pd.DataFrame, prefixes: Sequence[str], keep: Sequence[str], secret: Sequence[str]
 ) -> tuple[str, ...]:
-    """Every result but the status, the `secret` fields, and whatever else may hold an amount."""
+    """The results but for status and trust, the `secret` fields, and all that may be an amount."""
     results = {f"{prefix}_{suffix}".casefold() for prefix in prefixes for suffix in ALIASES}
-    statuses = {f"{prefix}_status".casefold() for prefix in prefixes}
+    statuses = {f"{prefix}_{x}".casefold() for prefix in prefixes for x in ("status", "trust")}
     kept, lost = ({column(table, name).name for name in names} for names in (keep, secret))
     fields = [name for name in table.columns if name.casefold() not in statuses]
     lost |= {name for name in fields if name.casefold() in results}
@@ -69,12 +69,13 @@ def _may_reveal(values: pd.Series) -> bool:
 
 
 def find_count_field(table: pd.DataFrame, prefix: str) -> str:
-    """The only field that gives PREFIX_raw when divided by another, or "" if none does.
+    """PREFIX_events, in which a fit records its counts; "" if none is found.
 
-    An age-adjusted rate is no such quotient, and brings its own count.
+    A layer of release 1.0.0 has the only field that gives PREFIX_raw when divided by another.
     """
-    if f"{prefix}_events" in table:
-        return f"{prefix}_events"
+    for name in table.columns:
+        if name.casefold() == f"{prefix}_events".casefold():
+            return str(name)
     if f"{prefix}_raw" not in table:
         return ""
     raw = pd.to_numeric(table[f"{prefix}_raw"], errors="coerce").to_numpy(dtype=float)
@@ -92,6 +93,37 @@ def find_count_field(table: pd.DataFrame, prefix: str) -> str:
             if np.ptp(each) > 1e-5 and (np.ptp(logs - each, axis=1) < 1e-5).any()
         ]
     return found[0] if len(found) == 1 else ""
+
+
+def copies_of(table: pd.DataFrame, counts: np.ndarray) -> list[str]:
+    """The fields that hold these counts, whatever they are called."""
+    rows = np.flatnonzero(counts > 0)[:_SAMPLE]
+    found = []
+    for name in table.columns:
+        values = _as_numbers(table[name].iloc[rows])
+        known = np.isfinite(values)
+        if known.sum() > 2 and np.allclose(values[known], counts[rows][known], rtol=1e-6):
+            found.append(str(name))
+    return found
+
+
+def complement(
+    counts: np.ndarray, status: np.ndarray, hidden: np.ndarray, limit: float, ids: Sequence[str]
+) -> int | None:
+    """An area to hide as well, where the sum of the hidden counts would give each of them away.
+
+    That is so for a lone count, and where all are zero or all are just under the limit.
+    """
+    has_data = status != "predicted"
+    unknown = counts[has_data & (hidden | (status == "censored"))]
+    inexact = (has_data & ((status == "censored") | np.isnan(counts))).sum()
+    if not (hidden & has_data & (status != "censored") & np.isfinite(counts)).any():
+        return None
+    at_an_end = not inexact and any((unknown == end).all() for end in (0, np.ceil(limit) - 1))
+    shown = np.flatnonzero(~hidden & (status == "observed") & np.isfinite(counts))
+    if (len(unknown) > 1 and not at_an_end) or not len(shown):
+        return None
+    return int(min(shown, key=lambda area: (counts[area], ids[area])))
 
 
 def _as_numbers(values: pd.Series) -> np.ndarray:

@@ -14,11 +14,13 @@ from ..feedback import LOGGED, Feedback
 from ..tables.columns import column
 from ..tables.counts import parse_counts
 from ..tables.numbers import to_numbers
-from .disclosure import find_count_field, result_prefixes, revealing_fields
-from .suffixes import read_alias
+from .disclosure import complement, copies_of, find_count_field, result_prefixes, revealing_fields
+from .suffixes import ALIASES, read_alias
 
 MIN_EVENTS, MAX_RELATIVE_WIDTH = 10, 1.6  # the NCHS standard for rates
 _WIDTH_IN_SDS = (3.45, 4.5)  # a 95% interval's is near 3.9; a 90% one's 3.3, a 99% one's 5.2
+# With the estimate beside it, pcheck gives the count away as surely as the other two.
+_SMOOTHED = ALIASES.keys() - {"raw", "events", "pcheck"}
 
 
 class Rule(IntEnum):
@@ -31,7 +33,7 @@ class Rule(IntEnum):
 class Policy:
     rule: Rule = Rule.RELATIVE_PRECISION
     prefixes: Sequence[str] = ()  # none: the layer's only set of results
-    count_field: str = ""  # none: the field that PREFIX_raw was made from
+    count_field: str = ""  # none: PREFIX_events
     population_field: str = ""
     min_count: float = 10
     min_population: float = 0
@@ -45,11 +47,21 @@ class Suppression:
     emptied: tuple[str, ...]  # the fields that those areas lose
     status_fields: tuple[str, ...]  # set to "suppressed" there
     prefixes: tuple[str, ...]
+    uncounted: np.ndarray  # true for each area that keeps its estimates, but loses the rest
+    estimates: frozenset[str]  # those fields among `emptied`
+
+    @property
+    def nulls(self) -> dict[str, np.ndarray]:
+        """Where each field is emptied."""
+        either = self.withheld | self.uncounted
+        return {
+            field: self.withheld if field in self.estimates else either for field in self.emptied
+        }
 
     def applied_to(self, table: pd.DataFrame) -> pd.DataFrame:
         shown = table.copy()
-        for field in self.emptied:
-            shown[field] = shown[field].mask(self.withheld)
+        for field, rows in self.nulls.items():
+            shown[field] = shown[field].mask(rows)
         for field in self.status_fields:
             shown[field] = shown[field].astype(object).mask(self.withheld, "suppressed")
         return shown
@@ -63,31 +75,76 @@ def suppress(
     aliases: Mapping[str, str] | None = None,
     feedback: Feedback = LOGGED,
 ) -> Suppression:
-    """An area that fails the rule for any of the prefixes is withheld as a whole."""
+    """An area that fails the rule for any of the prefixes is withheld as a whole.
+
+    Under every rule, one with a small count behind any result loses at least that count.
+    """
     present = result_prefixes(table)
     prefixes = _chosen(policy.prefixes, present)
+    fields = {
+        x: (policy.count_field if x in prefixes else "") or find_count_field(table, x)
+        for x in present
+    }
+    counts = {x: _least_counts(table, ids, field, feedback) for x, field in fields.items() if field}
+    if not policy.count_field and counts:
+        feedback.info(
+            f"The counts behind the results are read from {name_some(map(fields.get, counts))}."
+        )
     withheld = np.zeros(len(table), dtype=bool)
-    secret = [*policy.withhold, *filter(None, [policy.count_field])]
     for prefix in prefixes:
-        count_field = policy.count_field or find_count_field(table, prefix)
-        secret += filter(None, [count_field])
-        if policy.rule == Rule.SMALL_NUMBERS:
-            withheld |= _small(table, ids, prefix, count_field, policy, feedback)
-            continue
-        median, width = (_numbers(table, f"{prefix}_{x}", ids) for x in ("med", "range"))
-        _check_level(table, ids, prefix, width, aliases or {}, feedback)
-        # Negated, so that an area with no estimate fails.
-        if policy.rule == Rule.RELATIVE_PRECISION:
-            withheld |= ~(median >= width)
-        else:
-            events = _least_counts(table, ids, count_field, policy, feedback)
-            withheld |= ~(events >= MIN_EVENTS) | ~(width <= MAX_RELATIVE_WIDTH * median)
+        withheld |= _fails(table, ids, prefix, counts.get(prefix), policy, aliases or {}, feedback)
     status_fields = tuple(str(column(table, f"{prefix}_status").name) for prefix in present)
     for field in status_fields:
         withheld |= table[field].isin(["suppressed"]).to_numpy()
+
+    uncounted = np.zeros(len(table), dtype=bool)
+    for prefix, least in counts.items() if policy.min_count > 0 else ():
+        uncounted |= _is_small(table, prefix, least, policy.min_count)
+    for prefix, least in counts.items() if policy.min_count > 0 else ():
+        status = column(table, f"{prefix}_status").to_numpy()
+        extra = complement(least, status, withheld | uncounted, policy.min_count, ids)
+        if extra is not None:
+            whole = policy.rule == Rule.SMALL_NUMBERS and prefix in prefixes
+            (withheld if whole else uncounted)[extra] = True
+            feedback.info(
+                f"The count of '{ids[extra]}', the next smallest, is withheld too: otherwise the "
+                "total, which a published row can give away, would reveal what is withheld."
+            )
+
+    secret = [*policy.withhold, *filter(None, fields.values())]
+    secret += [x for least in counts.values() for x in copies_of(table, least)]
     emptied = revealing_fields(table, present, policy.keep, secret)
-    _describe(table, ids, withheld, emptied, status_fields, feedback)
-    return Suppression(withheld, emptied, status_fields, prefixes)
+    smoothed = {f"{prefix}_{suffix}".casefold() for prefix in present for suffix in _SMOOTHED}
+    estimates = frozenset(field for field in emptied if field.casefold() in smoothed)
+    found = Suppression(
+        withheld, emptied, status_fields, prefixes, uncounted & ~withheld, estimates
+    )
+    _describe(table, ids, found, feedback)
+    return found
+
+
+def _fails(
+    table: pd.DataFrame,
+    ids: Sequence[str],
+    prefix: str,
+    counts: np.ndarray | None,
+    policy: Policy,
+    aliases: Mapping[str, str],
+    feedback: Feedback,
+) -> np.ndarray:
+    if policy.rule == Rule.SMALL_NUMBERS:
+        return _small(table, ids, prefix, counts, policy, feedback)
+    median, width = (_numbers(table, f"{prefix}_{x}", ids) for x in ("med", "range"))
+    _check_level(table, ids, prefix, width, aliases, feedback)
+    # Negated, so that an area with no estimate fails.
+    if policy.rule == Rule.INTERVAL_WIDTH:
+        return ~(_needed(counts) >= MIN_EVENTS) | ~(width <= MAX_RELATIVE_WIDTH * median)
+    if counts is None and policy.min_count > 0:
+        feedback.warn(
+            f"No count is known behind '{prefix}', so MIN_COUNT is not applied. If the layer has "
+            "a field of cases, choose it as OBSERVED."
+        )
+    return ~(median >= width)
 
 
 def _chosen(wanted: Sequence[str], present: Sequence[str]) -> tuple[str, ...]:
@@ -113,22 +170,30 @@ def _numbers(table: pd.DataFrame, field: str, ids: Sequence[str]) -> np.ndarray:
 
 
 def _least_counts(
-    table: pd.DataFrame, ids: Sequence[str], field: str, policy: Policy, feedback: Feedback
+    table: pd.DataFrame, ids: Sequence[str], field: str, feedback: Feedback
 ) -> np.ndarray:
     """Each count, or the least that a censored one can be. NaN where there is none."""
-    if not field:
-        raise InputError("This rule needs the number of events: choose its field as OBSERVED.")
-    if not policy.count_field:
-        feedback.info(f"The events are read from '{field}', the count behind the results.")
     counts = parse_counts(column(table, field), field, ids, feedback=feedback)
     return np.where(counts.censored, counts.lower, counts.values)
+
+
+def _needed(counts: np.ndarray | None) -> np.ndarray:
+    if counts is None:
+        raise InputError("This rule needs the number of events: choose its field as OBSERVED.")
+    return counts
+
+
+def _is_small(table: pd.DataFrame, prefix: str, counts: np.ndarray, limit: float) -> np.ndarray:
+    """An empty cell may hide a small count, unless the model says that there were no data."""
+    no_data = column(table, f"{prefix}_status").isin(["predicted"]).to_numpy()
+    return np.where(np.isnan(counts), ~no_data, counts < limit)
 
 
 def _small(
     table: pd.DataFrame,
     ids: Sequence[str],
     prefix: str,
-    count_field: str,
+    counts: np.ndarray | None,
     policy: Policy,
     feedback: Feedback,
 ) -> np.ndarray:
@@ -139,13 +204,10 @@ def _small(
     small = np.zeros(len(table), dtype=bool)
     if policy.population_field:
         small |= ~(_numbers(table, policy.population_field, ids) >= policy.min_population)
-    if policy.min_count > 0 and policy.population_field and not count_field:
+    if policy.min_count > 0 and policy.population_field and counts is None:
         feedback.warn("No field of counts was given as OBSERVED, so only population is judged.")
     elif policy.min_count > 0:
-        counts = _least_counts(table, ids, count_field, policy, feedback)
-        # An empty cell may hide a small count, unless the model says that there were no data.
-        no_data = column(table, f"{prefix}_status").isin(["predicted"]).to_numpy()
-        small |= np.where(np.isnan(counts), ~no_data, counts < policy.min_count)
+        small |= _is_small(table, prefix, _needed(counts), policy.min_count)
     return small
 
 
@@ -171,25 +233,31 @@ def _check_level(
 
 
 def _describe(
-    table: pd.DataFrame,
-    ids: Sequence[str],
-    withheld: np.ndarray,
-    emptied: Sequence[str],
-    status_fields: Sequence[str],
-    feedback: Feedback,
+    table: pd.DataFrame, ids: Sequence[str], found: Suppression, feedback: Feedback
 ) -> None:
-    if not withheld.any():
-        feedback.info("No area fails the rule, so nothing is withheld.")
-        return
-    names = name_some(ids[i] for i in np.flatnonzero(withheld))
-    feedback.info(f"Withheld: {withheld.sum():,} of {len(withheld):,} areas ({names}).")
-    feedback.info(f"There, these fields are emptied: {name_some(emptied, 200)}.")
-    kept = [field for field in table.columns if field not in (*emptied, *status_fields)]
-    feedback.info(
-        f"These are kept, as names and codes or at your request: {name_some(kept, 200) or 'none'}. "
-        "KEEP_FIELDS and WITHHOLD_FIELDS change both lists."
-    )
-    if withheld.sum() == 1:
+    def listed(rows: np.ndarray) -> str:
+        names = name_some(ids[i] for i in np.flatnonzero(rows))
+        return f"{rows.sum():,} of {len(rows):,} areas ({names})"
+
+    if found.withheld.any():
+        feedback.info(f"Withheld: {listed(found.withheld)}.")
+        feedback.info(f"There, these fields are emptied: {name_some(found.emptied, 200)}.")
+    else:
+        feedback.info("No area fails the rule, so no estimate is withheld.")
+    if found.uncounted.any():
+        lost = [field for field in found.emptied if field not in found.estimates]
+        feedback.info(
+            f"To protect counts under MIN_COUNT, {listed(found.uncounted)} keep their smoothed "
+            f"estimates but lose {name_some(lost, 200)}."
+        )
+    hidden = found.withheld | found.uncounted
+    if hidden.any():
+        kept = [x for x in table.columns if x not in (*found.emptied, *found.status_fields)]
+        feedback.info(
+            "These are kept, as names and codes or at your request: "
+            f"{name_some(kept, 200) or 'none'}. KEEP_FIELDS and WITHHOLD_FIELDS change both lists."
+        )
+    if hidden.sum() == 1:
         feedback.warn(
             "Only one area is withheld. If you also publish the total, subtraction gives its "
             "count away."

@@ -88,7 +88,8 @@ def test_a_withheld_area_keeps_only_its_name(run, lip, tmp_path, extension):
     small = before["observed"] < 10
     assert result["N_SUPPRESSED"] == small.sum() > 0
     assert set(after["rr_status"][small]) == {"suppressed"}
-    assert set(after[small].dropna(axis=1, how="all")) - {"fid"} == {"id", "name", "rr_status"}
+    kept = set(after[small].dropna(axis=1, how="all")) - {"fid"}
+    assert kept == {"id", "name", "rr_status", "rr_trust"}
     pd.testing.assert_frame_equal(after[~small], before[~small], check_dtype=False, check_like=True)
     styled = QgsVectorLayer(result["OUTPUT"])
     legend = [item.label() for item in styled.renderer().legendSymbolItems()]

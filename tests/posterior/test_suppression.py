@@ -85,3 +85,45 @@ def test_what_a_rule_cannot_judge_is_refused(layer, log):
         suppress(layer, IDS, Policy(), aliases={"rr_range": "Risk: width of 80% interval"})
     suppress(layer.assign(rr_sd=layer["rr_range"] / 2.56), IDS, Policy(), feedback=log)
     assert "may not hold 95%" in log.warnings[0]
+
+
+def fitted(counts, **more):
+    """As a model writes it: every estimate is precise."""
+    counts = np.array(counts, dtype=float)
+    columns = {"rr_raw": counts / 20, "rr_med": 1.0, "rr_range": 0.5, "rr_pcheck": 0.4}
+    columns.update(rr_events=counts, rr_status=np.where(np.isnan(counts), "predicted", "observed"))
+    return pd.DataFrame({"code": counts, "twice": 2 * counts, **columns, **more})
+
+
+@pytest.mark.parametrize("rule", Rule)
+def test_a_small_count_is_lost_under_every_rule(rule):
+    table = fitted([3, 8, 10, 40, 25, 31, 50])
+    shown = suppress(table, IDS, Policy(rule)).applied_to(table)
+    giveaways = ["code", "twice", "rr_raw", "rr_pcheck", "rr_events"]
+    assert shown.loc[:1, giveaways].isna().all(axis=None)
+    assert shown.loc[:1, "rr_med"].notna().all() == (rule == Rule.RELATIVE_PRECISION)
+    pd.testing.assert_frame_equal(shown[2:], table[2:])
+
+
+@pytest.mark.parametrize("rule", Rule)
+@pytest.mark.parametrize(
+    ("counts", "hidden"),
+    [
+        ([3, 40, 12, 25, np.nan, 31, 50], "ac"),
+        ([0, 40, 12, 0, 20, 31, 50], "acd"),
+        ([9, 40, 12, 9, 20, 31, 50], "acd"),
+        ([0, 40, 12, 9, 20, 31, 50], "ad"),
+        ([13, 40, 12, 19, 20, 31, 50], ""),
+    ],
+)
+def test_the_total_gives_no_withheld_count_away(rule, counts, hidden):
+    table = fitted(counts)
+    shown = suppress(table, IDS, Policy(rule)).applied_to(table)
+    assert "".join(np.array(IDS)[shown["code"].isna() & table["code"].notna()]) == hidden
+
+
+def test_small_counts_behind_results_that_are_not_judged_are_lost_too():
+    other = fitted([3, 4, 30, 30, 30, 30, 30]).filter(like="rr_")
+    table = fitted([20, 21, 22, 23, 24, 25, 26]).join(other.rename(columns=lambda x: f"b{x}"))
+    shown = suppress(table, IDS, Policy(Rule.SMALL_NUMBERS, ["rr"])).applied_to(table)
+    assert shown["brr_events"].isna().tolist() == [True] * 2 + [False] * 5

@@ -94,7 +94,7 @@ def test_a_survey_with_only_an_outcome_and_a_region_is_ordinary(run, made):
 def test_the_chain_goes_from_survey_to_map(provider, run, made, tmp_path):
     assert provider.algorithm("survey_to_map").validate() == (True, [])
     outputs = {"carry:OUTPUT": tmp_path / "map.gpkg", "fit:OUTPUT_REPORT": tmp_path / "fit.html"}
-    run(
+    result = run(
         "survey_to_map",
         REGIONS=made["OUTPUT_REGIONS"],
         REGION_ID="id",
@@ -106,4 +106,6 @@ def test_the_chain_goes_from_survey_to_map(provider, run, made, tmp_path):
         **outputs,
     )
     check_against_the_truth(table_of(tmp_path / "map.gpkg"))
+    trust = set(table_of(tmp_path / "map.gpkg")["pv_trust"])
+    assert result["TRUSTED"] == result["CONVERGED"] == (trust != {"failed"})
     assert "Congdon" in (tmp_path / "fit.html").read_text()

@@ -9,6 +9,7 @@ import pytest
 from smallarea.tests.support.plugin import table_of
 
 RUN = Path(__file__).resolve().parents[2] / "scripts" / "run"
+NEW = "TEMPORARY_OUTPUT"
 
 
 @pytest.fixture
@@ -41,10 +42,34 @@ def test_the_chain_is_a_valid_model_and_runs(provider, run, pennsylvania):
     check(result.table("publish:OUTPUT"))
 
 
+def test_the_defaults_publish_no_count_under_ten(run, pennsylvania):
+    result = run("cases_to_map", **{**pennsylvania, "RULE": None, "publish:OUTPUT": NEW})
+    table = result.table("publish:OUTPUT")
+    assert table["observed"].min() >= 10 and table["observed"].isna().sum() == 5
+    assert table.loc[table["observed"].isna(), ["sir", "rr_raw", "rr_pcheck"]].isna().all(axis=None)
+    assert table["rr_med"].notna().all()
+
+
+def test_a_lone_small_count_takes_a_second_with_it(run, pennsylvania):
+    result = run("cases_to_map", **pennsylvania, MIN_COUNT=4, **{"publish:OUTPUT": NEW})
+    table = result.table("publish:OUTPUT")
+    assert (table["rr_status"] == "suppressed").sum() == 2
+    assert 10_279 - table["observed"].sum() == 3 + 4
+
+
+def test_the_chain_returns_the_verdict(provider, run, pennsylvania):
+    with_table = {**pennsylvania, "publish:OUTPUT": NEW}
+    returned = {each.name() for each in provider.algorithm("cases_to_map").outputDefinitions()}
+    assert {"CONVERGED", "TRUSTED", "CAUTIONS"} <= returned
+    assert run("cases_to_map", **with_table)["TRUSTED"] is True
+
+
 def test_the_chain_runs_under_qgis_process(qgis_app, pennsylvania, tmp_path):
     """Only there does shapely meet QGIS's own GEOS library."""
     values = {**pennsylvania, "publish:OUTPUT": tmp_path / "published.gpkg"}
     options = [f"--{name}={value}" for name, value in values.items()]
     done = subprocess.run([RUN, "cases_to_map", "--json", *options], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    check(table_of(json.loads(done.stdout)["results"]["publish:OUTPUT"]))
+    results = json.loads(done.stdout)["results"]
+    check(table_of(results["publish:OUTPUT"]))
+    assert results["CONVERGED"] is results["TRUSTED"] is True and "CAUTIONS" in results
