@@ -1,0 +1,120 @@
+"""Every scenario, with the bounds that its mean figures must keep."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from smallarea.core.choices import Method
+from smallarea.tests.stress import counts, real, surveys
+from smallarea.tests.stress.surveys import Plan
+
+
+@dataclass(frozen=True)
+class Scenario:
+    once: Callable  # (generator, sampling) -> figures
+    least: dict = field(default_factory=dict)
+    most: dict = field(default_factory=dict)
+    sets: int = 0  # where the data are fixed, so that more runs would only repeat them
+
+
+RARELY_WARNS = {"not_ok": 0.1}
+TWO_FLAGS = {"flags": 2}
+ALWAYS = 0.95
+AGED = (0.025, 0.11, 0.22)
+CLUSTERED_FLAT = Plan(side=6, respondents=100, clusters=4, cluster_sd=0.8)
+CLUSTERED = Plan(area_sd=0.3, clusters=6, cluster_sd=0.8)
+OVERSAMPLED = Plan(respondents=200, by_age=AGED, area_sd=0.3, response=(1, 2.5, 6))
+IDENTICAL = Plan(side=10, by_age=AGED, response=(1, 2.5, 6))
+
+SCENARIOS = {
+    "counts_own_model": Scenario(counts.from_the_prior, most=RARELY_WARNS),
+    "counts_own_model_fast": Scenario(
+        partial(counts.from_the_prior, method=Method.FAST), most=RARELY_WARNS
+    ),
+    "counts_flat": Scenario(counts.flat, most=RARELY_WARNS),
+    "counts_censored_rate": Scenario(counts.censored, most=TWO_FLAGS),
+    "counts_censored_risk": Scenario(
+        partial(counts.censored, as_risk=True), {"typical": 0.95}, {**TWO_FLAGS, "typical": 1.05}
+    ),
+    "counts_non_reporting": Scenario(counts.non_reporting, {"warned": ALWAYS, "named": 0.9}),
+    "counts_hot_spot": Scenario(counts.hot_spot, most={"missed": 0, "others_small": 0.06}),
+    "counts_beyond_prior": Scenario(counts.beyond_the_prior, {"said": ALWAYS}),
+    "counts_confounded": Scenario(counts.confounded, {"said": ALWAYS}),
+    "counts_italy": Scenario(real.italy, most=RARELY_WARNS),
+    "ages_own_model": Scenario(partial(counts.by_age, sd=0.2), most=RARELY_WARNS),
+    "ages_censored_flat": Scenario(partial(counts.by_age, withheld=True), most=TWO_FLAGS),
+    "ages_non_reporting": Scenario(
+        partial(counts.by_age, sd=0.2, silent_share=0.1), {"warned": ALWAYS, "named": 0.9}
+    ),
+}
+
+for model in ("groups", "regions", "joint"):
+    kinds = {
+        "own_model": (Plan(by_age=AGED, area_sd=0.3), {}, RARELY_WARNS),
+        "flat": (Plan(by_age=AGED), {}, {"warned": 0.1}),
+        "hot_spot": (Plan(hot_spot=1.0), {}, {}),
+        "clusters_flat": (CLUSTERED_FLAT, {}, TWO_FLAGS),
+        "clusters_unnamed": (replace(CLUSTERED_FLAT, names_psu=False), {"warned": ALWAYS}, {}),
+        "clusters": (CLUSTERED, {"coverage": 0.91}, {}),
+        "oversampled": (OVERSAMPLED, {"coverage": 0.91}, {}),
+        "informative": (Plan(by_age=(0.1,), area_sd=0.3, cases_respond=3), {}, {}),
+        "informative_flat": (Plan(by_age=(0.3,), cases_respond=1 / 3), {}, {}),
+    }
+    for kind, (plan, least, most) in kinds.items():
+        if model == "regions" and kind not in ("clusters", "oversampled"):
+            plan = replace(plan, side=6)  # its dense field takes time as the cube of the areas
+        once = partial(getattr(surveys, model), plan=plan)
+        SCENARIOS[f"{model}_{kind}"] = Scenario(once, least, most)
+    SCENARIOS[f"{model}_states"] = Scenario(partial(real.states_resampled, model=model))
+
+SCENARIOS["regions_oversampled"] = replace(
+    SCENARIOS["regions_oversampled"],
+    least={"coverage": 0.91, "ratio_coverage": 0.91, "sd": 0.27},
+    most={"sd": 0.33},
+)
+for name, plan, least, most in (
+    ("clusters_none", replace(CLUSTERED, cluster_sd=0), {"coverage": 0.91}, {}),
+    ("clusters_mild", replace(CLUSTERED, cluster_sd=0.45), {"coverage": 0.91}, {}),
+    ("no_census_flat", replace(IDENTICAL, respondents=30, census=False), {}, TWO_FLAGS),
+    ("no_census", Plan(by_age=AGED, area_sd=0.3, census=False), {}, RARELY_WARNS),
+    ("no_weights_flat", replace(IDENTICAL, weighted=False), {}, TWO_FLAGS),
+):
+    SCENARIOS[f"groups_{name}"] = Scenario(partial(surveys.groups, plan=plan), least, most)
+
+UNRELATED = Plan(respondents=600, area_sd=0.3, second_sd=0.3)
+SCENARIOS["joint_unrelated"] = Scenario(partial(surveys.joint, plan=UNRELATED))
+SCENARIOS["joint_unrelated_as_published"] = Scenario(
+    partial(surveys.joint, plan=UNRELATED, own_effects=False), {"warned": ALWAYS}
+)
+for second in ("diabetes", "binge"):
+    once = partial(real.states_jointly, second=second)
+    SCENARIOS[f"joint_nation_{second}"] = Scenario(once, {}, {"misses": 3, "contradicted": 0}, 1)
+    SCENARIOS[f"joint_nation_{second}_as_published"] = Scenario(
+        partial(once, own_effects=False), {"warned": 1}, sets=1
+    )
+
+for clusters in (1, 2, 3, 6):
+    plan = Plan(respondents=25 * clusters, area_sd=0.3, clusters=clusters, cluster_sd=0.8)
+    SCENARIOS[f"direct_{clusters}_clusters"] = Scenario(
+        partial(surveys.direct, plan=plan), {"coverage": 0.92}, {"n_eff_over_n": 1}
+    )
+
+SCENARIOS["carried_own_model"] = Scenario(surveys.small_areas, most=RARELY_WARNS)
+SCENARIOS["carried_as_published"] = Scenario(
+    partial(surveys.small_areas, small_area_sd=0), {"warned": 1}
+)
+for outcome in ("diabetes", "obesity"):
+    once = partial(real.divisions_to_states, outcome=outcome)
+    SCENARIOS[f"carried_states_{outcome}"] = Scenario(once, {"coverage": 0.85}, sets=1)
+for outcome in ("diab2", "obese"):
+    once = partial(real.thirds_to_zips, outcome=outcome)
+    SCENARIOS[f"carried_zips_{outcome}"] = Scenario(once, {"coverage": 0.85})
+SCENARIOS["groups_thin_zips"] = Scenario(real.thin_zips, most={"thin_flagged": 0}, sets=1)
+
+for design in ("simple", "stratified", "two_stage"):
+    for model in ("groups", "regions"):
+        once = partial(real.california, design=design, model=model)
+        SCENARIOS[f"{model}_schools_{design}"] = Scenario(once)
+SCENARIOS["groups_schools_no_census"] = Scenario(
+    partial(real.california, design="stratified", model="groups", census=False)
+)

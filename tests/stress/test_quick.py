@@ -1,0 +1,74 @@
+"""One seeded data set of each kind. `scripts/stress` has the means over many."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from smallarea.tests.stress import run
+from smallarea.tests.stress.scenarios import SCENARIOS, Scenario
+from smallarea.tests.support.replicates import generator
+
+# One map's coverage strays from the mean over maps, and so has a lower bound.
+SOUND = {"coverage": (0.85, 1)}
+QUIET = {"flags": (0, 2), "warned": (0, 0)}
+WARNED = {"warned": (1, 1)}
+CASES = {
+    "counts_flat": QUIET,
+    "counts_censored_rate": {**QUIET, "threshold": (83, 101)},
+    "counts_censored_risk": {**QUIET, "typical": (0.95, 1.05)},
+    "counts_non_reporting": {**WARNED, "named": (0.8, 1), "wrongly_named": (0, 0.02)},
+    "counts_hot_spot": {"missed": (0, 0)},
+    "counts_beyond_prior": {"said": (1, 1)},
+    "counts_confounded": {"said": (1, 1)},
+    "ages_non_reporting": {**WARNED, "named": (0.8, 1)},
+    "groups_clusters_flat": QUIET,
+    "groups_clusters_unnamed": WARNED,
+    "groups_informative": SOUND,
+    "groups_no_census_flat": QUIET,
+    "groups_no_weights_flat": QUIET,
+    "regions_clusters_flat": QUIET,
+    "regions_oversampled": {**SOUND, "sd_error": (-0.06, 0.06)},
+    "joint_clusters_flat": QUIET,
+    "joint_unrelated": {**SOUND, "second_coverage": (0.85, 1), "warned": (0, 0)},
+    "joint_unrelated_as_published": WARNED,
+    "direct_1_clusters": SOUND,
+    "direct_3_clusters": {**SOUND, "n_eff_over_n": (0, 1)},
+    "carried_own_model": {**SOUND, "cases_over_survey": (0.99, 1.01)},
+    "carried_as_published": WARNED,
+}
+REAL = {"groups_schools_two_stage": WARNED, "groups_states": SOUND, "carried_zips_obese": WARNED}
+
+
+def check(name, bounds):
+    record = run.once(name, generator(name, 0), 1)
+    assert {x: record[x] for x, (low, high) in bounds.items() if not low <= record[x] <= high} == {}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_simulated_case(name):
+    check(name, CASES[name])
+
+
+@pytest.mark.parametrize("name", REAL)
+def test_a_real_truth(name, data):
+    check(name, REAL[name])
+
+
+def test_only_a_warning_excuses_poor_coverage_or_flags_on_a_flat_map():
+    plain = Scenario(None)
+    records = pd.DataFrame({"coverage": [0.5, 0.95], "flat_flagged": [0.2, 0], "warned": [1, 0]})
+    assert run.misses(plain, records) == []
+    assert run.misses(plain, records.assign(warned=[0, 1])) == [
+        "coverage with no warning",
+        "flat_flagged with no warning",
+    ]
+    assert run.misses(Scenario(None, {"coverage": 0.9}), records) == ["coverage"]
+    assert run.misses(Scenario(None, most={"warned": 0.1}), records.assign(warned=np.nan)) != []
+
+
+def test_the_command_prints_a_table_and_resumes(tmp_path, capsys):
+    for sets in (2, 3):
+        assert run.main(["direct_2*", "--sets", str(sets), "--folder", str(tmp_path)]) == 0
+    assert len((tmp_path / "direct_2_clusters.jsonl").read_text().splitlines()) == 3
+    assert "direct_error" in capsys.readouterr().out
+    assert set(CASES) | set(REAL) < set(SCENARIOS)
