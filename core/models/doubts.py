@@ -17,6 +17,7 @@ _PRIOR_TAIL = 0.02
 _PRIOR_PULL = 0.5  # in posterior sds
 _LOG_SDS = np.linspace(-25, 25, 5001)
 _LEAST_COVERAGE = 0.9
+_SETTLED = 0.6  # the median spread, over the upper end of its interval
 _SMOOTH = 0.25  # Moran's I
 _BY_CHANCE = 2.33  # standard errors of Moran's I
 
@@ -41,6 +42,23 @@ def _binding(sds: Mapping[str, tuple[np.ndarray, SdPrior]], remedy: str) -> Iter
                 f"the data ask for a {way} value, so the areas may be smoothed too {effect}. "
                 f"{remedy}"
             )
+
+
+def unsettled_spread(quantities: Sequence[Quantity]) -> Findings:
+    """Clusters can hide how the areas differ. A fit that leans to a flat map covers poorly."""
+    unsettled = []
+    for quantity in quantities:
+        values = quantity.draws[..., quantity.status != "predicted"].astype(float)
+        if values.shape[2] > 1:
+            spread = np.log(np.maximum(values, 1e-30)).std(axis=2)
+            if np.median(spread) < _SETTLED * np.quantile(spread, 0.975):
+                unsettled.append(quantity.label)
+    text = (
+        f"The survey's design leaves it unsure how much the areas differ in {name_some(unsettled)}. "
+        "The fit leans towards little. If they do differ, the intervals are too narrow, and the "
+        "lack of a flag says nothing."
+    )
+    return Findings(cautions=(text,) * bool(unsettled))
 
 
 def few_people(quantity: Quantity, ids: Sequence[str]) -> Findings:

@@ -167,7 +167,7 @@ def group_prevalence(
             *drawn.correlation_exhibits(labels),
         ),
     ).with_findings(
-        weighting.findings + drawn.binding_priors(model) + few_people(quantity, graph.ids)
+        weighting.doubts([quantity]) + drawn.binding_priors(model) + few_people(quantity, graph.ids)
     )
 
 

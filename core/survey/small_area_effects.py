@@ -14,7 +14,7 @@ from ..posterior.posterior import Findings
 from .prediction import Predictor
 
 _ENOUGH_REGIONS = 8
-_USUAL_SD = 0.22  # the mean of the default prior on an sd
+_USUAL_SD = 0.3  # the root mean square of the default prior on an sd
 _LARGEST_SD = 2.0
 _SAME_ESTIMATE = (
     "two small areas in one place with the same people get the same estimate, though their true "

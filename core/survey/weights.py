@@ -9,7 +9,8 @@ import numpy as np
 
 from ..errors import name_some
 from ..feedback import Feedback
-from ..posterior.posterior import Findings
+from ..models.doubts import unsettled_spread
+from ..posterior.posterior import Findings, Quantity
 from .clustering import combined, likely_clusters, pooled_clustering
 from .design import sampling_units
 from .fields import WeightScaling
@@ -37,6 +38,11 @@ class Weighting:
     weight: np.ndarray
     text: str  # for the methods
     findings: Findings
+    is_clustered: bool  # clusters take half or more of a typical area's effective sample
+
+    def doubts(self, quantities: Sequence[Quantity]) -> Findings:
+        """With those that only the fit can show."""
+        return self.findings + unsettled_spread(quantities if self.is_clustered else ())
 
 
 def weigh(
@@ -75,11 +81,12 @@ def weigh(
         weight, ratios = weight / ratios.max(), ratios / ratios.max()
     findings = _mismatch(ratios, scaling)
 
+    is_clustered = False
     if fields.psu:
         psu, stratum = sampling_units(survey, fields.stratum, fields.psu)[:2]
         found = [pooled_clustering(each, weight, unit, psu, stratum[psu]) for each in residuals]
         worst = max(found, key=lambda each: each.correlation)
-        weight = weight / worst.inflation[unit]
+        weight, is_clustered = weight / worst.inflation[unit], bool(np.median(worst.inflation) >= 2)
         text += (
             f" Respondents of one cluster ({fields.psu}) had a correlation of "
             f"{worst.correlation:.3f}, pooled over the areas, and each area's weights were divided "
@@ -96,7 +103,7 @@ def weigh(
     findings += _too_thin(weight, unit, answers)
     if text:
         feedback.info(text.strip())
-    return Weighting(weight, text.strip(), findings)
+    return Weighting(weight, text.strip(), findings, is_clustered)
 
 
 def person_groups(traits: Iterable[np.ndarray], size: int) -> np.ndarray:

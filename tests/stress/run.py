@@ -45,9 +45,11 @@ def row(scenario, records):
         name: f"{values.mean():.3g}" + (f" ±{values.sem():.2g}" if len(values) > 1 else "")
         for name, values in records.items()
     }
+    silent = records[records["warned"] == 0].get("coverage", ())
     return {
         "sets": len(records),
         **{name: shown.pop(name, "") for name in _COLUMNS},
+        "if_silent": f"{silent.mean():.3g}" if len(silent) else "",
         "missed": ", ".join(misses(scenario, records)),
         "more": "; ".join(f"{name} {text}" for name, text in shown.items()),
     }

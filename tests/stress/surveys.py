@@ -53,7 +53,6 @@ class Sample:
     truth: np.ndarray  # (areas, ages)
     shares: np.ndarray  # of the ages
     second: np.ndarray
-    effect: np.ndarray
 
     @property
     def direct(self):
@@ -66,14 +65,18 @@ def direct_shares(table, graph, outcome):
     return (cases / weight).reindex(graph.ids).to_numpy()
 
 
+def _averaged(eta, plan):
+    nodes, masses = hermegauss(31)
+    return expit(eta[..., None] + plan.cluster_sd * nodes) @ masses / masses.sum()
+
+
 def draw(plan, rng):
     graph, ages = grid(plan.side), len(plan.by_age)
     shares, response = (AGE_SHARES, np.array(plan.response)) if ages > 1 else np.ones((2, 1))
     effect = rng.normal(0, plan.area_sd, graph.size)
     effect[graph.size // 2] += plan.hot_spot
     eta = logit(plan.by_age) + effect[:, None]
-    nodes, masses = hermegauss(31)
-    truth = expit(eta[..., None] + plan.cluster_sd * nodes) @ masses / masses.sum()
+    truth = _averaged(eta, plan)
 
     area, turn = np.divmod(np.arange(graph.size * plan.respondents), plan.respondents)
     cluster = area * plan.clusters + turn % max(plan.clusters, 1)
@@ -98,7 +101,7 @@ def draw(plan, rng):
     if plan.clusters:
         table["village"] = cluster
         fields = replace(fields, psu="village") if plan.names_psu else fields
-    return Sample(graph, table, fields, truth, shares, second, effect)
+    return Sample(graph, table, fields, truth, shares, second)
 
 
 def fit_groups(graph, table, fields, people, sampling):
@@ -136,7 +139,9 @@ def regions(rng, sampling, plan):
     """Scored as prevalence. `ratio_*` are of the residual odds ratios that the first step maps."""
     sample = draw(plan, rng)
     fit = fit_regions(sample.graph, sample.table, sample.fields, sampling)
-    ratios = score(summarize(fit), np.exp(sample.effect))
+    odds = logit(sample.truth[:, 0])  # averaged over clusters, as the fit's are
+    level = logit(_averaged(logit(plan.by_age[:1]), plan))
+    ratios = score(summarize(fit), np.exp(odds - level))
     sd = np.log(fit.quantities[0].draws).std(axis=2, ddof=1).mean()
     return score(
         carried(fit, sample.graph.ids, _people(sample)),
@@ -144,7 +149,7 @@ def regions(rng, sampling, plan):
         direct=sample.direct,
         **as_second("ratio", ratios),
         sd=sd,
-        sd_error=sd - sample.effect.std(ddof=1),
+        sd_error=sd - odds.std(ddof=1),
     )
 
 

@@ -10,7 +10,8 @@ from smallarea.tests.support.replicates import generator
 
 # One map's coverage strays from the mean over maps, and so has a lower bound.
 SOUND = {"coverage": (0.85, 1)}
-QUIET = {"flags": (0, 2), "warned": (0, 0)}
+UNFLAGGED = {"flags": (0, 2)}
+QUIET = {**UNFLAGGED, "warned": (0, 0)}
 WARNED = {"warned": (1, 1)}
 CASES = {
     "counts_flat": QUIET,
@@ -21,14 +22,14 @@ CASES = {
     "counts_beyond_prior": {"said": (1, 1)},
     "counts_confounded": {"said": (1, 1)},
     "ages_non_reporting": {**WARNED, "named": (0.8, 1)},
-    "groups_clusters_flat": QUIET,
+    "groups_clusters_flat": UNFLAGGED,
     "groups_clusters_unnamed": WARNED,
     "groups_informative": SOUND,
     "groups_no_census_flat": QUIET,
     "groups_no_weights_flat": QUIET,
-    "regions_clusters_flat": QUIET,
+    "regions_clusters_flat": UNFLAGGED,
     "regions_oversampled": {**SOUND, "sd_error": (-0.06, 0.06)},
-    "joint_clusters_flat": QUIET,
+    "joint_clusters_flat": UNFLAGGED,
     "joint_unrelated": {**SOUND, "second_coverage": (0.85, 1), "warned": (0, 0)},
     "joint_unrelated_as_published": WARNED,
     "direct_1_clusters": SOUND,

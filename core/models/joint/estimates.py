@@ -77,6 +77,8 @@ class Estimates:
         draws = np.moveaxis(self.effects.own_sd, 2, 0)
         sds = {f"sd_own_{prefix}": each for prefix, each in zip(prefixes, draws)}
         self.parameters.update(sds)
+        if sds:  # the factor may follow any one condition, and own effects then carry the others
+            self.unjudged += [*sds, *(f"sd_area_p{k + 1}" for k in self.data.others)]
         prior = sd_prior(f"exponential({OWN_SD_RATE})")
         remedy = "Area covariates may explain some of the differences."
         self.findings += binding_priors({name: (x, prior) for name, x in sds.items()}, remedy)

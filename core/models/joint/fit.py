@@ -108,6 +108,7 @@ def _posterior(
     surveyed = np.bincount(observed.survey.area, observed.survey.weight, data.graph.size)
     prevalences = _prevalences(fitted, surveyed, feedback.span(0, 0.5))
     composites = _composites(fitted, feedback)
+    conditions = prevalences[len(observed.categories.names) :] or prevalences
     estimates = Estimates(data, effects, observed.categories.names)
     estimates.add_loadings(study.anchor)
     estimates.parameters["latent_variance"] = fitted.latent_variance
@@ -151,7 +152,7 @@ def _posterior(
         ),
         cautions=observed.categories.cautions,
         unjudged=tuple(estimates.unjudged),
-    ).with_findings(study.weighting.findings + estimates.findings)
+    ).with_findings(study.weighting.doubts(conditions) + estimates.findings)
 
 
 def _status(study: Study) -> np.ndarray:

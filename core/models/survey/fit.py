@@ -48,10 +48,11 @@ def survey_prevalence(
     drawn = sample_splits(terms, totals, sampling, feedback.span(0.02, 0.85))
     fitted = measure_fit(terms, totals, cells, drawn.effects, sampling.seed, feedback.span(0.85, 1))
     settings, arrays = keep(terms, totals)
+    quantities = _quantities(terms, drawn.effects, fitted)
     return Posterior(
         model="survey_prevalence",
         graph=graph,
-        quantities=_quantities(terms, drawn.effects, fitted),
+        quantities=quantities,
         parameters=drawn.parameters,
         criteria=fitted.criteria,
         run=drawn.run,
@@ -65,7 +66,10 @@ def survey_prevalence(
         },
         arrays={**arrays, **fitted.check, "effects": drawn.effects},
         exhibits=exhibits(terms, drawn, fitted, reporting or Reporting(), feedback),
-    ).with_findings(weighting.findings + find_doubts(terms, totals, fitted, drawn))
+    ).with_findings(
+        weighting.doubts(quantities * terms.has_geography)
+        + find_doubts(terms, totals, fitted, drawn)
+    )
 
 
 def prepare(
