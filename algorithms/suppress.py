@@ -71,7 +71,7 @@ totals of districts, check that no withheld count can be found by subtraction.
         for name, verb in (("KEEP_FIELDS", "keep"), ("WITHHOLD_FIELDS", "lose")):
             label = f"Other fields that withheld areas {verb}"
             form.field(name, label, multiple=True, optional=True, advanced=True)
-        form.output_layer("OUTPUT", "Fit to publish")
+        form.output_layer("OUTPUT", "Suppressed results")
         form.returns("N_SUPPRESSED", "Areas withheld", int)
         form.returns("N_COUNTS_HIDDEN", "Other areas that lose their counts", int)
         results.declare_trust(form)

@@ -83,7 +83,9 @@ def test_run_after_run_on_a_real_layer_from_a_git_hosts_zip(qgis_app, profile, d
     assert np.corrcoef(medians[:, 0])[0, 1] > 0.99
     lines = seen["logs"]["mcmc 4"].splitlines()
     (at,) = (at for at, line in enumerate(lines) if line.startswith("The fit converged"))
-    assert [lines[at - 1].strip(), lines[at + 1].strip()] == ["", ""]
+    assert "far more cases in '37007'" in lines[at - 1]  # Anson, the well-known outlier
+    assert [lines[at - 2].strip(), lines[at + 1].strip()] == ["", ""]
+    assert [name.startswith("FAILED FIT") for name in seen["names"]] == [False, True, True]
     assert not [title for title, log in seen["logs"].items() if "not compatible" in log]
     assert seen["links"] == 245
     assert seen["clusters"] >= 1

@@ -61,6 +61,12 @@ def visit():
         seen["medians"][title] = [feature["rr_med"] for feature in smoothed.getFeatures()]
     iface.messageBar().clearWidgets()
     photograph(iface.mainWindow(), "counties")
+    smoothed.styleManager().setCurrentStyle("Relative risk: own data against the map")
+    photograph(iface.mainWindow(), "pcheck")
+    failed = run("failed", "smooth_risk", INPUT=counties, DRAWS=10, WARMUP=10, **COUNTS)
+    published = run("suppress", "suppress", INPUT=failed)
+    seen["names"] = [layer.name() for layer in (smoothed, failed, published)]
+    photograph(iface.mainWindow(), "failed")
     seen["links"] = run("neighbors", "neighbors", INPUT=counties, ID_FIELD="FIPS").featureCount()
     seen["clusters"] = run("scan", "scan_clusters", INPUT=counties, **COUNTS).featureCount()
     two_steps(counties)

@@ -30,9 +30,13 @@ def _unsound(records):
     return [*coverage.index[coverage < LEAST_COVERAGE], *false.index[false > MOST_FLAGGED]]
 
 
+def _silent_coverage(records):
+    return records[records["warned"] == 0].get("coverage", pd.Series(dtype=float)).mean()
+
+
 def misses(scenario, records):
     """The figures out of bounds. Poor coverage and false flags are excused only by a warning."""
-    means = records.mean()
+    means = {**records.mean(), "if_silent": _silent_coverage(records)}
     missed = [name for name, bound in scenario.least.items() if not means[name] >= bound]
     missed += [name for name, bound in scenario.most.items() if not means[name] <= bound]
     silent = _unsound(records[records["warned"] == 0])
@@ -45,11 +49,10 @@ def row(scenario, records):
         name: f"{values.mean():.3g}" + (f" ±{values.sem():.2g}" if len(values) > 1 else "")
         for name, values in records.items()
     }
-    silent = records[records["warned"] == 0].get("coverage", ())
     return {
         "sets": len(records),
         **{name: shown.pop(name, "") for name in _COLUMNS},
-        "if_silent": f"{silent.mean():.3g}" if len(silent) else "",
+        "if_silent": f"{_silent_coverage(records):.3g}".replace("nan", ""),
         "missed": ", ".join(misses(scenario, records)),
         "more": "; ".join(f"{name} {text}" for name, text in shown.items()),
     }

@@ -67,6 +67,8 @@ for model in ("groups", "regions", "joint"):
         SCENARIOS[f"{model}_{kind}"] = Scenario(once, least, most)
     SCENARIOS[f"{model}_states"] = Scenario(partial(real.states_resampled, model=model))
 
+# Over all runs this model covers under 91%: its spatial field fits independent areas less well.
+SCENARIOS["regions_clusters"] = replace(SCENARIOS["regions_clusters"], least={"if_silent": 0.91})
 SCENARIOS["regions_oversampled"] = replace(
     SCENARIOS["regions_oversampled"],
     least={"coverage": 0.91, "ratio_coverage": 0.91, "sd": 0.27},

@@ -4,7 +4,9 @@ import json
 import subprocess
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject
 
 from smallarea.tests.support.plugin import table_of
 
@@ -57,11 +59,25 @@ def test_a_lone_small_count_takes_a_second_with_it(run, pennsylvania):
     assert 10_279 - table["observed"].sum() == 3 + 4
 
 
-def test_the_chain_returns_the_verdict(provider, run, pennsylvania):
-    with_table = {**pennsylvania, "publish:OUTPUT": NEW}
+def test_the_chain_returns_the_verdict_and_marks_a_failed_layer(
+    provider, run, pennsylvania, tmp_path
+):
     returned = {each.name() for each in provider.algorithm("cases_to_map").outputDefinitions()}
     assert {"CONVERGED", "TRUSTED", "CAUTIONS"} <= returned
-    assert run("cases_to_map", **with_table)["TRUSTED"] is True
+    table, silent = pd.read_csv(pennsylvania["TABLE"]), ["berks", "erie", "york", "centre"]
+    table.loc[table["county"].isin(silent), "cases"] = 0
+    table.to_csv(tmp_path / "cases.csv", index=False)
+    loaded = QgsProcessingOutputLayerDefinition(NEW, QgsProject.instance())
+
+    result = run(
+        "cases_to_map",
+        **{**pennsylvania, "TABLE": tmp_path / "cases.csv", "publish:OUTPUT": loaded},
+    )
+
+    assert (result["CONVERGED"], result["TRUSTED"]) == (True, False)
+    assert all(f"'{county}'" in result["CAUTIONS"] for county in silent)
+    (details,) = result.context.layersToLoadOnCompletion().values()
+    assert details.name.startswith("FAILED FIT")
 
 
 def test_the_chain_runs_under_qgis_process(qgis_app, pennsylvania, tmp_path):
