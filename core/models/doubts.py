@@ -54,9 +54,9 @@ def unsettled_spread(quantities: Sequence[Quantity]) -> Findings:
             if np.median(spread) < _SETTLED * np.quantile(spread, 0.975):
                 unsettled.append(quantity.label)
     text = (
-        f"The survey's design leaves it unsure how much the areas differ in {name_some(unsettled)}. "
-        "The fit leans towards little. If they do differ, the intervals are too narrow, and the "
-        "lack of a flag says nothing."
+        "The survey's design leaves it unsure how much the areas differ in "
+        f"{name_some(unsettled)}. The fit leans towards little. If they do differ, the intervals "
+        "are too narrow, and the lack of a flag says nothing."
     )
     return Findings(cautions=(text,) * bool(unsettled))
 

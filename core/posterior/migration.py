@@ -20,6 +20,13 @@ def from_version_1(fit: Posterior) -> Posterior:
     elif "cell_events" in arrays:
         events = arrays["cell_events"].sum(axis=1)
         first = replace(first, events=np.where(first.status == "predicted", np.nan, events))
+    if fit.model == "group_prevalence" and "check_observed" in arrays:
+        # Its check had a column for each sampled place, and now has one for each area.
+        sampled = np.flatnonzero(arrays["respondents"].sum(axis=1) > 0)
+        for name in ("check_observed", "check_replicated"):
+            by_place = np.full((*arrays[name].shape[:-1], len(arrays["respondents"])), np.nan)
+            by_place[..., sampled] = arrays[name]
+            arrays[name] = by_place[..., : fit.graph.size]
     if fit.model == "joint_prevalence" and "coefficients" in arrays:
         chains, draws, *_, others = arrays["coefficients"].shape
         arrays["own_directions"] = np.zeros((others, 0))
@@ -44,6 +51,7 @@ def _faults(fit: Posterior) -> list[str]:
         faults.append("which took each area's mix of groups from its few respondents as exact")
     elif fit.model == "group_prevalence":
         faults.append("whose default threshold was the sample's mean, and not the population's")
-    if fit.model == "survey_prevalence" and fit.settings.get("survey", {}).get("weight"):
+    survey = fit.settings.get("survey")
+    if fit.model == "survey_prevalence" and isinstance(survey, dict) and survey.get("weight"):
         faults.append("which smoothed too much where some kinds of people were oversampled")
     return faults

@@ -84,11 +84,13 @@ def predictive_checks(posterior: Posterior) -> tuple[PredictiveCheck, ...]:
         return ()
     observed = np.atleast_2d(arrays["check_observed"])
     replicated = arrays["check_replicated"].reshape(-1, *observed.shape).swapaxes(0, 1)
-    checks = []
-    for quantity, seen, simulated in zip(posterior.quantities, observed, replicated):
+    checks, labels = [], [quantity.label for quantity in posterior.quantities]
+    if len(observed) == 1 < len(labels):  # as release 1.0.0 saved it
+        labels = ["All results together"]
+    for label, seen, simulated in zip(labels, observed, replicated):
         known = np.flatnonzero(np.isfinite(seen) & np.isfinite(simulated).all(axis=0))
         if len(known):
-            checks.append(PredictiveCheck(quantity.label, known, seen[known], simulated[:, known]))
+            checks.append(PredictiveCheck(label, known, seen[known], simulated[:, known]))
     return tuple(checks)
 
 

@@ -9,6 +9,7 @@ import pytest
 from qgis.core import QgsProcessingModelAlgorithm
 from scipy import sparse
 
+from smallarea.core.posterior.predictive import predictive_checks
 from smallarea.core.posterior.saved import load_fit
 from smallarea.core.survey.census import Census
 from smallarea.core.survey.poststratify import poststratify
@@ -92,6 +93,9 @@ def test_a_stored_fit_gains_its_counts_and_the_cautions_that_it_is_due():
     areas = pd.read_csv(folder / "smooth_risk.csv")
     risk = load_fit(folder / "smooth_risk.sabfit").quantities[0]
     assert risk.events / risk.exposure == pytest.approx(areas["rr_raw"].to_numpy())
+    groups = load_fit(folder / "group_prevalence.sabfit")
+    (check,) = predictive_checks(groups)
+    assert check.observed == pytest.approx(groups.arrays["cases"][check.areas].sum(axis=1))
     assert "one map" in load_fit(folder / "joint_prevalence.sabfit").cautions[-1]
 
 
