@@ -182,9 +182,17 @@ def build(folder: Path, job: dict[str, Any]) -> None:
         raise RuntimeError("The compiled program does not start.")
 
 
+def _remove(folder: Path) -> None:
+    """A sampler that is just starting can add a file while the folder is being emptied."""
+    for _ in range(5):
+        shutil.rmtree(folder, ignore_errors=True)
+        if not folder.exists():
+            return
+
+
 def main(folder: Path, task: str, chains: list[int]) -> None:
     tree = runpy.run_path(str(Path(__file__).with_name("process_tree.py")))
-    tree["end_with_parent"](lambda: shutil.rmtree(folder, ignore_errors=True))
+    tree["end_with_parent"](lambda: _remove(folder))
     try:
         job = json.loads((folder / "job.json").read_text(encoding="utf-8"))
         if task == "build":
@@ -208,4 +216,9 @@ def main(folder: Path, task: str, chains: list[int]) -> None:
 if __name__ == "__main__":
     # Python puts a script's folder on the path, where its neighbours could shadow a package.
     sys.path[:] = [p for p in sys.path if Path(p).resolve() != Path(__file__).resolve().parent]
-    main(Path(sys.argv[1]), sys.argv[2], [int(chain) for chain in sys.argv[3:]])
+    try:
+        main(Path(sys.argv[1]), sys.argv[2], [int(chain) for chain in sys.argv[3:]])
+    except OSError:
+        # Nobody reads the pipe. Leaving now would stop the watching thread as it cleans up.
+        time.sleep(10)
+        raise
