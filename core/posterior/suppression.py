@@ -98,9 +98,10 @@ def suppress(
         withheld |= table[field].isin(["suppressed"]).to_numpy()
 
     uncounted = np.zeros(len(table), dtype=bool)
-    for prefix, least in counts.items() if policy.min_count > 0 else ():
+    protected = counts if policy.min_count > 0 else {}
+    for prefix, least in protected.items():
         uncounted |= _is_small(table, prefix, least, policy.min_count)
-    for prefix, least in counts.items() if policy.min_count > 0 else ():
+    for prefix, least in protected.items():
         status = column(table, f"{prefix}_status").to_numpy()
         extra = complement(least, status, withheld | uncounted, policy.min_count, ids)
         if extra is not None:

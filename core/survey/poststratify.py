@@ -219,9 +219,10 @@ def _are_the_fits_own(
     """True for a small area that is one of the areas whose effects the fit estimates."""
     own = locate_ids(model.fit.graph.ids, pd.Series(ids), "id", feedback=Quiet(LOGGED))
     rows = np.arange(len(ids)).repeat(np.diff(shares.indptr))
-    elsewhere = (own[rows] < 0) | (own[rows] != model.area_of_place[shares.indices])
+    areas = model.area_of_place[shares.indices]
+    elsewhere = (own[rows] < 0) | (own[rows] != areas)
     # Small areas and regions that are both numbered 1, 2, 3 can share an id by chance.
-    pairs = np.unique([rows, model.area_of_place[shares.indices]], axis=1)
+    pairs = np.unique([rows, areas], axis=1)
     shared = np.isin(
         own, [area for area, n in zip(*np.unique(pairs[1], return_counts=True)) if n > 1]
     )
