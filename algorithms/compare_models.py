@@ -93,6 +93,6 @@ first model is fitted again with it, and the report plots the two sets of estima
         return {
             "CONVERGED": all(each.verdict.converged for each in comparison.candidates),
             "TRUSTED": comparison.trusted,
-            "CAUTIONS": "\n".join(comparison.doubts()),
+            "CAUTIONS": "\n".join([*call.feedback.cautions, *comparison.doubts()]),
             "BEST_MODEL": int(smoothers[comparison.models.index(comparison.best("waic"))]),
         }

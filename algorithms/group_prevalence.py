@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError, about
 from ..core.models.groups.spec import GroupModel, Variant
-from .common import neighborhood, results, sampling, survey
+from .common import neighborhood, results, sampling, survey, tables
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from ..core.models.group_prevalence import Respondents
-    from ..layers.reading import Areas
+    from ..layers.features import Areas
 
 
 class GroupPrevalence(Algorithm):
@@ -91,6 +91,8 @@ to add it up with <i>Summarize</i>, and to check it with <i>Validate</i>.
             advanced=True,
             help="SURVEY_FIELD=column, separated by ;.",
         )
+        tables.declare_filter(form, "POPULATION", "POPULATION_FILTER", "rows of people")
+        tables.declare_totals(form)
         survey.declare_weighting(form)
         neighborhood.declare_neighbors(form)
         sampling.declare_sampling(form)
@@ -151,8 +153,7 @@ def _read_population(call: Call, areas: Areas, respondents: Respondents) -> np.n
 
     if not call.given("POPULATION"):
         return None
-    table = call.table("POPULATION")
-    present = {name.casefold() for name in table.columns}
+    present = {name.casefold() for name in call.source("POPULATION").top(1).columns}
     fields = []
     for name, usual in (("POPULATION_ID", areas.id_field), ("POPULATION_COUNT", "population")):
         if not call.given(name) and usual.casefold() not in present:
@@ -160,13 +161,12 @@ def _read_population(call: Call, areas: Areas, respondents: Respondents) -> np.n
         if not call.given(name):
             call.feedback.info(f"The population table's '{usual}' is taken as {name}.")
         fields.append(call.text(name) or usual)
+    text, rules = tables.condition(call, "POPULATION_FILTER"), call.text("POPULATION_RECODE")
     return read_population(
-        table,
-        fields[0],
-        fields[1],
+        tables.read_people(call, "POPULATION", fields[0], fields[1], text, rules),
         areas.ids,
         respondents.levels,
-        recode=call.text("POPULATION_RECODE"),
+        recode=rules,
         renames=call.text("POPULATION_FIELDS"),
         feedback=call.feedback,
     )

@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from ..core.errors import InputError
+from ..core.tables.formats import READABLE
+from .common import tables
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
@@ -16,9 +18,11 @@ class ImportTable(Algorithm):
     ID = "import_table"
     TITLE = "Import table"
     GROUP = Group.PREPARE
-    TAGS = "csv,tsv,excel,xlsx,sas,xpt,zip,census,cdc,wonder,brfss,nhanes,read"
+    TAGS = (
+        "csv,tsv,excel,xlsx,xls,stata,dta,spss,sav,sas,xpt,zip,census,cdc,wonder,brfss,nhanes,read"
+    )
     HELP = """
-Reads a CSV, TSV, Excel or SAS transport (.xpt) file, zipped or not. Codes keep their leading
+Reads a CSV, TSV, Excel, Stata, SPSS or SAS file, zipped or not. Codes keep their leading
 zeros, numbers become numbers, and marks such as <i>Suppressed</i> are kept for the models.
 
 Titles above the table, and totals and notes below it, are left out, so downloads from CDC WONDER
@@ -31,9 +35,10 @@ its fields from a list, or to say what cannot be detected.
 """
 
     def declare(self, form: Form) -> None:
-        form.file("FILE", "File", "Tables (*.csv *.tsv *.txt *.xlsx *.xpt *.XPT *.zip *.gz)")
+        kinds = " ".join(f"*{suffix}" for suffix in (*READABLE, ".XPT", ".zip", ".gz"))
+        form.file("FILE", "File", f"Tables ({kinds})")
         form.text("COLUMNS", "Columns to keep", help="Separated by semicolons. If empty, all.")
-        form.text("SHEET", "Sheet of a workbook, or file in a zip", advanced=True)
+        form.text("SHEET", "Sheet, SAS data set, or file in a zip", advanced=True)
         form.text(
             "ENCODING",
             "Encoding",
@@ -41,23 +46,47 @@ its fields from a list, or to say what cannot be detected.
             help="Such as cp1250 or mac_roman. Unicode and Windows-1252 are detected.",
         )
         form.choice("DECIMAL", "Decimal separator", list(DECIMALS), advanced=True)
+        form.flag(
+            "LABELS",
+            "Write value labels in place of their codes",
+            optional=True,
+            help="For Stata and SPSS files. The imported table keeps only the one or the other.",
+        )
+        tables.declare_filter(form, "")
+        tables.declare_recode(form)
         form.output_table("OUTPUT", "Table")
         form.returns("N_ROWS", "Rows")
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.tables.column_types import for_layer
-        from ..core.tables.reader import read_table
+        from ..core.tables.column_types import for_layer, with_recoded_numbers
+        from ..core.tables.columns import choose_names
+        from ..core.tables.labels import with_labels
+        from ..core.tables.reader import Uses, read_table
+        from ..core.tables.recode import parse_rules, recode
+        from ..layers.filtering import filter_columns
 
-        path = call.path("FILE")
+        path, chosen = call.path("FILE"), call.fields("COLUMNS")
         if path is None:
             raise InputError("FILE is needed.")
+        text, rules = tables.condition(call), tables.rules(call)
+        filtered, recoded = filter_columns(text), [rule.field for rule in parse_rules(rules)]
         table = read_table(
             path,
-            call.fields("COLUMNS"),
+            [*chosen, *filtered, *recoded] if chosen and filtered is not None else None,
             sheet=call.text("SHEET") or None,
             encoding=call.text("ENCODING") or None,
             decimal=list(DECIMALS.values())[call.choice("DECIMAL")],
+            uses=Uses(marked=recoded),
             feedback=call.feedback.span(0, 0.5),
         )
+        table.attrs["name"] = path.name
+        keep = tables.passing(call, table, text)
+        table = with_recoded_numbers(recode(table, rules, call.feedback), rules)
+        if call.flag("LABELS"):
+            table = with_labels(table, but=recoded)
+        if keep is not None:
+            call.feedback.info(f"{keep.sum():,} of {len(keep):,} rows pass the filter.")
+            table = table[keep]
+        table = table[choose_names(list(table.columns), chosen, path.name)]
         call.outputs.table("OUTPUT", for_layer(table))
         return {"N_ROWS": len(table)}

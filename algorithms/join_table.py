@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..core.errors import about
+from .common import tables
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
@@ -17,7 +18,8 @@ class JoinTable(Algorithm):
     TAGS = "join,merge,match,fips,geoid,zip,zcta,crosswalk,leading zero,unmatched"
     HELP = """
 Adds a table's columns to the areas with the same id. Ids match even if one side has lost its
-leading zeros, has a Census prefix or ZIP+4 digits, or is in another case. Every area is kept.
+leading zeros, a check digit or its accents, has a Census prefix, ZIP+4 digits or a name beside it,
+or is in another case. Every area is kept.
 
 <b>Check what did not match.</b> The log and the second output list the rows that found no area,
 and the areas that found no row. Changed county codes and ZIP codes with no polygon are the usual
@@ -50,9 +52,12 @@ is wrong for rates, so name the counts under <i>Fields to add up</i> if the tabl
             "Fields to add up",
             "TABLE",
             multiple=True,
-            help="For a table that has several rows for an area.",
+            help="For a table that has several rows for an area. Totals among them are left out.",
             **rare,
         )
+        tables.declare_filter(form, "TABLE")
+        tables.declare_recode(form)
+        tables.declare_totals(form)
         form.output_layer("OUTPUT", "Joined areas")
         form.output_table("OUTPUT_UNMATCHED", "What did not match", optional=True)
         form.returns("N_MATCHED", "Areas with a match")
@@ -62,10 +67,20 @@ is wrong for rates, so name the counts under <i>Fields to add up</i> if the tabl
     def execute(self, call: Call) -> dict[str, Any]:
         from ..core.tables.crosswalk import Crosswalk
         from ..core.tables.join import join_table
+        from ..layers.filtering import filter_columns
 
-        areas, key = call.areas(points=True), call.text("TABLE_ID")
+        areas, key = call.areas(), call.text("TABLE_ID")
         chosen, summed = call.fields("COLUMNS"), call.fields("SUM_FIELDS")
-        table = call.table("TABLE", [key, *chosen, *summed] if chosen else None)
+        text, rules = tables.condition(call), tables.rules(call)
+        table = tables.read_long(
+            call,
+            "TABLE",
+            [key, *chosen],
+            summed,
+            wishes=filter_columns(text) if chosen else None,
+            recoded=rules,
+            with_kinds=bool(summed),
+        )
         crosswalk = None
         if call.given("CROSSWALK"):
             fields = (call.text(f"CROSSWALK_{role}") for role in ("FROM", "TO", "SHARE"))
@@ -77,6 +92,10 @@ is wrong for rates, so name the counts under <i>Fields to add up</i> if the tabl
                 key,
                 crosswalk=crosswalk,
                 sum_fields=summed,
+                keep=tables.passing(call, table, text),
+                rules=rules,
+                find_totals=call.flag("FIND_TOTALS"),
+                shown=chosen,
                 feedback=call.feedback,
             )
         added = join.beside(areas.field_names, areas.id_field, call.feedback)

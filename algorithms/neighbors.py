@@ -68,15 +68,15 @@ which suits infectious diseases more than chronic ones. The unit of the weights 
         from ..core.graph.parts import describe_parts
         from ..core.graph.weights_files import format_for, write_weights
         from ..core.tables.cells import as_array
-        from ..core.tables.numbers import to_numbers
+        from ..core.tables.plausible import to_people
         from ..layers.records import Column
 
         file, feedback = call.outputs.file("OUTPUT_FILE"), call.feedback
         if file is not None:
             format_for(file)
-        areas, field, population = call.areas(points=True), call.text("POPULATION"), None
+        areas, field, population = call.areas(), call.text("POPULATION"), None
         if field:
-            population = to_numbers(areas.column(field), field, areas.ids, feedback=feedback)
+            population = to_people(areas.column(field), field, areas.ids, feedback=feedback)
         settings = Neighbourhood(
             rule=Rule(call.choice("RULE")),
             tolerance=call.number("TOLERANCE"),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError
-from .common import results, sampling, survey
+from .common import results, sampling, survey, tables
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
@@ -13,8 +13,8 @@ from .common.form import Form
 if TYPE_CHECKING:
     from scipy import sparse
 
-    from ..core.survey.census import LongTable
-    from ..layers.reading import Areas
+    from ..core.survey.population import LongTable
+    from ..layers.features import Areas
 
 
 class Poststratify(Algorithm):
@@ -81,6 +81,9 @@ between the fit's regions. So a flag reflects who lives there, and cannot judge 
             advanced=True,
             help="Maps their categories onto the survey's, as in race: Asian,Other=other.",
         )
+        tables.declare_filter(form, "POPULATION", rows="rows of people")
+        tables.declare_filter(form, "MIX", "MIX_FILTER", "rows of the mix")
+        tables.declare_totals(form)
         form.number(
             "SMALL_AREA_SD",
             "Spread of small areas that the model cannot tell apart",
@@ -128,11 +131,10 @@ between the fit's regions. So a flag reflects who lives there, and cannot judge 
 
 
 def _long_table(call: Call, name: str) -> LongTable:
-    from ..core.survey.census import LongTable
-
     id_field = call.text(f"{name}_ID") or call.text("POPULATION_ID")
     count_field = call.text(f"{name}_COUNT") or call.text("POPULATION_COUNT")
-    return LongTable(call.table(name), id_field, count_field)
+    text = tables.condition(call, "MIX_FILTER" if name == "MIX" else "FILTER")
+    return tables.read_people(call, name, id_field, count_field, text, call.text("RECODE"))
 
 
 def _shares(call: Call, areas: Areas, places: tuple[str, ...]) -> sparse.csr_matrix:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..core.errors import InputError, about
+from .common import tables
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
@@ -18,6 +19,10 @@ class ReshapePopulation(Algorithm):
     HELP = """
 Census downloads have a column for each kind of person. The survey algorithms need a row for each
 area and kind of person. This makes the one from the other.
+
+<b>A table of age and sex from data.census.gov</b>, such as S0101, B01001, DP05 or P12, needs only
+its area id: the map is proposed from its labels and checked against its totals. It is written out
+too, so that you can correct it and give it back.
 
 <b>If the column names are the categories</b>, such as 18-24 and 25-44, choose those columns and
 name the trait.
@@ -37,20 +42,38 @@ percentage. <i>times</i> multiplies the column: 0.4 takes the 18 and 19 year old
         form.table("MAP", "Map from columns to categories", optional=True)
         form.field("COLUMNS", "Or: columns named as categories", multiple=True, optional=True)
         form.text("TRAIT", "Name of the trait that those columns divide", "age")
+        tables.declare_filter(form, "INPUT")
+        tables.declare_recode(form)
         form.output_table("OUTPUT", "Long population table")
+        form.output_table("OUTPUT_MAP", "The map that was used", optional=True)
         form.returns("TOTAL", "People in the table")
 
     def execute(self, call: Call) -> dict[str, Any]:
+        from ..core.survey.census_labels import propose_map
         from ..core.survey.reshape import plain_map, reshape_population
+        from ..core.tables.recode import recode, rules_for_each
 
-        if call.given("MAP") == call.given("COLUMNS"):
+        if call.given("MAP") and call.given("COLUMNS"):
             raise InputError("Give either a MAP or COLUMNS.")
-        if call.given("MAP"):
-            mapping = call.table("MAP")
-        else:
-            mapping = plain_map(call.fields("COLUMNS"), call.text("TRAIT"))
-        wide = call.table("INPUT")
+        chosen, rules = call.fields("COLUMNS"), tables.rules(call)
+        wide = tables.read_long(call, "INPUT", [], chosen, wishes=None, recoded=rules)
+        keep = tables.passing(call, wide, tables.condition(call))
         with about(f"Table '{wide.attrs['name']}'"):
+            if keep is not None and not keep.any():
+                raise InputError("No row passes FILTER.")
+            wide = wide if keep is None else wide[keep]
+            if call.given("MAP"):
+                mapping = call.table("MAP")
+            elif chosen:
+                mapping = plain_map(chosen, call.text("TRAIT"))
+            else:
+                mapping = propose_map(wide, call.feedback)
+            for_wide, for_map = rules_for_each(rules, [wide, mapping])
+            wide, mapping = (
+                recode(wide, for_wide, call.feedback),
+                recode(mapping, for_map, call.feedback),
+            )
             long = reshape_population(wide, call.text("ID_FIELD"), mapping, call.feedback)
         call.outputs.table("OUTPUT", long)
+        call.outputs.table("OUTPUT_MAP", mapping.drop(columns="fid", errors="ignore"))
         return {"TOTAL": float(long.iloc[:, -1].sum())}

@@ -14,7 +14,7 @@ from .common.form import Form, Shape
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..layers.reading import Areas
+    from ..layers.features import Areas
     from ..layers.styles import Style
 
 SIGNIFICANT = 0.05
@@ -93,7 +93,7 @@ Areas with a censored count or none are left out.
             max_p=call.number("MAX_P"),
             seed=call.integer("SEED"),
         )
-        areas = call.areas(points=True)
+        areas = call.areas()
         data, flags = counts.read_area_data(call, areas), _read_flags(call, areas)
         with about(f"Layer '{areas.name}'"):
             found = scan_clusters(

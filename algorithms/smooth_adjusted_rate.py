@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError, about
 from ..core.models.groups.spec import GroupModel, Variant
-from .common import counts, neighborhood, results, sampling, survey
+from .common import cases, counts, neighborhood, results, sampling, survey
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
 
 if TYPE_CHECKING:
     from ..core.survey.fields import Standard
+    from ..core.tables.account import Account
     from ..core.tables.age_counts import AgeCounts
-    from ..layers.reading import Areas
+    from ..layers.features import Areas
 
 
 class SmoothAdjustedRate(Algorithm):
@@ -32,8 +33,8 @@ from neighbouring areas; the adjusted rate's interval carries all of their uncer
 <b>What to enter.</b> Choose the areas, and a table with a row for each area and age band, such as
 a CDC WONDER export. Rows for sexes or races are added up. Keep the rows marked <i>Suppressed</i>,
 <i>&lt;5</i> or <i>1-9</i>: they say that the count is small, and the model uses that. A missing
-row means no data, so keep the rows with zero cases too.
-
+row means no data, and makes its area unreliable, so keep the rows with zero cases too.
+{cases.CASES_HELP}
 <b>Which rates can be published?</b> <i>rt_ok_prec</i> is 1 where the rate is at least as large as
 its 95% interval is wide, the rule of CDC's Rate Stabilizing Toolbox. <i>rt_ok_nchs</i> is 1 where
 there are 10 or more cases and the interval is at most 160% of the rate. <i>Suppress</i> withholds
@@ -43,11 +44,10 @@ the others. The threshold for high and low is the adjusted rate of all areas tog
 
     def declare(self, form: Form) -> None:
         form.areas(id_optional=False)
-        form.table("TABLE", "Cases and population by area and age")
-        form.field("TABLE_ID", "Its area id", "TABLE")
-        form.field("AGE_FIELD", "Age band", "TABLE", help="Such as 0-4, 45 to 54 or 85+.")
-        form.field("CASES", "Cases", "TABLE")
-        form.field("POPULATION", "Population", "TABLE", help="People, or person-years, at risk.")
+        cases.declare_table(form, "Cases and population by area and age")
+        form.field(
+            "AGE_FIELD", "Age", "TABLE", help="Bands such as 0-4, 45 to 54 or 85+, or years."
+        )
         survey.declare_standard(form)
         form.number("PER", "Rate per", 100_000, minimum=1)
         form.table(
@@ -57,13 +57,7 @@ the others. The threshold for high and low is the adjusted rate of all areas tog
             advanced=True,
             help="A table with the columns age and population. It replaces the choice above.",
         )
-        form.text(
-            "RECODE",
-            "Recoding rules",
-            lines=True,
-            advanced=True,
-            help="Names or merges age bands, as in age: 1,2,3=0-44; 4=45-64; 5=65+; 9=missing.",
-        )
+        cases.declare_preparation(form)
         counts.declare_censoring(form)
         form.choice(
             "MODEL", "Model", ["Multivariate CAR", "No CAR: neighbours are not used"], advanced=True
@@ -84,7 +78,8 @@ the others. The threshold for high and low is the adjusted rate of all areas tog
         from ..layers.records import Column
 
         areas, fitting = call.areas(), results.start_fit(call, "rate")
-        rows, standard = _read_rows(call, areas), _read_standard(call)
+        standard = _read_standard(call)
+        rows, account = _read_rows(call, areas)
         posterior = smooth_adjusted_rate(
             neighborhood.read_graph(call, areas),
             rows,
@@ -109,28 +104,19 @@ the others. The threshold for high and low is the adjusted rate of all areas tog
         ]
         return {
             **results.write_posterior(call, areas, posterior, more=rules),
+            **cases.accounted(account),
             "OVERALL_RATE": np.median(posterior.parameters["overall_rate"]),
             "DIRECT_RATE": posterior.settings["direct_rate"],
         }
 
 
-def _read_rows(call: Call, areas: Areas) -> AgeCounts:
+def _read_rows(call: Call, areas: Areas) -> tuple[AgeCounts, Account]:
     from ..core.tables.age_counts import read_age_counts
 
-    table = call.table("TABLE")
-    id_field, cases, people, age = map(call.text, ("TABLE_ID", "CASES", "POPULATION", "AGE_FIELD"))
-    with about(f"Table '{table.attrs['name']}'"):
-        return read_age_counts(
-            table,
-            areas.ids,
-            id_field,
-            cases,
-            people,
-            age,
-            rules=call.text("RECODE"),
-            feedback=call.feedback,
-            **counts.read_censoring(call),
-        )
+    fields = cases.read_fields(call, [], counts.read_empty_means(call))
+    tables = cases.read_tables(call, areas, fields)
+    with about(f"Table '{tables.cases.attrs['name']}'"):
+        return read_age_counts(areas.ids, tables, fields, call.feedback)
 
 
 def _read_standard(call: Call) -> Standard | dict[str, float]:

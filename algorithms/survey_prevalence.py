@@ -13,7 +13,7 @@ from .common.form import Form
 
 if TYPE_CHECKING:
     from ..core.models.survey.places import AreaTerms
-    from ..layers.reading import Areas
+    from ..layers.features import Areas
 
 # The parameter that takes each of the model's tables.
 _TABLES = {

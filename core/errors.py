@@ -32,6 +32,11 @@ def about(subject: str) -> Iterator[None]:
         raise InputError(f"{subject}: {error}") from None
 
 
+def name_numbers(numbers: Iterable[int]) -> str:
+    """The first few, such as lines of a file, in order."""
+    return name_some(sorted(numbers)).replace("'", "")
+
+
 def name_some(names: Iterable[object], limit: int = 5) -> str:
     """The first few names for a message, such as `'a', 'b' and 3 more`."""
     every = list(names)

@@ -18,6 +18,10 @@ class Feedback:
     def warn(self, text: str) -> None:
         _LOG.warning(text)
 
+    def caution(self, text: str) -> None:
+        """A doubt about the inputs that can make a result wrong. It joins the run's verdict."""
+        self.warn(text)
+
     def progress(self, fraction: float) -> None:
         """Receives the share of the work that is done, from 0 to 1."""
 
@@ -46,6 +50,9 @@ class _Span(Feedback):
     def warn(self, text: str) -> None:
         self._parent.warn(text)
 
+    def caution(self, text: str) -> None:
+        self._parent.caution(text)
+
     def progress(self, fraction: float) -> None:
         self._parent.progress(self._start + fraction * (self._end - self._start))
 
@@ -63,6 +70,9 @@ class Quiet(_Span):
         pass
 
     def warn(self, text: str) -> None:
+        pass
+
+    def caution(self, text: str) -> None:
         pass
 
     def progress(self, fraction: float) -> None:

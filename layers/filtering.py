@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import pandas as pd
 from qgis.core import (
@@ -15,7 +18,10 @@ from qgis.core import (
 
 from ..core.errors import InputError
 from ..core.feedback import Feedback
+from ..core.tables.cells import fold
 from ..core.tables.columns import column
+from ..core.tables.labels import codebook_of
+from ..core.tables.subtotals import combined
 
 
 def filter_columns(text: str, subject: str = "FILTER") -> list[str] | None:
@@ -39,6 +45,7 @@ def passing_rows(
     """True where the expression is. A null result does not pass."""
     names = filter_columns(text, subject)
     names = list(table.columns) if names is None else names
+    text = _with_codes(text, [codebook_of(table).labels(name) for name in names], feedback)
     fields = QgsFields()
     for name in names:
         fields.append(QgsField(name))
@@ -50,21 +57,38 @@ def passing_rows(
         QgsFeature(fields),
     )
     expression.prepare(context)
-    columns = [column(table, name).astype(object) for name in names]
-    rows = zip(*(values.where(values.notna(), None).tolist() for values in columns))
-    passes = np.empty(len(table), dtype=bool)
-    known: dict[tuple[object, ...], bool] = {}  # long surveys repeat few combinations
-    for number, row in enumerate(rows if names else [()] * len(table)):
+    # Long tables repeat few combinations, and each is worked out once.
+    columns = [column(table, name) for name in names]
+    kind = combined([np.zeros(len(table), dtype=int), *(pd.factorize(x)[0] for x in columns)])
+    first = np.unique(kind, return_index=True)[1]
+    samples = [values.iloc[first].astype(object) for values in columns]
+    rows = zip(*(values.where(values.notna(), None).tolist() for values in samples))
+    passes = np.empty(len(first), dtype=bool)
+    for number, row in enumerate(rows if names else [()] * len(first)):
         if number % 5000 == 0:
             feedback.step()
-        if row not in known:
-            feature.setAttributes([_as_typed(value) for value in row])
-            context.setFeature(feature)
-            known[row] = expression.evaluate(context) == 1
-            if expression.hasEvalError():
-                raise InputError(f"{subject} cannot be worked out: {expression.evalErrorString()}")
-        passes[number] = known[row]
-    return passes
+        feature.setAttributes([_as_typed(value) for value in row])
+        context.setFeature(feature)
+        passes[number] = expression.evaluate(context) == 1
+        if expression.hasEvalError():
+            raise InputError(f"{subject} cannot be worked out: {expression.evalErrorString()}")
+    return passes[kind]
+
+
+def _with_codes(text: str, labels: Sequence[Mapping[str, str]], feedback: Feedback) -> str:
+    """A quoted value label stands for its code."""
+
+    def as_code(found: re.Match[str]) -> str:
+        label = (found[1] or "").replace("''", "'")
+        codes = {code for each in labels for code, x in each.items() if fold(x) == fold(label)}
+        if not label or not codes or any(label in each for each in labels):
+            return found[0]
+        if len(codes) > 1:
+            raise InputError(f"In the filter, '{label}' labels several codes. Write the code.")
+        feedback.info(f"In the filter, '{label}' stands for the code {min(codes)}.")
+        return str(QgsExpression.quotedString(min(codes)))
+
+    return re.sub(r"""\"[^"]*"|'((?:[^']|'')*)'""", as_code, text) if any(labels) else text
 
 
 def _as_typed(value: object) -> object:

@@ -26,11 +26,11 @@ from ..core.feedback import Feedback
 from . import destinations, geopackage, postgis, rendering, sources
 from .commit import Commit
 from .destinations import Destination
+from .features import Areas, Features
 from .field_names import SHAPEFILE_BYTES, fit_names
 from .layer_files import write_layer
 from .ogr_files import transaction
 from .provider_edits import removing_new_features
-from .reading import Areas, Features
 from .records import NewField, Records, columns_of
 from .staging import Stage
 from .styles import Style

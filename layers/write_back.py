@@ -17,11 +17,11 @@ from ..core.feedback import Feedback
 from . import postgis, sources
 from .commit import Commit
 from .compat import kind_of, plain
+from .features import Areas
 from .field_names import SHAPEFILE_BYTES, fit_names
 from .layer_files import check_complete
 from .ogr_files import open_vector, succeed, watched
 from .provider_edits import Undo, fill_fields
-from .reading import Areas
 from .records import Records, note_replaced
 from .rendering import Look
 from .staging import Stage, check_folder, check_replaceable

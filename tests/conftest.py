@@ -63,6 +63,12 @@ def data():
     return SHARED_DATA
 
 
+@pytest.fixture(scope="session")
+def cases(data):
+    """The folder of inputs on which release 1.0.0 went wrong."""
+    return data.with_name("cases")
+
+
 @pytest.fixture
 def real_cmdstan():
     """The folder of a working CmdStan. Under scripts/conda-qgis there must be one."""

@@ -23,8 +23,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ...core.posterior.verdict import Verdict
+    from ...layers.features import Areas, Features
     from ...layers.outputs import Outputs
-    from ...layers.reading import Areas, Features, Source
+    from ...layers.reading import Source
 
 
 class Call:
@@ -41,6 +42,7 @@ class Call:
         worded = partial(labelled, algorithm=algorithm)
         self.feedback = ProcessingFeedback(feedback or QgsProcessingFeedback(), worded)
         self.verdict: Verdict | None = None
+        self._sources: dict[str, Source] = {}
 
     def check(self) -> None:
         """The modeler does not check its children's values, and nothing checks their names."""
@@ -103,20 +105,32 @@ class Call:
         text = self.algorithm.parameterAsFile(self.parameters, name, self.context)
         return Path(text) if text else None
 
+    def crs(self, name: str) -> QgsCoordinateReferenceSystem:
+        return self.algorithm.parameterAsCrs(self.parameters, name, self.context)
+
     def source(self, name: str) -> Source:
         from ...layers.reading import Source
 
         if not self.given(name):
             raise InputError(f"{name} is needed.")
-        definition = self.algorithm.parameterDefinition(name)
-        return Source(definition, self.parameters, self.context, self.feedback)
+        if name not in self._sources:
+            definition = self.algorithm.parameterDefinition(name)
+            self._sources[name] = Source(definition, self.parameters, self.context, self.feedback)
+            self._sources[name].refuse_misread_fields(self._fields_of(name))
+        return self._sources[name]
 
-    def areas(
-        self, name: str = "INPUT", id_field: str = "ID_FIELD", *, points: bool = False
-    ) -> Areas:
-        """Polygons or a table with no geometry; points too, if `points` is set."""
+    def _fields_of(self, table: str) -> list[str]:
+        return [
+            field
+            for each in self.algorithm.parameterDefinitions()
+            if each.type() == "field" and each.parentLayerParameterName() == table
+            for field in self.fields(each.name())
+        ]
+
+    def areas(self, name: str = "INPUT", id_field: str = "ID_FIELD") -> Areas:
+        """Polygons, points, or a table with no geometry."""
         field = self.text(id_field) if self.given(id_field) else ""
-        areas = self.source(name).areas(field, points=points)
+        areas = self.source(name).areas(field)
         if name == "INPUT" and self.flag("WRITE_BACK"):
             self.outputs.write_back_to(areas)
         return areas
@@ -125,11 +139,9 @@ class Call:
         """Any layer. `crs` reprojects it."""
         return self.source(name).features(crs)
 
-    def table(
-        self, name: str, columns: Sequence[str] | None = None, *, keep_marks: bool = False
-    ) -> pd.DataFrame:
+    def table(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """The named columns (empty names are skipped), or all. attrs["name"] names the table."""
-        return self.source(name).table(columns, keep_marks=keep_marks)
+        return self.source(name).table(columns)
 
     @cached_property
     def outputs(self) -> Outputs:

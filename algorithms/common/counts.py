@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...core.choices import Smoother
 from ...core.errors import InputError, about
+from ...core.tables.case_fields import EmptyCases
 from .call import Call
 from .form import Form
 from .neighborhood import read_parts
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from ...core.models.area import AreaModel
     from ...core.tables.counts import Counts
     from ...core.tables.design import Design
-    from ...layers.reading import Areas
+    from ...layers.features import Areas
 
 SMOOTHERS = (
     "BYM2: neighbours and overall mean (recommended)",
@@ -33,9 +34,15 @@ count disagrees with the rest of the map: a real excess, a missing report or a w
 
 <b>Missing counts.</b> An area with an empty count stays on the map, and is predicted from its
 neighbours. Marks such as <i>Suppressed</i>, <i>*</i> or <i>&lt;5</i> are read as a count within a
-range, never as zero. If your source leaves small counts empty, say so under <i>Advanced</i>.
+range, never as zero. If your source leaves small counts or zeros empty, say so under
+<i>Advanced</i>.
 """
 
+_EMPTY_MEANS = {
+    "No data": EmptyCases.NO_DATA,
+    "Withheld because it is small (censored)": EmptyCases.CENSORED,
+    "Zero": EmptyCases.ZERO,
+}
 _SD_HELP = "exponential(rate), normal(0,sd) or gamma_precision(shape,rate)."
 
 
@@ -121,28 +128,39 @@ def declare_censoring(form: Form) -> None:
     form.choice(
         "EMPTY_MEANS",
         "An empty count means",
-        ["No data", "Withheld because it is small (censored)"],
+        list(_EMPTY_MEANS),
         advanced=True,
     )
     form.integer("CENSOR_MIN", "Smallest withheld count", 0, minimum=0, advanced=True)
     form.integer("CENSOR_MAX", "Largest withheld count", 9, minimum=0, advanced=True)
 
 
-def read_censoring(call: Call) -> dict[str, Any]:
+def read_empty_means(call: Call) -> EmptyCases:
+    return list(_EMPTY_MEANS.values())[call.choice("EMPTY_MEANS")]
+
+
+def _read_censoring(call: Call) -> dict[str, Any]:
     """Keywords for `parse_counts`."""
     if call.algorithm.parameterDefinition("EMPTY_MEANS") is None:
         return {}
     return {
-        "empty_is_censored": call.choice("EMPTY_MEANS") == 1,
+        "empty_means": read_empty_means(call),
         "censor_min": call.integer("CENSOR_MIN"),
         "censor_max": call.integer("CENSOR_MAX"),
     }
 
 
 def read_area_data(call: Call, areas: Areas) -> AreaData:
+    from ...core.tables.account import Account
     from ...core.tables.counts import parse_counts
     from ...core.tables.design import build_design
     from ...core.tables.numbers import to_numbers
+    from ...core.tables.plausible import (
+        doubt_row_numbers,
+        doubt_unlisted_zeros,
+        refuse_missing_codes,
+        to_people,
+    )
 
     if call.given("EXPECTED") and call.given("POPULATION"):
         call.feedback.info("EXPECTED is given, so POPULATION is not used.")
@@ -154,15 +172,28 @@ def read_area_data(call: Call, areas: Areas) -> AreaData:
     table = areas.table([cases, base, *names])
     if cases.lower() == base.lower():
         raise InputError(f"'{cases}' is given both as the cases and as what they are set against.")
+    call.source("INPUT").refuse_key([cases, base])
     with about(f"Layer '{areas.name}'"):
-        exposure = to_numbers(table[base], base, ids, feedback=feedback)
+        exposure = (to_numbers if has_expected else to_people)(
+            table[base], base, ids, feedback=feedback
+        )
+        if has_expected:
+            refuse_missing_codes(exposure, base, ids, feedback)
         observed = parse_counts(
-            table[cases], cases, ids, exposure=exposure, feedback=feedback, **read_censoring(call)
+            table[cases], cases, ids, exposure=exposure, feedback=feedback, **_read_censoring(call)
         )
         informative = (observed.observed | observed.censored) & (exposure > 0)
+        doubt_unlisted_zeros(
+            observed.bounds()[0], ~informative & (exposure > 0), cases, ids, feedback
+        )
+        for name, values in ((cases, observed.values), (base, exposure)):
+            doubt_row_numbers(values, name, feedback)
         design = None
         if names:
             design = build_design(table[names], ids, informative=informative, feedback=feedback)
+    account = Account(observed.values, source="layer")
+    account.remark(observed.censored.sum(), "withheld counts besides")
+    account.announce(feedback)
     return AreaData(observed, exposure, has_expected, base, design)
 
 

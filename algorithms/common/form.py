@@ -13,6 +13,7 @@ from qgis.core import (
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
     QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
     QgsProcessingParameterExpression,
@@ -26,6 +27,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QCoreApplication
 
+IMPORT_FIRST = "If its columns are not offered, or only as field_1, run Import table on it first."
 _SOURCE = QgsProcessing.SourceType
 _FLAG = QgsProcessingParameterDefinition.Flag
 
@@ -65,7 +67,7 @@ class Form:
 
     def areas(self, label: str = "Areas", *, id_optional: bool = True, **options: Any) -> None:
         """INPUT and ID_FIELD, which `Call.areas` reads."""
-        self.table("INPUT", label, **options)
+        self.layer("INPUT", label, Shape.TABLE, **options)
         self.field(
             "ID_FIELD",
             "Area id",
@@ -80,6 +82,7 @@ class Form:
 
     def table(self, name: str, label: str, **options: Any) -> None:
         """Any layer, or a table file, which the plugin's own reader then opens."""
+        options["help"] = f"{options.get('help', '')} {IMPORT_FIRST}".strip()
         self.layer(name, label, Shape.TABLE, **options)
 
     def field(
@@ -149,6 +152,9 @@ class Form:
     def expression(self, name: str, label: str, parent: str, **options: Any) -> None:
         parameter = QgsProcessingParameterExpression(name, label, None, parent)
         self.add(parameter, **{"optional": True, **options})
+
+    def crs(self, name: str, label: str, **options: Any) -> None:
+        self.add(QgsProcessingParameterCrs(name, label), **options)
 
     def file(self, name: str, label: str, kinds: str = "", **options: Any) -> None:
         """`kinds` is a Qt file filter, such as "Saved fits (*.sabfit)"."""

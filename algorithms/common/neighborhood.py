@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ...core.choices import Parts
 from ...core.errors import InputError
+from ...core.graph.rules import Neighbourhood, Rule
 from .call import Call
 from .form import Form, Shape
 
 if TYPE_CHECKING:
     from ...core.graph.graph import Graph
-    from ...layers.reading import Areas
+    from ...layers.features import Areas
 
 
 def declare_neighbors(form: Form, *, parts: bool = True) -> None:
@@ -22,7 +24,8 @@ def declare_neighbors(form: Form, *, parts: bool = True) -> None:
         optional=True,
         advanced=True,
         help="The lines that the Neighbours algorithm makes, or any table with from_id and to_id. "
-        "Without links or a file, areas whose borders touch are neighbours.",
+        "Without links or a file, areas whose borders touch are neighbours, and points are "
+        "linked to their nearest.",
     )
     form.file(
         "NEIGHBORS_FILE",
@@ -65,6 +68,7 @@ def read_graph(call: Call, areas: Areas) -> Graph:
 def _given_or_contiguous(call: Call, areas: Areas) -> Graph:
     from ...core.graph.contiguity import contiguity
     from ...core.graph.links import graph_from_table
+    from ...core.graph.neighbors import find_neighbors
     from ...core.graph.weights_files import read_weights
 
     file = call.path("NEIGHBORS_FILE")
@@ -73,7 +77,12 @@ def _given_or_contiguous(call: Call, areas: Areas) -> Graph:
     shapes = areas.geometries if areas.has_geometry else None
     if file is not None:
         return read_weights(
-            file, areas.ids, left_out=areas.left_out(), geometries=shapes, feedback=call.feedback
+            file,
+            areas.ids,
+            left_out=areas.left_out(),
+            geometries=shapes,
+            other_ids=partial(_other_ids, areas),
+            feedback=call.feedback,
         )
     if call.given("NEIGHBORS"):
         links = call.features("NEIGHBORS", areas.crs)
@@ -90,4 +99,24 @@ def _given_or_contiguous(call: Call, areas: Areas) -> Graph:
             f"'{areas.name}' has no geometry, so its neighbours are unknown. Choose a polygon "
             "layer, or give NEIGHBORS or NEIGHBORS_FILE."
         )
+    if areas.are_points:
+        nearest = Neighbourhood(Rule.NEAREST, k=max(1, min(Neighbourhood.k, len(areas) - 1)))
+        call.feedback.warn(
+            f"'{areas.name}' holds points, so each is linked to its {nearest.k} nearest. For other "
+            "links, run Neighbours and give its result as NEIGHBORS."
+        )
+        return find_neighbors(
+            areas.ids, areas.geometries, nearest, crs=areas.crs_wkt, feedback=call.feedback
+        )
     return contiguity(areas.ids, areas.geometries, crs=areas.crs_wkt, feedback=call.feedback)
+
+
+def _other_ids(areas: Areas, key: str) -> tuple[list[str], list[str]] | None:
+    """The areas, and those left out, by the field that a weights file names."""
+    from ...core.graph.weights_formats import as_word
+    from ...core.tables.cells import to_labels
+
+    named = [name for name in areas.field_names if as_word(name).casefold() == key.casefold()]
+    if not named:
+        return None
+    return [label or "" for label in to_labels(areas.column(named[0]))], areas.left_out(named[0])

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ...core.feedback import Feedback
     from ...core.posterior.posterior import Posterior
     from ...core.posterior.summary import QuantitySummary, Reading, Summary
-    from ...layers.reading import Areas
+    from ...layers.features import Areas
     from ...layers.records import Column
     from ...layers.styles import Style
 
@@ -129,8 +129,10 @@ def write_posterior(
     call: Call, areas: Areas, posterior: Posterior, more: Sequence[Column] = ()
 ) -> dict[str, Any]:
     """Writes all that `declare_results` declares, with `more` fields; gives the returned values."""
+    from ...core.posterior.posterior import Findings
     from ...core.posterior.summary import summarize
 
+    posterior = posterior.with_findings(Findings(cautions=tuple(call.feedback.cautions)))
     summary = summarize(posterior, read_reading(call), call.feedback.span(FITTING_ENDS, 0.94))
     return write_summary(call, areas, summary, read_prefix(call), more)
 

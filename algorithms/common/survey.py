@@ -14,6 +14,7 @@ from ...core.survey.fields import (
     SurveyFields,
     WeightScaling,
 )
+from . import tables
 from .call import Call
 from .design import declare_units
 from .form import Form
@@ -31,7 +32,8 @@ SURVEY_HELP = """
 no; a respondent with any other code, or with a missing weight or trait, is left out and counted in
 the log. Ages in years are cut into bands; bands and their codes are kept. <i>Recoding rules</i>
 name or merge categories and mark unknown ones, as in
-<tt>RACE: 1=White; 2=Black; 3..8=Other; 9=missing</tt>. If respondents were drawn in
+<tt>RACE: 1=White; 2=Black; 3..8=Other; 9=missing</tt>. In a Stata or SPSS file, a value's label
+will do for its code. If respondents were drawn in
 clusters, such as villages or schools, give the <i>primary sampling unit</i>.
 """
 
@@ -203,10 +205,10 @@ def read_table_and_filter(
     call: Call, fields: SurveyFields, also: Sequence[str] = ()
 ) -> tuple[pd.DataFrame, np.ndarray | None]:
     """The survey's columns as they are, and the rows that pass FILTER if there is one."""
-    from ...core.survey.recode import parse_rules
-    from ...layers.filtering import filter_columns, passing_rows
+    from ...core.tables.recode import parse_rules
+    from ...layers.filtering import filter_columns
 
-    condition = call.text("FILTER").strip() if call.given("FILTER") else ""
+    condition = tables.condition(call)
     filtered = filter_columns(condition)
     roles = [*fields.outcomes, fields.weight, fields.area, fields.age, *fields.categories, *also]
     roles += [fields.stratum, fields.psu]
@@ -216,12 +218,7 @@ def read_table_and_filter(
     # A rule or a filter may spell a field in another case, and must still reach the same column.
     spelled = {name.casefold(): name for name in (*named, *roles) if name}
     table = call.table("SURVEY", None if filtered is None else list(spelled.values()))
-    if not condition:
-        return table, None
-    with about(f"Survey '{table.attrs['name']}'"):
-        return table, passing_rows(
-            table, condition, call.context.expressionContext(), call.feedback
-        )
+    return table, tables.passing(call, table, condition)
 
 
 def _possible_clusters(call: Call, area: str, roles: Sequence[str]) -> list[str]:

@@ -11,8 +11,8 @@ from ...core.posterior.matching import spread, take_rows
 from ...core.posterior.summary import QuantitySummary, Summary, fields_of
 from ...core.posterior.totals import add_up
 from ...core.tables.categories import Categories, categorize
-from ...core.tables.numbers import to_numbers
-from ...layers.reading import Areas
+from ...core.tables.plausible import to_people
+from ...layers.features import Areas
 from ...layers.records import NewField, columns_of
 from .call import Call
 from .results import styles_of
@@ -46,7 +46,7 @@ def write_totals(
     count = len(districts.levels)
     shown = take_rows(whole, np.arange(count))
     columns = _columns(totals.rows(field).head(count), shown, prefix)
-    if areas.has_geometry and outputs.wanted("OUTPUT"):
+    if areas.has_geometry and not areas.are_points and outputs.wanted("OUTPUT"):
         shapes = dissolve(spread(areas.geometries, features), districts.codes, count, call.feedback)
         styles = styles_of(shown, prefix)
         outputs.shapes("OUTPUT", shapes, "MultiPolygon", areas.crs, columns, styles=styles)
@@ -76,12 +76,7 @@ def _population(call: Call, areas: Areas, features: np.ndarray) -> np.ndarray | 
     field = call.text("POPULATION")
     if not field:
         return None
-    people = to_numbers(areas.column(field), field, areas.ids, feedback=call.feedback)
-    if (people < 0).any():
-        negative = name_some(areas.ids[row] for row in np.flatnonzero(people < 0))
-        raise InputError(
-            f"The population '{field}' is negative in {negative}. Correct or empty it."
-        )
+    people = to_people(areas.column(field), field, areas.ids, feedback=call.feedback)
     return spread(people, features)
 
 

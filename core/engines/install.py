@@ -19,6 +19,7 @@ from ..feedback import Feedback
 from .install_needs import (
     CORE,
     ENGINES,
+    READERS,
     Need,
     engine_folders,
     installed_version,
@@ -48,6 +49,11 @@ def install_packages(
         use(here)
         feedback.step(0.5)
         pip.install(unmet(ENGINES, engine_folders()), here.engine_packages, engine_folders())
+        try:
+            pip.install(unmet(READERS), here.packages, sys.path)
+        except EngineError as error:
+            feedback.warn(f"Stata, SPSS and old Excel files cannot be read yet. {error}")
+        use(here)
 
 
 def install_cmdstan(feedback: Feedback, proxy: Mapping[str, str] | None = None) -> None:

@@ -11,6 +11,7 @@ from ..feedback import Feedback
 from .install_needs import (
     CORE,
     ENGINES,
+    READERS,
     SET_UP,
     engine_folders,
     installed_version,
@@ -22,7 +23,7 @@ from .processes import UnloadableEngineError
 
 
 def versions() -> str:
-    found = {need.name: installed_version(need.name) for need in CORE}
+    found = {need.name: installed_version(need.name) for need in (*CORE, *READERS)}
     found.update({need.name: installed_version(need.name, engine_folders()) for need in ENGINES})
     listed = [f"{name} {version or 'missing'}" for name, version in found.items()]
     return ", ".join([f"Python {platform.python_version()}", *listed])

@@ -47,6 +47,11 @@ CORE = (
     Need("jinja2", "3.0"),
     Need("openpyxl", "3.0.9", shared_with_qgis=False),
 )
+# Only some files need these, so a run goes ahead without them.
+READERS = (
+    Need("pyreadstat", "1.2.8", shared_with_qgis=False),
+    Need("xlrd", "1.2", shared_with_qgis=False),
+)
 ENGINES = (
     Need("stanli", "0.24.0", pinned=True, shared_with_qgis=False),
     # Version 2 would refuse any CmdStan before 2.37.

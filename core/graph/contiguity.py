@@ -14,6 +14,7 @@ from .distance import check_crowding
 from .graph import Graph
 from .outlines import Outlines
 from .ruler import EarthRuler, Ruler, plane_note, ruler_for
+from .scattered import doubt_scattered
 from .shapes import as_shapes, warn_of_missing
 
 # A gap is reported as a likely slip in digitising when it is under both limits.
@@ -44,6 +45,8 @@ def contiguity(
     met = Graph.from_pairs(ids, outlines.areas(np.concatenate([touching, bridged])))
     feedback.step()
     _report_gaps(ids, outlines, touching, close, gaps, tolerance, feedback)
+    in_contact = outlines.owners[np.unique(outlines.ends(touching))]
+    doubt_scattered(met, np.bincount(in_contact, minlength=met.size), feedback)
     if len(bridged):
         check_crowding(len(met.edges), met.size, "Lower the TOLERANCE.", feedback)
     if not rook:

@@ -10,17 +10,16 @@ import numpy as np
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
-from ..tables.cells import as_array
 from ..tables.delimited import as_text, find_encoding
 from ..tables.formats import suffix
-from ..tables.ids import locate_ids
 from ..tables.reader import read_table
 from . import weights_formats as formats
 from .graph import Graph
-from .links import graph_from_table, merge_links, resolve_ids
+from .links import graph_from_table, merge_links
 from .ruler import Ruler
 from .shapes import as_shapes, centres
-from .weights_formats import FormatError, Listing
+from .weights_formats import FormatError
+from .weights_labels import OtherIds, locate_labels
 
 GAL, GWT, INLA, GEOBUGS = "GAL", "GWT", "INLA", "GeoBUGS"
 MAX_BYTES = 250_000_000
@@ -41,12 +40,13 @@ def read_weights(
     *,
     left_out: Sequence[str] = (),
     geometries: Sequence[Any] | np.ndarray | None = None,
+    other_ids: OtherIds | None = None,
     feedback: Feedback = LOGGED,
 ) -> Graph:
     """The file's links between the areas `ids`, by id wherever the format has ids.
 
     `left_out` are the ids of areas that a selection hides. With the areas' `geometries`, the
-    links are also checked against the map.
+    links are also checked against the map. `other_ids` looks up the field that the header names.
     """
     file = Path(path).name
     if suffix(path) in (".csv", ".tsv", ".xlsx"):
@@ -60,11 +60,9 @@ def read_weights(
         raise InputError(f"'{file}' cannot be read as a {kind} file: {error}.") from None
     feedback.step()
 
-    labels = as_array([*listing.starts, *listing.ends, *listing.areas])
-    if kind in (GAL, GWT):
-        positions = _by_id(listing, labels, ids, left_out, file, feedback)
-    else:
-        positions = _by_row(listing, labels, ids, file, feedback)
+    shapes = None if geometries is None else as_shapes(ids, geometries)
+    has_ids = kind in (GAL, GWT)
+    positions = locate_labels(listing, has_ids, (ids, left_out), shapes, other_ids, file, feedback)
     count = len(listing.starts)
     ends = positions[: 2 * count].reshape(2, count).T
     weights = np.ones(count) if listing.weights is None else np.array(listing.weights)
@@ -76,9 +74,7 @@ def read_weights(
             f"Areas that are not in '{file}' are islands ({len(unlisted):,}): "
             f"{name_some(ids[i] for i in unlisted)}."
         )
-    if geometries is None:
-        return graph
-    return _checked_on_map(graph, as_shapes(ids, geometries), kind, file, feedback)
+    return graph if shapes is None else _checked_on_map(graph, shapes, kind, file, feedback)
 
 
 def write_weights(
@@ -137,64 +133,6 @@ def _recognise(text: str, extension: str) -> str:
     if len(lines) == 2 and len(lines[0]) > 3 and lines[0][0] == "0":
         return GAL if len(lines[1]) == 2 else GWT
     return INLA
-
-
-def _by_id(
-    listing: Listing,
-    labels: np.ndarray,
-    ids: Sequence[str],
-    left_out: Sequence[str],
-    file: str,
-    feedback: Feedback,
-) -> np.ndarray:
-    every_id = [*ids, *left_out]
-    spaced = {formats.as_word(name): name for name in every_id}
-    spaced.update(zip(every_id, every_id))
-    names = as_array(spaced.get(label, label) for label in labels)
-    if listing.key:
-        feedback.info(f"The header of '{file}' names the id field '{listing.key}': matched by id.")
-    else:
-        # Older files number the rows, while PySAL writes ids under the same header.
-        numbered = _first_row_number(listing, labels) is not None and listing.size == len(ids)
-        if numbered and (locate_ids(ids, names, file, feedback=feedback) < 0).any():
-            feedback.info(f"The header of '{file}' names no id field, and its labels are not ids.")
-            return _by_row(listing, labels, ids, file, feedback)
-        feedback.info(
-            f"The header of '{file}' names no id field. Its labels are read as the areas' ids, "
-            "not as row numbers."
-        )
-    positions = resolve_ids(every_id, names, file, feedback)
-    if (positions < 0).any():
-        raise InputError(f"'{file}' has ids that consist of invisible characters.")
-    return positions
-
-
-def _first_row_number(listing: Listing, labels: np.ndarray) -> int | None:
-    """0 or 1, if the labels can be row numbers that start there."""
-    distinct = set(labels)
-    if not all(label.isascii() and label.isdigit() and len(label) < 10 for label in distinct):
-        return None
-    numbers = [int(label) for label in distinct]
-    first = min(min(numbers, default=1), 1)
-    return first if max(numbers, default=0) < (listing.size or 0) + first else None
-
-
-def _by_row(
-    listing: Listing, labels: np.ndarray, ids: Sequence[str], file: str, feedback: Feedback
-) -> np.ndarray:
-    if listing.size != len(ids):
-        raise InputError(
-            f"'{file}' has {listing.size:,} areas and no ids, but the layer has {len(ids):,}. Use "
-            "the whole layer that it was made for, or a format with ids such as GAL."
-        )
-    first = _first_row_number(listing, labels)
-    if first is None:
-        raise InputError(f"'{file}' numbers areas outside 1 to {len(ids):,}.")
-    feedback.warn(
-        f"'{file}' has no ids, so the layer's row order is assumed: area {first} is '{ids[0]}', "
-        f"and area {first + len(ids) - 1:,} is '{ids[-1]}'."
-    )
-    return labels.astype(np.int64) - first
 
 
 def _checked_on_map(

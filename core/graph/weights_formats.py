@@ -116,7 +116,8 @@ def _header(line: str) -> Listing:
         return Listing(_whole(words[0]))
     if len(words) < 2 or words[0] != "0":
         raise FormatError(f"its header is '{line[:60]}', not 'N' or '0 N LAYER ID_FIELD'")
-    return Listing(_whole(words[1]), words[-1] if len(words) > 3 else None)
+    is_named = len(words) > 3 and words[-1].casefold() not in ("unknown", "na", "none", "null")
+    return Listing(_whole(words[1]), words[-1] if is_named else None)
 
 
 def _complete(listing: Listing) -> Listing:

@@ -72,6 +72,7 @@ def smooth_adjusted_rate(
     has_rows[rows.area, rows.age] = ~np.isnan(rows.people)
     raw = np.where(has_rows & (people == 0), 0, direct) @ shares
     informed = (status != "predicted").any(axis=1)
+    incomplete = informed & ~(has_rows & np.isclose(totals.filled()[1], people)).all(axis=1)
     all_known = np.allclose(totals.people, people)
     direct_by_age = per * totals.cases.sum(axis=0) / people.sum(axis=0) + (
         0 if all_known else np.nan
@@ -89,7 +90,9 @@ def smooth_adjusted_rate(
         draws=rates @ shares.astype(np.float32),
         threshold=float(direct_by_age @ shares if all_known else np.median(overall)),
         raw=np.where(informed, raw, np.nan),
-        status=np.select([censored.any(axis=1), informed], ["censored", "observed"], "predicted"),
+        status=np.select(
+            [censored.any(axis=1) | incomplete, informed], ["censored", "observed"], "predicted"
+        ),
         exposure=people.sum(axis=1),
         per=per,
         events=np.where(informed, least.sum(axis=1), np.nan),
@@ -124,12 +127,23 @@ def smooth_adjusted_rate(
             "cell_raw": direct,
             "cell_status": status,
             "cell_events": least,
+            "incomplete": incomplete,
         },
         exhibits=(
             _age_exhibit(rows, shares, by_age, direct_by_age),
             *drawn.correlation_exhibits(rows.ages),
         ),
-    ).with_findings(findings + drawn.binding_priors(model))
+    ).with_findings(findings + drawn.binding_priors(model) + _gaps(graph, incomplete))
+
+
+def _gaps(graph: Graph, incomplete: np.ndarray) -> Findings:
+    text = (
+        f"{incomplete.sum():,} areas have no count at some ages "
+        f"({name_some(np.array(graph.ids)[incomplete])}), and are marked as not reliable. If the "
+        "table omits zeros or small counts, all rates are too high: give everyone as "
+        "POPULATION_TABLE, and say what is omitted with OMITTED_MEANS."
+    )
+    return Findings(cautions=(text,) * bool(incomplete.any()))
 
 
 def _check_totals(
@@ -170,7 +184,7 @@ def _check(totals: Totals, rows: AgeCounts, graph: Graph, model: GroupModel, per
     if len(rows.ages) > MOST_GROUPS:
         raise InputError(
             f"There are {len(rows.ages)} ages, and the limit is {MOST_GROUPS}. Merge them into "
-            "bands with RECODE, as in AGE: 0..44=0-44; 45..64=45-64; 65..120=65+."
+            "bands with AGE_BREAKS, as in 0;45;65, or with RECODE."
         )
     wide = np.unique(ranged.area[ranged.most - ranged.least > _WIDEST_RANGE])
     if len(wide):

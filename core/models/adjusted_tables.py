@@ -26,6 +26,7 @@ def area_reliability(fit: Posterior, feedback: Feedback = LOGGED) -> pd.DataFram
     quantity, arrays = fit.quantities[0], fit.arrays
     found = describe(quantity.draws, _RULE_LEVEL, feedback.span(1, 1))
     table = _reliability(found, np.asarray(quantity.events), arrays["cell_population"].sum(axis=1))
+    table.loc[arrays["incomplete"], ["ok_prec", "ok_nchs"]] = 0
     feedback.info(
         f"Of {len(table):,} age-adjusted rates, {table['ok_prec'].sum():,} are reliable by "
         f"relative precision and {table['ok_nchs'].sum():,} by the NCHS rule. Run Suppress to "

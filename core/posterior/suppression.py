@@ -137,6 +137,10 @@ def _fails(
         return _small(table, ids, prefix, counts, policy, feedback)
     median, width = (_numbers(table, f"{prefix}_{x}", ids) for x in ("med", "range"))
     _check_level(table, ids, prefix, width, aliases, feedback)
+    if f"{prefix}_ok_prec" in table and f"{prefix}_ok_nchs" in table:
+        # An age-adjusted rate that lacks some ages is marked so, however narrow its interval.
+        marks = [_numbers(table, f"{prefix}_ok_{x}", ids) == 0 for x in ("prec", "nchs")]
+        median = np.where(marks[0] & marks[1] & (median >= width), np.nan, median)
     # Negated, so that an area with no estimate fails.
     if policy.rule == Rule.INTERVAL_WIDTH:
         return ~(_needed(counts) >= MIN_EVENTS) | ~(width <= MAX_RELATIVE_WIDTH * median)

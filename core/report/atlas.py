@@ -19,7 +19,7 @@ _CLOSE_UP_SHARE = 0.4
 
 
 class Atlas:
-    """`is_empty` where no area has a polygon."""
+    """`is_empty` where no area has a polygon or a point."""
 
     def __init__(
         self, shapes: Sequence[Any] | np.ndarray, geographic: bool, feedback: Feedback = LOGGED
@@ -64,7 +64,7 @@ class _Rings:
     def __init__(self, shapes: Sequence[Any] | np.ndarray, geographic: bool) -> None:
         given = np.empty(len(shapes), dtype=object)
         given[:] = list(shapes)
-        parts, area = shapely.get_parts(given, return_index=True)
+        parts, area = shapely.get_parts(_dotted(given), return_index=True)
         rings, part = shapely.get_rings(parts, return_index=True)
         self.points, ring = shapely.get_coordinates(rings, return_index=True)
         self.is_empty = not (
@@ -116,6 +116,17 @@ class _Rings:
         if not 0 < 6 * half[0] < np.ptp(self.points, axis=0).max():
             return None
         return centre - half, centre + half
+
+
+def _dotted(shapes: np.ndarray) -> np.ndarray:
+    """Points become discs, about as wide as the usual gap between them."""
+    are_points = (shapely.get_dimensions(shapes) == 0) & ~shapely.is_empty(shapes)
+    xy = np.unique(shapely.get_coordinates(shapes[are_points]), axis=0)
+    if len(xy) < 2 or not np.isfinite(xy).all():
+        return shapes
+    gap, extent = np.median(cKDTree(xy).query(xy, [2])[0]), np.ptp(xy, axis=0).max()
+    radius = np.clip(0.45 * gap, extent / 400, extent / 40)
+    return np.where(are_points, shapely.buffer(np.where(are_points, shapes, None), radius), shapes)
 
 
 def _flattened(degrees: np.ndarray) -> np.ndarray:

@@ -9,13 +9,12 @@ import pandas as pd
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
-from ..tables.ages import age_band
+from ..tables.ages import OLDEST, age_bands, band_name
+from ..tables.banding import MOST_CODES, parse_breaks
 from ..tables.categories import categorize
 from ..tables.cells import EMPTY_MARKS, distinct_labels, fold
-from .recode import entries, is_among, split_outside_quotes, unquote
-
-_OLDEST = 120  # anything above is a code for an unknown age, such as 999
-_MOST_BAND_CODES = 25
+from ..tables.labels import Codebook
+from ..tables.recode import entries, is_among, split_outside_quotes, unquote
 
 
 def read_answers(
@@ -23,6 +22,7 @@ def read_answers(
     case_values: str,
     noncase_values: str,
     feedback: Feedback = LOGGED,
+    codebook: Codebook = Codebook(),  # noqa: B008
 ) -> pd.DataFrame:
     """A column for each question: 1 for a case, 0 for a non-case, NaN for any other code."""
     names = [str(question.name) for question in questions]
@@ -33,7 +33,7 @@ def read_answers(
     answers = {}
     for name, question in zip(names, questions):
         position, labels = distinct_labels(question)
-        yes, no = is_among(labels, yes_codes[name]), is_among(labels, no_codes[name])
+        yes, no = (is_among(labels, x[name], codebook.labels(name)) for x in (yes_codes, no_codes))
         if (yes & no).any():
             raise InputError(
                 f"In '{name}', {name_some(np.array(labels)[yes & no])} would be both a case and "
@@ -91,7 +91,8 @@ def as_levels(values: pd.Series, feedback: Feedback = LOGGED) -> pd.Categorical:
 
 def as_age_bands(values: pd.Series, breaks: str, feedback: Feedback = LOGGED) -> pd.Categorical:
     """Years are cut at `breaks`. Bands, and numbers that are codes of bands, stay as they are."""
-    cuts = _parse_breaks(breaks)
+    bands = parse_breaks(breaks)
+    cuts = [first for first, _ in bands]
     position, labels = distinct_labels(values)
     numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").to_numpy(dtype=float)
     text = np.isnan(numbers)
@@ -113,23 +114,20 @@ def as_age_bands(values: pd.Series, breaks: str, feedback: Feedback = LOGGED) ->
             "years. If a code means unknown, make it missing with RECODE."
         )
         return as_levels(values, feedback)
-    inside = (years >= cuts[0]) & (years <= _OLDEST)
+    inside = (years >= cuts[0]) & (years <= OLDEST)
     outside = ~inside & known
     if outside.any():
         feedback.info(
-            f"'{values.name}': {outside.sum():,} rows are under {cuts[0]} or over {_OLDEST} "
+            f"'{values.name}': {outside.sum():,} rows are under {cuts[0]} or over {OLDEST} "
             f"({name_some(f'{age:g}' for age in np.unique(years[outside]))}) and have no age band."
         )
-    names = [
-        f"{low}-{high - 1}" if high - low > 1 else str(low) for low, high in zip(cuts, cuts[1:])
-    ]
     band = np.where(inside, np.searchsorted(cuts, years, side="right") - 1, -1)
-    return pd.Categorical.from_codes(band, [*names, f"{cuts[-1]}+"], ordered=True)
+    return pd.Categorical.from_codes(band, list(map(band_name, bands)), ordered=True)
 
 
 def _given_bands(values: pd.Series, feedback: Feedback) -> pd.Categorical:
     bands = as_levels(values, feedback)
-    unread = [band for band in bands.categories if age_band(band) is None]
+    unread = [x for x, band in zip(bands.categories, age_bands(list(bands.categories))) if not band]
     if unread:
         feedback.warn(
             f"In '{values.name}', {name_some(unread)} cannot be read as ages, and come last in "
@@ -138,16 +136,8 @@ def _given_bands(values: pd.Series, feedback: Feedback) -> pd.Categorical:
     return bands
 
 
-def _are_codes(of_respondent: np.ndarray, cuts: Sequence[int]) -> bool:
+def _are_codes(of_respondent: np.ndarray, cuts: Sequence[float]) -> bool:
     """A few whole numbers, most of which would fall below the youngest band."""
     distinct = np.unique(of_respondent)
-    few_and_whole = len(distinct) <= _MOST_BAND_CODES and bool((distinct % 1 == 0).all())
+    few_and_whole = len(distinct) <= MOST_CODES and bool((distinct % 1 == 0).all())
     return few_and_whole and bool(np.mean(of_respondent < cuts[0]) > 0.5)
-
-
-def _parse_breaks(text: str) -> list[int]:
-    pieces = text.replace(",", " ").replace(";", " ").split()
-    cuts = [int(piece) for piece in pieces if piece.isdecimal()]
-    if len(cuts) < len(pieces) or cuts != sorted(set(cuts)):
-        raise InputError(f"AGE_BREAKS must be rising whole years, such as 18;45;65, not '{text}'.")
-    return cuts

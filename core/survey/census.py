@@ -6,23 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback, Quiet
 from ..tables.columns import column
-from .population import find_columns, read_population
+from ..tables.counterparts import find_columns
+from ..tables.recode import recode, rules_for_each
+from .population import LongTable, read_population
 from .prediction import Variable
-from .recode import parse_rules, recode, rules_within
-
-
-@dataclass(frozen=True, eq=False)
-class LongTable:
-    """A row for each area and kind of person."""
-
-    table: pd.DataFrame
-    id_field: str
-    count_field: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,28 +48,21 @@ def read_census(
 
     `rules` recode the categories of both tables, and `renames` maps their columns.
     """
-    known = {name.casefold() for each in (population, mix) if each for name in each.table.columns}
-    unknown = {rule.field for rule in parse_rules(rules) if rule.field.casefold() not in known}
-    if unknown:
-        raise InputError(
-            f"RECODE names {name_some(sorted(unknown))}, but here it applies to the columns of "
-            f"the population tables: {name_some(sorted(known), 20)}."
-        )
+    sources = [population, *([] if mix is None else [mix])]
+    own_rules = dict(zip(sources, rules_for_each(rules, [each.table for each in sources])))
     levels = {each.field: each.levels for each in variables}
 
     def held(source: LongTable) -> list[str]:
-        table = recode(source.table, rules_within(rules, source.table.columns), Quiet(feedback))
+        table = recode(source.table, own_rules[source], Quiet(feedback))
         roles = [column(table, name).name for name in (source.id_field, source.count_field)]
         return list(find_columns(table.drop(columns=roles), levels, renames))
 
     def read(source: LongTable, fields: Sequence[str], name: str) -> np.ndarray:
         counts = read_population(
-            source.table,
-            source.id_field,
-            source.count_field,
+            source,
             area_ids,
             {field: levels[field] for field in levels if field in fields},
-            recode=rules_within(rules, source.table.columns),
+            recode=own_rules[source],
             renames=renames,
             name=name,
             feedback=feedback,

@@ -13,6 +13,7 @@ from ..tables.cells import fold, to_labels
 from ..tables.columns import column, distinct_names
 from ..tables.ids import area_ids
 from ..tables.numbers import in_areas, to_numbers
+from ..tables.plausible import to_people
 
 COUNT_FIELD = "population"
 _ROLES = ("column", "percent_of", "times")
@@ -101,13 +102,7 @@ def _read_map(mapping: pd.DataFrame, id_field: str) -> tuple[pd.DataFrame, pd.Da
 
 def _counts(wide: pd.DataFrame, name: str, ids: Sequence[str], feedback: Feedback) -> np.ndarray:
     feedback.step()
-    values = to_numbers(column(wide, name), name, ids, feedback=feedback)
-    if (values < 0).any():
-        raise InputError(
-            f"Column '{name}' is negative{in_areas(values < 0, ids)}. If that is a code for a "
-            "missing value, empty those cells."
-        )
-    return values
+    return to_people(column(wide, name), name, ids, feedback=feedback)
 
 
 def _check_percentages(

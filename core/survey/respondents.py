@@ -14,12 +14,15 @@ import pandas as pd
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
+from ..tables.account import Account
+from ..tables.ages import spelled_bands
 from ..tables.columns import column
 from ..tables.ids import match_ids
+from ..tables.labels import codebook_of, labelled
 from ..tables.numbers import to_numbers
+from ..tables.recode import recode
 from .answers import any_of, as_age_bands, as_levels, read_answers
 from .fields import SurveyFields
-from .recode import recode
 
 _LEVELS_LOGGED = 30
 
@@ -105,10 +108,14 @@ def read_survey(
     """Recodes, reads each role, and logs who cannot be used and why. `keep` is the filter."""
     if len(table) == 0:
         raise InputError("The survey has no rows.")
+    codebook = codebook_of(table)
     table = recode(table.reset_index(drop=True), fields.recode, feedback)
+    if spelled_bands(list(codebook.labels(fields.age).values())):
+        ages = column(table, fields.age)
+        table[ages.name] = labelled(ages, codebook.labels(fields.age))
     size = len(table)
     questions = [column(table, name) for name in fields.outcomes]
-    answers = read_answers(questions, fields.case_values, fields.noncase_values, feedback)
+    answers = read_answers(questions, fields.case_values, fields.noncase_values, feedback, codebook)
     answers = answers.set_axis(list(fields.outcomes), axis=1).reindex(table.index)
     survey = Survey(
         fields=fields,
@@ -134,11 +141,15 @@ def read_survey(
             reasons.append((survey.area < 0, f"'{fields.area}' is empty or matches no area"))
     elif area_ids is not None and area_required:
         raise InputError("Choose the survey's area field (SURVEY_AREA).")
+    account = Account(survey.case)
     for rows, reason in reasons:
         feedback.step()
+        account.leave_out(survey.case[rows & survey.used], f"because {reason}")
         survey = survey.leave_out(rows, reason, feedback)
     survey = survey.without_empty_levels(feedback)
     _log_levels(survey, feedback)
+    if questions:
+        account.announce(feedback, "used")
     return survey
 
 

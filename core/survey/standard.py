@@ -8,7 +8,8 @@ import numpy as np
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
-from ..tables.ages import age_band
+from ..tables.ages import age_bands
+from ..tables.banding import MOST_CODES
 from .fields import STANDARD_NAMES, Standard
 
 SOURCES = {
@@ -94,7 +95,7 @@ def standard_weights(
 
 def band_limits(bands: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     """Each band's first year, and the first year after it. The bands must not overlap."""
-    limits = [age_band(band) for band in bands]
+    limits = age_bands(bands)
     unread = [band for band, limit in zip(bands, limits) if limit is None]
     if unread or are_band_codes(bands):
         raise InputError(
@@ -112,4 +113,4 @@ def band_limits(bands: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
 
 def are_band_codes(bands: Sequence[str]) -> bool:
     """A few bare numbers are codes of bands. A long run of them is single years of age."""
-    return len(bands) <= 25 and all(band.isdecimal() for band in bands)
+    return len(bands) <= MOST_CODES and all(band.isdecimal() for band in bands)

@@ -1,28 +1,20 @@
-"""A long table of cases and population by area and age, where counts may be withheld."""
+"""Cases and population by area and age, where counts may be withheld."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from ..errors import InputError
 from ..feedback import LOGGED, Feedback
-from ..survey.recode import recode
-from .ages import age_band
-from .categories import categorize
-from .cells import distinct_labels, fold
-from .columns import column
-from .counts import Counts, parse_counts
-from .ids import locate_ids, report_matches
-from .numbers import in_areas, to_numbers
-from .strata import Strata
-
-_NO_AGE = frozenset({"not stated", "ns", "unknown", "missing", "total", "all", "all ages"})
-_MOST_LEVELS = 120  # a column with more values is a measure, not a kind of person
+from .account import Account
+from .case_fields import CaseFields
+from .cells import fold
+from .counts import Counts
+from .numbers import in_areas
+from .tally import CaseTables, Tally, read_tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,93 +29,63 @@ class AgeCounts:
 
 
 def read_age_counts(
-    table: pd.DataFrame,
-    area_ids: Sequence[str],
-    id_field: str,
-    cases_field: str,
-    population_field: str,
-    age_field: str,
-    *,
-    rules: str = "",
-    feedback: Feedback = LOGGED,
-    **censoring: Any,
-) -> AgeCounts:
-    """`rules` recode the table, and `censoring` takes the keywords of `parse_counts`."""
-    roles = [column(table, x).name for x in (id_field, cases_field, population_field, age_field)]
-    if len(set(roles)) < len(roles):
+    ids: Sequence[str], tables: CaseTables, fields: CaseFields, feedback: Feedback = LOGGED
+) -> tuple[AgeCounts, Account]:
+    """Cases of unknown age are left out, for no standard population has them."""
+    roles = [fields.area, fields.cases, fields.age, fields.population * (tables.people is None)]
+    named = [fold(name) for name in roles if name]
+    if len(set(named)) < len(named):
         raise InputError("TABLE_ID, CASES, POPULATION and AGE_FIELD must be four different fields.")
-    id_field, cases_field, population_field, age_field = roles
-    # Bands that the rules merge are told apart by what they were.
-    table = recode(table.reset_index(drop=True), rules, feedback).assign(
-        **{f"{age_field} as given": table[age_field].to_numpy()} if rules else {}
-    )
-    table = _with_ages(table, age_field, cases_field, feedback)
-    area = locate_ids(area_ids, table[id_field], id_field, feedback=feedback)
-    plain = pd.to_numeric(table[cases_field], errors="coerce").to_numpy(dtype=float)
-    given = table[id_field].to_numpy(dtype=object)
-    report_matches(area_ids, given, area, id_field, cases=plain, feedback=feedback)
-    table, area = table[area >= 0], area[area >= 0]
-    ids = [area_ids[i] for i in area]
-
-    people = to_numbers(table[population_field], population_field, ids, feedback=feedback)
-    counts = parse_counts(
-        table[cases_field], cases_field, ids, exposure=people, feedback=feedback, **censoring
-    )
-    fewest = np.where(counts.censored, counts.lower, counts.values)
-    for rows, fault in (
-        (people < 0, f"'{population_field}' is negative"),
-        (np.isnan(people) & (fewest > 0), f"There are cases but '{population_field}' is empty"),
-        ((people == 0) & (fewest > 0), f"There are cases but '{population_field}' is zero"),
-    ):
-        if rows.any():
-            raise InputError(f"{fault}{in_areas(rows, ids)}. Correct those rows, or remove them.")
-    ages = categorize(table[age_field], age_field, feedback=feedback)
-    others = table.drop(columns=roles)
-    _check_repeats(others, area * len(ages.levels) + ages.codes, ids, feedback)
-    return AgeCounts(ages.levels, area, ages.codes, counts, people)
-
-
-def _with_ages(table: pd.DataFrame, field: str, cases: str, feedback: Feedback) -> pd.DataFrame:
-    """Without the rows of totals and of unknown ages, which no standard population has."""
-    codes, labels = distinct_labels(table[field])
-    no_age = [fold(label) in _NO_AGE and age_band(label) is None for label in labels]
-    lacking = np.append(no_age, True).astype(bool)[codes]
-    lacking |= categorize(table[field], field).codes < 0
-    if lacking.all():
-        raise InputError(f"'{field}' holds no ages. Choose the field of age bands as AGE_FIELD.")
-    if lacking.any():
-        held = pd.to_numeric(table[cases][lacking], errors="coerce").sum()
-        feedback.warn(
-            f"Left out {lacking.sum():,} rows, with {held:,.10g} cases, whose '{field}' is empty, "
-            "unknown or a total."
-        )
-    return table[~lacking]
-
-
-def _check_repeats(
-    others: pd.DataFrame, cell: np.ndarray, ids: Sequence[str], feedback: Feedback
-) -> None:
-    """Rows of one area and age are added up, so something must tell them apart."""
-    cells = len(np.unique(cell))
-    if cells == len(cell):
-        return
-    kinds = {}
-    for name, values in others.items():
-        codes, labels = distinct_labels(values)
-        divides = len(np.unique(cell * (len(labels) + 1) + codes + 1)) > cells
-        if divides and len(labels) <= _MOST_LEVELS and fold(str(name)) not in ("fid", "objectid"):
-            kinds[str(name)] = codes
-    Strata.of(others, list(kinds), LOGGED)[0].refuse_totals()
-    blank = [name for name, codes in kinds.items() if (codes < 0).any() and codes.max() > 0]
-    repeated = pd.DataFrame(np.column_stack([cell, *kinds.values()])).duplicated().to_numpy()
-    if repeated.any():
+    tally = read_tally(ids, tables, replace(fields, strata=(fields.age,)), feedback, for_rates=True)
+    if not len(tally.strata) or fields.age.casefold() not in map(str.casefold, tally.cases.table):
+        raise InputError(f"'{fields.age}' holds no ages. Choose the cases' ages as AGE_FIELD.")
+    if tally.is_repeated.any():
         raise InputError(
-            f"The table has more than one row for the same age{in_areas(repeated, ids)}, and no "
-            "other column tells them apart. Remove or add up the duplicates."
+            "The table has more than one row for the same age"
+            f"{in_areas(tally.is_repeated, tally.people.area_names)}, and no other column tells "
+            "them apart. Remove or add up the duplicates."
         )
-    feedback.info(f"Rows of one area and age are added up over {', '.join(map(repr, kinds))}.")
-    if blank:
-        feedback.warn(
-            f"'{blank[0]}' is empty in some rows. If those are subtotals, remove them, or their "
-            "people will count twice."
+    ageless = tally.case_levels[:, 0] < 0
+    if lost := tally.cases.cases[ageless].sum():
+        say = feedback.caution if lost > 0.02 * tally.cases.cases.sum() else feedback.warn
+        say(
+            f"Left out {ageless.sum():,} rows, with {lost:,.10g} cases, whose '{fields.age}' is "
+            f"empty or unknown{in_areas(ageless, tally.cases.area_names)}. Their rates are too low."
         )
+    tally.account.leave_out(lost, "are of unknown age")
+    rows = _rows(tally, ~ageless) if tally.is_one_table else _cells(tally, fields)
+    fewest, names = rows.counts.bounds()[0], tally.cases.ids[rows.area]
+    for faulty, fault in ((np.isnan(rows.people), "empty"), (rows.people == 0, "zero")):
+        if (faulty & (fewest > 0)).any():
+            raise InputError(
+                f"There are cases but '{fields.population}' is {fault}"
+                f"{in_areas(faulty & (fewest > 0), names)}. Correct those rows, or leave them out "
+                "with FILTER."
+            )
+    if not tally.is_one_table:
+        unsummed = np.isnan(fewest).reshape(len(ids), -1)[tally.cases.area, tally.case_levels[:, 0]]
+        tally.account.leave_out(
+            tally.cases.cases[unsummed & ~ageless], "are beside a missing count"
+        )
+    tally.account.announce(feedback)
+    return rows, tally.account
+
+
+def _rows(tally: Tally, kept: np.ndarray) -> AgeCounts:
+    counts = tally.counts
+    return AgeCounts(
+        tally.strata.levels[0],
+        tally.cases.area[kept],
+        tally.case_levels[kept, 0],
+        Counts(counts.values[kept], counts.lower[kept], counts.upper[kept], counts.field),
+        tally.population[kept],
+    )
+
+
+def _cells(tally: Tally, fields: CaseFields) -> AgeCounts:
+    people = tally.people_by_cell()
+    least, most = tally.cases_by_cell(fields)
+    least[np.isnan(people) & (least == 0)] = np.nan
+    area, age = np.indices(people.shape).reshape(2, -1)
+    counts = Counts.between(least.ravel(), most.ravel(), tally.counts.field)
+    return AgeCounts(tally.strata.levels[0], area, age, counts, people.ravel())

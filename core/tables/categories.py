@@ -11,9 +11,8 @@ import numpy as np
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
-from .ages import age_band, looks_like_date
+from .ages import age_bands, looks_like_date, spelled_bands
 from .cells import distinct_labels, fold
-from .numbers import POINT, plain_number
 
 # "None" and "-" are real answers in many surveys, so fewer marks are empty here than in numbers.
 _EMPTY = frozenset({".", "NA", "NaN", "#N/A", "NULL", "<NA>"})
@@ -33,17 +32,20 @@ def categorize(values: Iterable[Any], field: str, *, feedback: Feedback = LOGGED
     codes, labels = distinct_labels(values)
     present = sorted(label for label in labels if label not in _EMPTY)
     _refuse_dates(present, field)
-    by_age = _are_age_bands(present)
+    by_age = spelled_bands(present) is not None
+    meanings = dict(zip(present, _meanings(present, by_age)))
     spellings: dict[Hashable, list[str]] = {}
     for label in present:
-        spellings.setdefault(_meaning(label, by_age), []).append(label)
+        spellings.setdefault(meanings[label], []).append(label)
     merged = [" = ".join(alike) for alike in spellings.values() if len(alike) > 1]
     if merged:
         feedback.info(f"Spellings taken as one level of field '{field}': {name_some(merged)}.")
-    levels = sorted((alike[0] for alike in spellings.values()), key=lambda x: _rank(x, by_age))
+    levels = sorted((alike[0] for alike in spellings.values()), key=lambda x: _rank(x, meanings[x]))
     if by_age:
         feedback.info(f"Field '{field}' is ordered by age: {name_some(levels, 30)}.")
-    return Categories(tuple(levels), _positions(labels, levels, by_age)[codes])
+    at = {meanings[level]: position for position, level in enumerate(levels)}
+    positions = np.array([*(at[meanings[x]] if x in meanings else -1 for x in labels), -1])
+    return Categories(tuple(levels), positions[codes])
 
 
 def match_levels(
@@ -56,13 +58,13 @@ def match_levels(
     """Each value's position in `levels`, or -1 where it is empty. Any other value is an error."""
     codes, labels = distinct_labels(values)
     _refuse_dates(labels, field)
-    positions = _positions(labels, levels, _are_age_bands(levels))
+    positions = level_positions(labels, levels)
     unknown = [x for x, found in zip(labels, positions) if found < 0 and x not in _EMPTY]
     if unknown:
         raise InputError(
             f"Field '{field}' has unknown categories: {name_some(sorted(unknown), 10)}. It has "
             f"{name_some(sorted(labels), 30)}, where {name_some(levels, 30)} are expected. "
-            "Use the same categories in both tables."
+            "Use the same categories in both tables, by RECODE if need be."
         )
     respelled = [
         f"{label}' as '{levels[found]}"
@@ -74,35 +76,30 @@ def match_levels(
     return positions[codes]
 
 
-def _positions(labels: Sequence[str], levels: Sequence[str], by_age: bool) -> np.ndarray:
-    """The level of each label, and a last entry of -1 for empty rows."""
+def level_positions(labels: Sequence[str], levels: Sequence[str]) -> np.ndarray:
+    """The level of each label or -1, and a last entry of -1 for empty rows."""
+    by_age = spelled_bands(levels) is not None
     exact = {level: position for position, level in enumerate(levels)}
-    alike = {_meaning(level, by_age): position for position, level in enumerate(levels)}
+    alike = {meaning: position for position, meaning in enumerate(_meanings(levels, by_age))}
     found = [
-        exact.get(label, -1 if label in _EMPTY else alike.get(_meaning(label, by_age), -1))
-        for label in labels
+        exact.get(label, -1 if label in _EMPTY else alike.get(meaning, -1))
+        for label, meaning in zip(labels, _meanings(labels, by_age))
     ]
     return np.array([*found, -1])
 
 
-def _are_age_bands(labels: Sequence[str]) -> bool:
-    """True for bands with a stray such as `Unknown` too, but not for mere numbers."""
-    bands = [label for label in labels if age_band(label)]
-    spelled = any(plain_number(label, POINT) is None for label in bands)
-    return spelled and 2 * len(bands) > len(labels)
+def _meanings(labels: Sequence[str], by_age: bool) -> list[Hashable]:
+    bands = age_bands(labels) if by_age else [None] * len(labels)
+    return [band or _meaning(label) for label, band in zip(labels, bands)]
 
 
-def _meaning(label: str, by_age: bool) -> Hashable:
-    band = age_band(label) if by_age else None
-    if band:
-        return band
+def _meaning(label: str) -> Hashable:
     if re.fullmatch(r"-?\d{1,15}(\.\d+)?", label, re.ASCII):
         return float(label)
     return fold(label)
 
 
-def _rank(label: str, by_age: bool) -> tuple[Any, ...]:
-    meaning = _meaning(label, by_age)
+def _rank(label: str, meaning: Hashable) -> tuple[Any, ...]:
     if isinstance(meaning, tuple):
         return (0, meaning)
     if isinstance(meaning, float):
@@ -113,7 +110,7 @@ def _rank(label: str, by_age: bool) -> tuple[Any, ...]:
 
 def _refuse_dates(labels: Sequence[str], field: str) -> None:
     dates = [label for label in labels if looks_like_date(label)]
-    if dates and _are_age_bands([label for label in labels if label not in dates]):
+    if dates and spelled_bands([label for label in labels if label not in dates]):
         raise InputError(
             f"A spreadsheet has turned age bands in field '{field}' into dates "
             f"({name_some(dates)}). Write them again, for example as '5 to 9'."

@@ -13,21 +13,22 @@ import pandas as pd
 
 # Ways to leave a cell empty. In a count, EMPTY_MEANS decides what they mean.
 EMPTY_MARKS = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "null", "<na>", "\\n"})
-# Statements that there is no value, as CDC WONDER and the Census Bureau make them.
-NO_DATA_MARKS = frozenset(
+# No data to the Census Bureau, but zero to Brazil's and many other statistical offices.
+DASHES = frozenset({"-", "--", "\u2013", "\u2014"})
+# Statements that there is no value, as CDC WONDER, the Census Bureau and Eurostat make them.
+NO_DATA_MARKS = DASHES | frozenset(
     {"missing", "not applicable", "not available", "no data", "unreliable", "n", "(x)", "(na)"}
-    | {"-", "--", "\u2013", "\u2014", "..", "...", "**", "***", "****", "*****"}
+    | {"..", "...", "\u2026", "**", "***", "****", "*****", ":"}
 )
-WITHHELD_MARKS = frozenset({"suppressed", "*", "withheld", "censored", "masked", "(s)", "(d)"})
-
-# Levels that stand for all the others together.
-TOTAL_WORDS = frozenset(
-    {"total", "all", "both", "both sexes", "all ages", "all races", "persons", "overall"}
+WITHHELD_MARKS = frozenset(
+    {"suppressed", "*", "withheld", "censored", "masked", "confidential", "(s)", "(d)", "[c]"}
 )
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 # As East Asian keyboards type a number.
 _FULL_WIDTH_NUMBER = re.compile(r"[\s\uff0b-\uff0e\uff10-\uff19]+")
+_STROKED = str.maketrans({"\u00f8": "o", "\u0142": "l", "\u0111": "d", "\u0131": "i"})
+_PUNCTUATION = re.compile(r"(?<!\d)[-'`_.,/\u2010-\u2018]|[-'`_.,/\u2010-\u2018](?!\d)")
 _SPREADSHEET_GUARD = re.compile(r'="([^"]*)"|\'(\d+)')
 
 
@@ -45,6 +46,13 @@ def tidy(text: str) -> str:
 def fold(text: str) -> str:
     """A key under which spellings that differ only in case or spacing are equal."""
     return " ".join(tidy(text).replace("\u2019", "'").casefold().split())
+
+
+def bare(text: str) -> str:
+    """A key that also ignores accents and punctuation."""
+    letters = unicodedata.normalize("NFKD", fold(text).translate(_STROKED))
+    unaccented = "".join(letter for letter in letters if not "\u0300" <= letter <= "\u036f")
+    return " ".join(_PUNCTUATION.sub(" ", unaccented).split())
 
 
 def to_label(value: Any) -> str | None:

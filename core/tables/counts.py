@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
+from .case_fields import EmptyCases
 from .cells import (
+    DASHES,
     EMPTY_MARKS,
     NO_DATA_MARKS,
     WITHHELD_MARKS,
@@ -21,7 +23,19 @@ from .cells import (
     fold,
     to_labels,
 )
-from .numbers import finite, in_areas, is_number, read_numbers
+from .numbers import (
+    POINT,
+    decimal_marks,
+    finite,
+    in_areas,
+    is_number,
+    is_text,
+    number_labels,
+    plain_number,
+    read_numbers,
+    unflagged,
+)
+from .plausible import doubt_fractions, refuse_missing_codes
 
 _BELOW = re.compile(r"(?:<|less than|fewer than|under) ?(\d{1,9})")
 _UP_TO = re.compile(r"(?:<=|=<|\u2264) ?(\d{1,9})|(\d{1,9}) or (?:fewer|less)")
@@ -91,7 +105,7 @@ def holds_counts(values: Iterable[Any]) -> bool:
     given = as_array(values)
     if given.dtype.kind in "iuf":
         return True
-    labels = distinct_labels(given)[1]
+    labels = [unflagged(label) for label in distinct_labels(given)[1]]
     words = [label for label in labels if not is_number(label)]
     return (
         len(words) < len(labels)
@@ -100,35 +114,53 @@ def holds_counts(values: Iterable[Any]) -> bool:
     )
 
 
+def rough_bounds(values: Iterable[Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the most that each cell can be, before anything is refused or logged."""
+    given = as_array(values)
+    if given.dtype.kind in "biuf":
+        numbers = given.astype(float)
+        known = np.isfinite(numbers) & (numbers >= 0)
+        return np.where(known, numbers, 0), np.where(known, numbers, np.inf)
+    codes, labels = distinct_labels(given)
+    labels = [unflagged(label) for label in labels]
+    decimal = next(iter(decimal_marks(labels)), POINT)
+    least, most = rough_bounds(np.array([float(plain_number(x, decimal) or "nan") for x in labels]))
+    return np.append(least, 0)[codes], np.append(most, np.inf)[codes]
+
+
 def parse_counts(
     values: Iterable[Any],
     field: str,
     ids: Sequence[str] | np.ndarray,
     *,
-    empty_is_censored: bool = False,
+    empty_means: EmptyCases = EmptyCases.NO_DATA,
     censor_min: int = 0,
     censor_max: int = 9,
     exposure: np.ndarray | None = None,
+    areas: np.ndarray | None = None,
     feedback: Feedback = LOGGED,
 ) -> Counts:
     """Reads numbers, empty cells and marks. `ids` name each row's area in messages.
 
     `exposure` is the expected count or the population. Where there is none, an empty cell
-    means no data whatever `empty_is_censored` says.
+    means no data whatever `empty_means` says. `areas` numbers each row's area in a long table.
     """
     if not 0 <= censor_min <= censor_max or censor_min % 1 or censor_max % 1:
         raise InputError(
             f"CENSOR_MIN ({censor_min:g}) and CENSOR_MAX ({censor_max:g}) must be whole numbers, "
             "0 or more, and in that order."
         )
-    codes, labels = distinct_labels(values)
-    numbers = np.append(read_numbers(labels, field, feedback), np.nan)
+    given = as_array(values)
+    codes, labels = number_labels(given, field, feedback)
+    read = read_numbers(labels, field, feedback, is_count=True) if is_text(given) else labels
+    numbers = np.append(np.array(read, dtype=float), np.nan)
+    as_zero = empty_means == EmptyCases.ZERO
     bounds = np.full((len(numbers), 2), np.nan)
     empty = np.arange(len(numbers)) == len(labels)
     unread = []
     for position in np.flatnonzero(np.isnan(numbers[:-1])):
         word = fold(labels[position])
-        empty[position] = word in EMPTY_MARKS
+        empty[position] = word in EMPTY_MARKS or (as_zero and word in DASHES)
         ends = censored_bounds(word, censor_min, censor_max)
         if ends and ends[0] <= ends[1]:
             bounds[position] = ends
@@ -138,7 +170,7 @@ def parse_counts(
         raise InputError(
             f"Field '{field}' must hold counts, but has {name_some(labels[i] for i in unread)}"
             f"{in_areas(np.isin(codes, unread), ids)}. Write a number, a range such as 1-9, "
-            "or Suppressed; or leave the cell empty."
+            "or Suppressed; or leave the cell empty. In a table, RECODE can do that."
         )
     counts = finite(numbers[codes], field, ids)
     if (counts < 0).any():
@@ -146,6 +178,15 @@ def parse_counts(
         raise InputError(
             f"Field '{field}' is negative ({codes_used}){in_areas(counts < 0, ids)}. If that is a "
             "code for a missing or withheld count, empty the cell or write Suppressed."
+        )
+    refuse_missing_codes(counts, field, ids, feedback, only_doubt=True)  # a city can have 999 cases
+    doubt_fractions(counts, field, ids, feedback)
+    dashes = [at for at, label in enumerate(labels) if label in DASHES]
+    if dashes and not as_zero:
+        feedback.warn(
+            f"In field '{field}', a dash is read as no data"
+            f"{in_areas(np.isin(codes, dashes), ids)}. "
+            "If the source writes it for zero, choose that an empty count is zero."
         )
 
     bounds, empty = bounds[codes], empty[codes]
@@ -158,8 +199,19 @@ def parse_counts(
                 f"{in_areas(unexposed, ids)}: read as no data."
             )
         empty &= exposure > 0
-    if empty_is_censored:
+    if empty_means == EmptyCases.CENSORED:
         bounds[empty] = censor_min, censor_max
+    elif as_zero and empty.any():
+        counts[empty] = 0
+        feedback.info(f"Field '{field}' has {empty.sum():,} empty, as zero{in_areas(empty, ids)}.")
+    elif empty_means == EmptyCases.ZERO_IN_AREAS_WITH_DATA and areas is not None:
+        empty &= np.isin(areas, areas[~np.isnan(counts) | ~np.isnan(bounds[:, 0])])
+        counts[empty] = 0
+        if empty.any():
+            feedback.warn(
+                f"Empty cells of '{field}' count as zero cases ({empty.sum():,})"
+                f"{in_areas(empty, ids)}. If they are withheld, set EMPTY_CASES."
+            )
     parsed = Counts(counts, bounds[:, 0], bounds[:, 1], field)
     _describe(parsed, ids, feedback)
     return parsed

@@ -13,7 +13,7 @@ from typing import IO
 
 from ..errors import InputError
 from ..feedback import Feedback
-from .layout import SAMPLE_ROWS, Row, before_notes
+from .header import SAMPLE_ROWS, Row, before_notes
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}  # first wins a tie
 _MARKS = (

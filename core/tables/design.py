@@ -14,7 +14,8 @@ from ..feedback import LOGGED, Feedback
 from .categories import categorize
 from .cells import EMPTY_MARKS, NO_DATA_MARKS, WITHHELD_MARKS, as_array, distinct_labels, fold
 from .columns import distinct_names
-from .numbers import in_areas, is_number, to_numbers
+from .numbers import in_areas, is_number, to_numbers, unflagged
+from .plausible import refuse_missing_codes
 
 MAX_LEVELS = 100
 _COLLINEAR = 1e-6  # of a column's spread, left once the others are accounted for
@@ -63,6 +64,7 @@ def _columns(
     if _holds_numbers(values):
         numbers = to_numbers(values, field, ids, feedback=feedback)
         _refuse_nulls(np.isnan(numbers), field, ids)
+        refuse_missing_codes(numbers, field, ids, feedback)
         return [(field, numbers)]
     categories = categorize(values, field, feedback=feedback)
     _refuse_nulls(categories.codes < 0, field, ids)
@@ -90,7 +92,7 @@ def _holds_numbers(values: np.ndarray) -> bool:
     if values.dtype.kind in "biuf":
         return True
     marks = EMPTY_MARKS | NO_DATA_MARKS | WITHHELD_MARKS
-    labels = distinct_labels(values)[1]
+    labels = [unflagged(label) for label in distinct_labels(values)[1]]
     numeric = np.array([is_number(label) for label in labels], dtype=bool)
     words = sum(fold(label) not in marks for label, known in zip(labels, numeric) if not known)
     return bool(numeric.any()) and (words == 0 or numeric.sum() > max(10, words))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,13 @@ from scipy import special
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
-from .cells import as_array, is_empty, to_labels
-from .columns import column
-from .counts import Counts, parse_counts
-from .expected_fields import CaseFields, EmptyCases
-from .ids import match_ids
-from .numbers import in_areas, to_numbers
-from .strata import Strata
+from .account import Account
+from .case_fields import CaseFields, EmptyCases
+from .cells import fold
+from .counts import Counts
+from .numbers import in_areas
 from .stratum_rates import internal_rates, reference_rates
-
-MAX_CELLS = 30_000_000  # areas times strata
+from .tally import CaseTables, Tally, read_tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +25,7 @@ class Expected:
     observed: Counts
     expected: np.ndarray  # NaN for an area with no population
     rates: pd.DataFrame  # the strata's fields, `population` and `rate`
+    account: Account
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
         """Observed, expected, and their ratio with its exact (Garwood) Poisson interval."""
@@ -48,36 +46,23 @@ class Expected:
 
 def expected_counts(
     ids: Sequence[str],
-    table: pd.DataFrame,
+    tables: CaseTables,
     fields: CaseFields,
     *,
-    population_table: pd.DataFrame | None = None,
     reference: pd.DataFrame | None = None,
     feedback: Feedback = LOGGED,
 ) -> Expected:
     """Each area's population times each stratum's rate: the map's own, or the reference's."""
-    counts = _read_cases(table, fields, feedback)
-    areas = match_ids(
-        ids, column(table, fields.area), fields.area, cases=counts.values, feedback=feedback
-    )
-    census, census_areas = table, areas
-    if population_table is not None:
-        census, area_field = population_table, fields.population_area or fields.area
-        census_areas = match_ids(ids, column(census, area_field), area_field, feedback=feedback)
-    census, census_areas = census[census_areas >= 0], census_areas[census_areas >= 0]
-    strata, census_strata = Strata.of(census, fields.strata, feedback)
-    strata.refuse_totals()
-    grid = _Grid(ids, strata)
-    people = _read_population(grid, census, census_areas, census_strata, fields, feedback)
-
-    rows = areas >= 0
-    row_strata = census_strata if population_table is None else strata.locate(table[rows], feedback)
-    empty = is_empty(column(table, fields.cases)) if fields.cases else ~rows
-    least, most = _bounds(counts, empty, areas, fields, ids, feedback)
-    least, most = (
-        grid.add_up(areas[rows], row_strata, bound[rows], "cases") for bound in (least, most)
-    )
-    _check_cases_have_people(grid, least, people, fields, feedback)
+    if reference is not None and not fields.strata:
+        fields = replace(fields, strata=_strata_of(reference, tables, fields, feedback))
+    tally = read_tally(ids, tables, fields, feedback)
+    strata, people = tally.strata, _people(tally, fields, feedback)
+    is_unknown = _unknown_strata(tally, fields, reference is not None)
+    if all(name in tally.cases.table for name in strata.fields):
+        least, most = tally.cases_by_cell(fields)
+    else:
+        least, most = _by_area_alone(tally, fields, people)
+    _check_cases_have_people(tally, least, people, is_unknown, fields, feedback)
     # Where there is no row of cases, a population means zero cases; with none, no data.
     known = ~np.isnan(people).all(axis=1)
     least[~known] = most[~known] = np.nan
@@ -85,124 +70,153 @@ def expected_counts(
 
     if reference is None:
         rates = internal_rates(strata, least, most, people, feedback)
+        rates = _with_unknown_shared_out(
+            tally, is_unknown, rates, np.where(np.isnan(least), 0, people)
+        )
     else:
         rates = reference_rates(strata, reference, fields, people, feedback)
     expected = np.where(known, people @ rates, np.nan)
-    observed = Counts.between(least.sum(axis=1), most.sum(axis=1))
-    _compare_totals(observed, expected, ids, len(strata), feedback)
-    by_stratum = strata.as_table().assign(population=people.sum(axis=0), rate=rates)
-    return Expected(observed, expected, by_stratum)
-
-
-class _Grid:
-    """Areas by strata."""
-
-    def __init__(self, ids: Sequence[str], strata: Strata) -> None:
-        self.ids, self.strata, self.shape = as_array(ids), strata, (len(ids), len(strata))
-        if len(ids) * len(strata) > MAX_CELLS:
-            raise InputError(
-                f"{len(ids):,} areas by {len(strata):,} strata are more than {MAX_CELLS:,} cells, "
-                "the limit. Choose fewer STRATA."
-            )
-
-    def add_up(
-        self, areas: np.ndarray, strata: np.ndarray, values: np.ndarray, what: str
-    ) -> np.ndarray:
-        lost = (strata < 0) & (values > 0)
-        if lost.any():
-            raise InputError(
-                f"Rows with {what} belong to no stratum of the population"
-                f"{in_areas(lost, self.ids[areas])}. Check that {name_some(self.strata.fields)} "
-                "are filled in, or remove these rows."
-            )
-        cells = (areas * self.shape[1] + strata)[strata >= 0]
-        totals = np.bincount(cells, values[strata >= 0], self.shape[0] * self.shape[1])
-        return totals.astype(float).reshape(self.shape)
-
-
-def _read_cases(table: pd.DataFrame, fields: CaseFields, feedback: Feedback) -> Counts:
-    if not fields.cases:
-        feedback.info("No field of cases is given, so each row counts as one case.")
-        return Counts.exact(np.ones(len(table)))
-    return parse_counts(
-        column(table, fields.cases),
-        fields.cases,
-        list(to_labels(column(table, fields.area))),
-        empty_is_censored=fields.empty == EmptyCases.CENSORED,
-        censor_min=fields.censor_min,
-        censor_max=fields.censor_max,
-        feedback=feedback,
+    unplaced = (
+        np.bincount(tally.cases.area[is_unknown], np.nan_to_num(bound[is_unknown]), len(ids))
+        for bound in tally.counts.bounds()
     )
+    observed = Counts.between(*(x.sum(axis=1) + y for x, y in zip((least, most), unplaced)))
+    _compare_totals(observed, expected, ids, len(strata), feedback)
+    without_data = np.isnan(observed.bounds()[0])[tally.cases.area]
+    tally.account.leave_out(tally.cases.cases[without_data], "are in areas with a count missing")
+    tally.account.announce(feedback)
+    by_stratum = strata.as_table().assign(population=people.sum(axis=0), rate=rates)
+    return Expected(observed, expected, by_stratum, tally.account)
 
 
-def _bounds(
-    counts: Counts,
-    empty: np.ndarray,
-    areas: np.ndarray,
-    fields: CaseFields,
-    ids: Sequence[str],
-    feedback: Feedback,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The least and the most cases in each row; NaN for no data."""
-    least, most = counts.bounds()
-    zero = empty & np.isnan(least) & (areas >= 0) & (fields.empty != EmptyCases.NO_DATA)
-    if fields.empty == EmptyCases.ZERO_IN_AREAS_WITH_DATA:
-        zero &= np.isin(areas, areas[~np.isnan(least)])
-    if zero.any():
+def _strata_of(
+    reference: pd.DataFrame, tables: CaseTables, fields: CaseFields, feedback: Feedback
+) -> tuple[str, ...]:
+    """A dialog offers only the cases' columns as STRATA, so those that they lack are found."""
+    if tables.people is None:
+        return ()
+    taken = {*map(fold, (*tables.cases, fields.population, fields.population_area, "fid"))}
+    shared = {*map(fold, tables.people)} - taken
+    strata = tuple(name for name in reference if fold(name) in shared)
+    if strata:
+        feedback.info(f"The strata are {name_some(strata)}, as in the people and the rates.")
+    return strata
+
+
+def _people(tally: Tally, fields: CaseFields, feedback: Feedback) -> np.ndarray:
+    rows = tally.people
+    _refuse_strays(
+        (tally.people_stratum < 0) & (tally.population > 0), "a population", tally, rows.area_names
+    )
+    if tally.is_repeated.any():
         feedback.warn(
-            f"Empty cells of '{fields.cases}' count as zero cases ({np.count_nonzero(zero):,})"
-            f"{in_areas(zero, as_array(ids)[areas])}. If they are withheld, set EMPTY_CASES."
+            "Populations are added up where an area and stratum has several rows"
+            f"{in_areas(tally.is_repeated, rows.area_names)}, and no other column tells them apart. "
+            "That is right for years or finer groups, but not for duplicates."
         )
-    return np.where(zero, 0, least), np.where(zero, 0, most)
-
-
-def _read_population(
-    grid: _Grid,
-    table: pd.DataFrame,
-    areas: np.ndarray,
-    strata: np.ndarray,
-    fields: CaseFields,
-    feedback: Feedback,
-) -> np.ndarray:
-    """People in each cell; NaN where no row gives a number."""
-    field, names = fields.population, grid.ids[areas]
-    people = to_numbers(column(table, field), field, names, feedback=feedback)
-    if (people < 0).any():
-        raise InputError(f"Field '{field}' is negative{in_areas(people < 0, names)}. Correct it.")
-    given = ~np.isnan(people)
-    totals = grid.add_up(areas[given], strata[given], people[given], "a population")
-    given &= strata >= 0
-    rows = grid.add_up(areas[given], strata[given], np.ones(np.count_nonzero(given)), "people")
-    if (rows > 1).any():
-        feedback.warn(
-            f"Populations are added up where an area and stratum has several rows (up to "
-            f"{rows.max():.0f}){in_areas((rows > 1).any(axis=1), grid.ids)}. That is right for "
-            "years or finer groups, but not for duplicates."
+    people = tally.people_by_cell()
+    gaps = np.isnan(people).any(axis=1) & ~np.isnan(people).all(axis=1)
+    has_zeros = (tally.counts.bounds()[0] == 0).any()
+    if gaps.any() and tally.is_one_table and not has_zeros and fields.empty == EmptyCases.ZERO:
+        raise InputError(
+            f"No count is zero, and rows are omitted{in_areas(gaps, rows.ids)}. Their people are "
+            "omitted with them, so the expected counts would be wrong. Give everyone as "
+            "POPULATION_TABLE."
         )
-    gaps = (rows == 0).any(axis=1) & rows.any(axis=1)
     if gaps.any():
         feedback.warn(
-            f"Some strata have no population given{in_areas(gaps, grid.ids)}, and count as having "
+            f"Some strata have no population given{in_areas(gaps, rows.ids)}, and count as having "
             "no people. A stratum with people needs a row even if it has no cases."
         )
-    return np.where(rows > 0, totals, np.nan)
+    return people
+
+
+def _unknown_strata(tally: Tally, fields: CaseFields, has_reference: bool) -> np.ndarray:
+    """The rows of cases that count for their area, though their stratum is not known."""
+    rows, is_unknown = tally.cases, (tally.case_levels < 0).any(axis=1)
+    absent = [name for name in tally.strata.fields if name not in rows.table]
+    if absent and not has_reference:
+        raise InputError(
+            f"The cases have no {name_some(absent)}, so the strata's rates are unknown. Their "
+            f"columns are {name_some(rows.table.columns, 20)}. Give REFERENCE rates."
+        )
+    if absent:
+        rows.feedback.info(f"The cases have no {name_some(absent)}, so they are added up by area.")
+        return is_unknown
+    strays = ~is_unknown & (tally.strata.find(tally.case_levels) < 0)
+    _refuse_strays(strays & (tally.counts.bounds()[1] > 0), "cases", tally, rows.area_names)
+    if lost := rows.cases[is_unknown].sum():
+        lacking = np.array(tally.strata.fields)[(tally.case_levels < 0).any(axis=0)]
+        tally.account.remark(lost, f"are of unknown {name_some(lacking)}")
+        rows.feedback.warn(
+            f"{lost:,.10g} cases are of unknown {name_some(lacking)}. They count for their areas"
+            + ("." if has_reference else ", and for the rates they are shared out like the others.")
+        )
+    return is_unknown
+
+
+def _by_area_alone(
+    tally: Tally, fields: CaseFields, people: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """No cell has cases of its own. An area with no row gets what an omitted row means."""
+    least, most = np.zeros(people.shape), np.zeros(people.shape)
+    areas = tally.cases.area
+    least[:, 0] = most[:, 0] = 0 * np.bincount(areas, tally.counts.bounds()[0], len(people))
+    omitted = (np.bincount(areas, minlength=len(people)) == 0) & bool(fields.cases)
+    least[omitted, 0], most[omitted, 0] = fields.omitted_bounds
+    return least, most
+
+
+def _with_unknown_shared_out(
+    tally: Tally, is_unknown: np.ndarray, rates: np.ndarray, at_risk: np.ndarray
+) -> np.ndarray:
+    """In proportion to the known cases, among the strata that fit what is known of each."""
+    if not is_unknown.any():
+        return rates
+    people = at_risk.sum(axis=0)
+    kinds, kind = np.unique(tally.case_levels[is_unknown], axis=0, return_inverse=True)
+    cases = np.bincount(
+        kind.ravel(), np.nan_to_num(np.mean(tally.counts.bounds(), axis=0))[is_unknown]
+    )
+    added = np.zeros(len(rates))
+    for levels, count in zip(kinds, cases):
+        fits = ((tally.strata.combinations == levels) | (levels < 0)).all(axis=1)
+        shares = next(x for x in (fits * rates * people, fits * people, people) if x.any())
+        added += count * shares / shares.sum()
+    return rates + added / np.maximum(people, 1e-300)
+
+
+def _refuse_strays(strays: np.ndarray, what: str, tally: Tally, names: np.ndarray) -> None:
+    if strays.any():
+        raise InputError(
+            f"Rows with {what} belong to no stratum of the population{in_areas(strays, names)}. "
+            f"Check that {name_some(tally.strata.fields)} are filled in, or leave these rows out "
+            "with FILTER."
+        )
 
 
 def _check_cases_have_people(
-    grid: _Grid, cases: np.ndarray, people: np.ndarray, fields: CaseFields, feedback: Feedback
+    tally: Tally,
+    cases: np.ndarray,
+    people: np.ndarray,
+    is_unknown: np.ndarray,
+    fields: CaseFields,
+    feedback: Feedback,
 ) -> None:
-    nobody = ~(people > 0)
+    ids, nobody = tally.cases.ids, ~(people > 0)
     impossible = (cases > 0) & (np.isnan(people) | nobody.all(axis=0) | nobody.all(axis=1)[:, None])
+    unplaced = np.bincount(tally.cases.area, tally.cases.cases * is_unknown, len(ids)) > 0
+    impossible[unplaced & nobody.all(axis=1)] = True
     if impossible.any():
         raise InputError(
-            f"There are cases but no '{fields.population}'"
-            f"{in_areas(impossible.any(axis=1), grid.ids)}, in the strata "
-            f"{grid.strata.names(impossible.any(axis=0))}. Add the population, or remove the cases."
+            f"There are cases but no '{fields.population}'{in_areas(impossible.any(axis=1), ids)}, "
+            f"in the strata {tally.strata.names(impossible.any(axis=0))}. Add the population, or "
+            "leave the cases out with FILTER."
         )
     crowded = (cases > people).any(axis=1)
     if crowded.any():
         feedback.warn(
-            f"A stratum has more cases than people{in_areas(crowded, grid.ids)}. "
+            f"A stratum has more cases than people{in_areas(crowded, ids)}. "
             "The cases are kept; check that CASES and POPULATION are not swapped."
         )
 

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import importlib
 import zipfile
 from pathlib import Path
+from types import ModuleType
+
+from ..errors import EngineError
 
 TEXT = (".csv", ".tsv", ".tab", ".txt")
-WORKBOOK = (".xlsx", ".xlsm")
-SAS = (".xpt", ".xport")
+WORKBOOK = (".xlsx", ".xlsm", ".xls")
+STATISTICAL = (".xpt", ".xport", ".sas7bdat", ".dta", ".sav", ".zsav")
+READABLE = TEXT + WORKBOOK + STATISTICAL
+R = (".rds", ".rda", ".rdata")  # taken only to say how to export them
 
 
 def suffix(name: str | Path) -> str:
@@ -18,10 +24,20 @@ def suffix(name: str | Path) -> str:
 def is_table_file(path: str | Path) -> bool:
     """Whether a file is the table reader's to read, rather than QGIS's."""
     if suffix(path) == ".gz":
-        return suffix(Path(path).stem) in TEXT + WORKBOOK + SAS
+        return suffix(Path(path).stem) in READABLE
     if suffix(path) == ".zip":
         return _holds_only_tables(Path(path))
-    return suffix(path) in TEXT + WORKBOOK + SAS
+    return suffix(path) in READABLE + R
+
+
+def reader_package(name: str, file: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise EngineError(
+            f"Reading '{file}' needs the package {name}. Run the Set up algorithm, or save the "
+            f"table as CSV. The cause: {error}"
+        ) from error
 
 
 def _holds_only_tables(path: Path) -> bool:
@@ -31,4 +47,4 @@ def _holds_only_tables(path: Path) -> bool:
     except (OSError, zipfile.BadZipFile):
         return False
     layers = {".shp", ".gpkg", ".geojson", ".gdbtable"}
-    return not suffixes & layers and bool(suffixes & set(TEXT + WORKBOOK + SAS))
+    return not suffixes & layers and bool(suffixes & set(READABLE))

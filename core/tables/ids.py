@@ -11,13 +11,16 @@ import numpy as np
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
-from .cells import as_array, distinct_labels, fold, to_label
+from .cells import as_array, bare, distinct_labels, fold, to_label
 
 _SCIENTIFIC = re.compile(r"(\d)(?:[.,](\d+))?[eE]\+(\d{1,2})")
 _NUMBER = re.compile(r"0*(\d+?)(?:[.,](\d*?)0*)?", re.ASCII)
 _GROUPED = re.compile(r"\d{1,3}(?:[, ]\d{3})+", re.ASCII)
 _CENSUS_PREFIX = re.compile(r"\d{3}[0-9a-z]{2}(?:[0-9a-z]{2})?us(?=\d)|zcta5? ?(?=\d)")
 _ZIP_PLUS_FOUR = re.compile(r"(\d{3,5}) ?[- ] ?\d{4}|(\d{5})\d{4}", re.ASCII)
+_CODE = r"[a-z]{0,3}\d[\da-z]*"
+_CODE_AND_NAME = re.compile(rf"({_CODE})[ :_-]+[^\W\d].*|.*[^\W\d].* [(\[]({_CODE})[)\]]")
+_SHORTEST_CHECKED = 6  # digits of a code that ends in a check digit
 _LISTED = 20
 
 
@@ -97,6 +100,7 @@ _READINGS: tuple[tuple[str, Callable[[str], str], Callable[[str], str]], ...] = 
     ("leading zeros and number formats", _without_zeros, _without_zeros),
     ("the Census prefix", _without_prefix, _without_prefix),
     ("the last four digits of ZIP+4", _without_prefix, _five_digit_zip),
+    ("accents and punctuation", bare, bare),
 )
 
 
@@ -106,6 +110,63 @@ def locate_ids(
     """Each value's position in `ids`, or -1. It logs how spellings were matched, and no more."""
     codes, labels = distinct_labels(values)
     refuse_rounded(labels, field)
+    positions = _by_spelling(ids, labels, field, feedback)
+    # These readings could match a stray by chance, so each is for a whole field or for nothing.
+    if (positions < 0).all():
+        own, given = _codes_of(ids, field), _codes_of(labels, field)
+        ignored = ["the names beside the codes"] * (own != list(ids) or given != labels)
+        if ignored:
+            positions = _by_spelling(own, given, field, feedback)
+        if (positions < 0).all():
+            positions = _by_check_digit(own, given)
+            ignored.append("the check digit")
+        matched = np.flatnonzero(positions >= 0)
+        if len(matched):
+            _note_matches(" and ".join(ignored), labels, matched, ids, positions, field, feedback)
+    return positions[codes]
+
+
+def _codes_of(labels: Sequence[str], field: str) -> list[str]:
+    """The code in each `420010 Abelardo Luz`, where most labels are so."""
+    found = [_CODE_AND_NAME.fullmatch(fold(label)) for label in labels]
+    codes = [(parts[1] or parts[2]) if parts else "" for parts in found]
+    if 2 * sum(map(bool, codes)) <= len(labels):
+        return list(labels)
+    # Where codes have one width, a footnote such as "1 Provisional" has none.
+    width, count = Counter(map(len, filter(None, codes))).most_common(1)[0]
+    if any(code.startswith("0") for code in codes) or (width > 3 and 2 * count > len(labels)):
+        codes = [code if len(code) >= width else "" for code in codes]
+    named: dict[str, str] = {}
+    for code, label in zip(codes, labels):
+        if code and bare(named.setdefault(code, label)) != bare(label):
+            raise InputError(
+                f"With field '{field}', one code stands for both '{named[code]}' and '{label}'. "
+                "Keep one kind of area with FILTER, or give them one name with RECODE."
+            )
+    return [code or label for code, label in zip(codes, labels)]
+
+
+def _by_check_digit(ids: Sequence[str], labels: Sequence[str]) -> np.ndarray:
+    """One side has a further digit that tells no two codes apart, as Brazil's have."""
+    positions = np.full(len(labels) + 1, -1)
+    numeric = [[x for x in side if x.isdecimal()] for side in (ids, labels)]
+    if not all(numeric):
+        return positions
+    short, long = sorted(Counter(map(len, side)).most_common(1)[0][0] for side in numeric)
+    longer = [x for side in numeric for x in side if len(x) == long]
+    is_redundant = len({x[:-1] for x in longer}) == len(longer)
+    if long == short + 1 >= _SHORTEST_CHECKED and is_redundant:
+        owners = {x[:short]: at for at, x in enumerate(ids) if len(x) in (short, long)}
+        found = [owners.get(x[:short], -1) if len(x) in (short, long) else -1 for x in labels]
+        if 2 * sum(at >= 0 for at in found) > min(len(ids), len(labels)):
+            positions[:-1] = found
+    return positions
+
+
+def _by_spelling(
+    ids: Sequence[str], labels: Sequence[str], field: str, feedback: Feedback
+) -> np.ndarray:
+    """Each label's position in `ids`, and a last entry of -1 for empty rows."""
     positions = np.full(len(labels) + 1, -1)
     pending = list(range(len(labels)))
     for ignored, id_key, value_key in _READINGS:
@@ -115,7 +176,8 @@ def locate_ids(
         for position, name in enumerate(ids):
             owners[id_key(name)].append(position)
         if value_key is _five_digit_zip and any(len(key) > 5 for key in owners):
-            break
+            continue
+        owners.pop("", None)
         found = {label: owners.get(value_key(labels[label]), []) for label in pending}
         pending = [label for label, fits in found.items() if not fits]
         matched = {label: fits for label, fits in found.items() if fits}
@@ -127,12 +189,37 @@ def locate_ids(
                 )
             positions[label] = fits[0]
         if matched and ignored:
-            label = next(iter(matched))
-            feedback.info(
-                f"Ids in field '{field}' matched by ignoring {ignored}: {len(matched):,}, such as "
-                f"'{labels[label]}' with '{ids[positions[label]]}'."
-            )
-    return positions[codes]
+            _note_matches(ignored, labels, list(matched), ids, positions, field, feedback)
+        if matched and value_key is bare:
+            _warn_of_namesakes(labels, list(matched), positions, field, feedback)
+    return positions
+
+
+def _note_matches(
+    ignored: str,
+    labels: Sequence[str],
+    matched: Sequence[int] | np.ndarray,
+    ids: Sequence[str],
+    positions: np.ndarray,
+    field: str,
+    feedback: Feedback,
+) -> None:
+    feedback.info(
+        f"Ids in field '{field}' matched by ignoring {ignored}: {len(matched):,}, such as "
+        f"'{labels[matched[0]]}' with '{ids[positions[matched[0]]]}'."
+    )
+
+
+def _warn_of_namesakes(
+    labels: Sequence[str], loose: list[int], positions: np.ndarray, field: str, feedback: Feedback
+) -> None:
+    """Two places can differ by an accent alone, and the map may have only one of them."""
+    taken = np.isin(positions[loose], np.delete(positions, loose))
+    if taken.any():
+        feedback.caution(
+            f"In field '{field}', {name_some(labels[at] for at in np.array(loose)[taken])} joins "
+            "an area that other rows spell with other accents. Check that it is the same place."
+        )
 
 
 def match_ids(
@@ -163,7 +250,7 @@ def refuse_repeats(ids: Sequence[str], positions: np.ndarray, field: str) -> Non
     if repeated:
         raise InputError(
             f"Field '{field}' has more than one row for {name_some(repeated)}, where one row for "
-            "each area is expected. Remove the duplicates, or filter or add up the rows first."
+            "each area is expected. Keep one with FILTER, or add them up with SUM_FIELDS."
             f"{_rounding_hint(repeated)}"
         )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,15 @@ import pandas as pd
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
 from .cells import as_array, distinct_labels, to_labels
-from .column_types import for_layer
-from .columns import column, distinct_names, find_name
+from .column_types import for_layer, with_recoded_numbers
+from .columns import choose_names, column, distinct_names, find_name
 from .counts import Counts, holds_counts, parse_counts
 from .crosswalk import Crosswalk
 from .ids import locate_ids, refuse_repeats, report_matches
 from .numbers import in_areas
+from .prepare import Rows
+from .recode import recode
+from .words import names_a_count
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,15 +51,24 @@ def join_table(
     *,
     crosswalk: Crosswalk | None = None,
     sum_fields: Sequence[str] = (),
+    keep: np.ndarray | None = None,
+    rules: str = "",
+    find_totals: bool = True,
+    shown: Sequence[str] = (),
     feedback: Feedback = LOGGED,
 ) -> Join:
     """One row for each area.
 
     Several rows for one id are an error, unless `sum_fields` says what to add up. Rows that a
     crosswalk brings together are added up in `sum_fields`, or else in every field of numbers.
+    `keep` is the filter. With `shown`, the other columns only tell rows apart, and are not joined.
     """
-    table = table.reset_index(drop=True)
     id_field = find_name(list(table.columns), id_field)
+    summed = [find_name(list(table.columns), name) for name in sum_fields]
+    prepared = _prepared(table, id_field, summed, keep, rules, find_totals, feedback)
+    table = with_recoded_numbers(prepared.table, rules).reset_index(drop=True)
+    if shown:
+        table = table[choose_names(list(table.columns), [id_field, *shown, *summed], "The table")]
     codes = to_labels(column(table, id_field))
     if crosswalk is None:
         areas = locate_ids(ids, codes, id_field, feedback=feedback)
@@ -73,11 +85,11 @@ def join_table(
 
     found = areas >= 0
     matched = np.bincount(areas[found], minlength=len(ids)) > 0
-    summed = [find_name(list(table.columns), name) for name in sum_fields]
     gathered = _gather(ids, table, id_field, routes[found], summed, feedback)
     lost = table.iloc[rows[~found]].drop(columns=id_field)
     _report_losses(table, lost, shares[~found], feedback)
     feedback.info(f"Areas with a match: {np.count_nonzero(matched):,} of {len(ids):,}.")
+    _account(prepared, areas, prepared.cases[rows] * shares, gathered)
 
     sides = ["table"] * len(lost) + ["layer"] * np.count_nonzero(~matched)
     unmatched = lost.reset_index(drop=True).reindex(range(len(sides)))
@@ -85,6 +97,41 @@ def join_table(
     unmatched.insert(0, "id", as_array([*codes[rows[~found]], *as_array(ids)[~matched]]))
     unmatched.insert(0, "side", as_array(sides))
     return Join(for_layer(gathered), matched, for_layer(unmatched), id_field)
+
+
+def _prepared(
+    table: pd.DataFrame,
+    id_field: str,
+    summed: Sequence[str],
+    keep: np.ndarray | None,
+    rules: str,
+    find_totals: bool,
+    feedback: Feedback,
+) -> Rows:
+    """With nothing to add up, a rule empties cells and leaves out no row."""
+    if not summed:
+        table, rules = recode(table, rules, feedback), ""
+    counts = [
+        x for x in table if x != id_field and names_a_count(str(x)) and holds_counts(table[x])
+    ]
+    rows = Rows.of(table, summed or counts[:1], keep=keep, rules=rules, feedback=feedback)
+    if not (summed and find_totals):
+        return rows
+    codes, labels = distinct_labels(rows.table[id_field])
+    rows = replace(rows.placed(["", *labels], codes + 1), id_field=id_field).without_totals()
+    rows.added_over((), "the table")
+    return rows
+
+
+def _account(prepared: Rows, areas: np.ndarray, cases: np.ndarray, joined: pd.DataFrame) -> None:
+    """For the first field that is added up, or else the first that is named as a count."""
+    if not prepared.measures or prepared.measures[0] not in joined:
+        return
+    account, field = prepared.account, prepared.measures[0]
+    account.leave_out(cases[areas < 0], "match no area")
+    is_unknown = joined[field].isna().to_numpy()[areas] & (areas >= 0)
+    account.leave_out(cases[is_unknown], "are beside a missing count")
+    account.announce(prepared.feedback, subject=f"'{field}'")
 
 
 def _gather(

@@ -1,34 +1,33 @@
-"""The one reader of table files: delimited text, Excel and SAS transport, packed or not."""
+"""The one reader of table files: text, Excel, Stata, SPSS and SAS, packed or not."""
 
 from __future__ import annotations
 
 import gzip
 import zipfile
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
-from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
-import numpy as np
 import pandas as pd
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
-from . import formats, sas
-from .column_types import typed_frame
+from . import formats, sas, statistical, workbook
+from .cells import fold
+from .collecting import collect
+from .column_types import Uses, typed_frame
 from .columns import choose_names, find_name
 from .delimited import as_text, find_encoding, text_rows
 from .formats import is_table_file
-from .layout import Layout, Row
-from .workbook import workbook_rows
+from .labels import Codebook
+from .layout import Layout
 
-__all__ = ["is_table_file", "read_table"]
+__all__ = ["Uses", "is_table_file", "read_table"]
 
-MAX_CELLS = 100_000_000
-_CELLS_AT_ONCE = 200_000
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_R_SIGNATURES = (b"RDX", b"RDA", b"X\n\0\0\0")
+_WEB_PAGES = (b"<html", b"<!doctype", b"<?xml", b"<table")
 
 
 def read_table(
@@ -38,7 +37,7 @@ def read_table(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-    keep_marks: bool = False,
+    uses: Uses = Uses(),  # noqa: B008
     first_cells: int | None = None,
     feedback: Feedback = LOGGED,
 ) -> pd.DataFrame:
@@ -46,9 +45,8 @@ def read_table(
 
     A column of numbers is numeric, with NaN for empty cells. Any other is text, with None: so
     are codes with leading zeros, and counts of which some are `Suppressed`. `sheet` names a
-    workbook's sheet or an archive's file. `encoding` and `decimal` replace what is detected.
-    With `keep_marks`, a column with `Missing` stays text too, to tell that from an empty cell.
-    With `first_cells`, only the rows at the top are read, until they hold about so many.
+    workbook's sheet, a data set or an archive's file. `encoding` and `decimal` replace what is
+    detected. With `first_cells`, only the rows at the top are read, until they hold about so many.
     """
     file = Path(path).name
     try:
@@ -56,28 +54,36 @@ def read_table(
             packed = stack.enter_context(Path(path).open("rb"))
             stream, sheet = _unpacked(packed, sheet, file, stack, feedback)
             start = _peek(stream)
+            _refuse_other_formats(start, file)
             if start.startswith(sas.SIGNATURE):
-                frame = sas.read_transport(stream, columns, file, feedback, first_cells)
-            elif start.startswith(_OLD_EXCEL):
-                raise InputError(
-                    f"'{file}' is an old or password-protected Excel file. Save it as .xlsx or CSV."
+                frame = sas.read_transport(stream, columns, sheet, file, feedback, first_cells)
+            elif kind := statistical.format_of(start):
+                itself = Path(path) if stream is packed else None
+                frame = statistical.read_statistical(
+                    stream, kind, itself, columns, file, encoding, feedback, first_cells
                 )
             else:
-                if start.startswith(b"PK\x03\x04"):
-                    rows, separator = workbook_rows(stream, sheet, file, feedback), ","
+                if start.startswith((workbook.NEW, workbook.OLD)):
+                    is_old, separator = start.startswith(workbook.OLD), ","
+                    rows = workbook.workbook_rows(stream, is_old, sheet, file, feedback)
                 else:
                     encoding = encoding or find_encoding(stream, file, feedback)
                     text = stack.enter_context(as_text(stream, encoding))
                     rows, separator = text_rows(text, file, feedback)
-                cells = _collect(rows, columns, file, feedback, first_cells)
+                layout = Layout(rows, file, feedback)
+                names = choose_names(layout.names, columns, file)
                 frame = typed_frame(
-                    cells,
+                    collect(layout, names, file, feedback, first_cells),
                     file,
+                    key=layout.names[0],
                     separator=separator,
                     decimal=decimal,
-                    keep_marks=keep_marks,
+                    uses=uses,
                     feedback=feedback,
                 )
+                if layout.descriptions:
+                    described = {fold(name): text for name, text in layout.descriptions.items()}
+                    frame.attrs["codebook"] = Codebook(descriptions=described)
     except UnicodeError as error:
         raise InputError(
             f"'{file}' cannot be read as {encoding} text. Save it as UTF-8, or give its ENCODING "
@@ -99,6 +105,19 @@ def _peek(stream: IO[bytes]) -> bytes:
     return start
 
 
+def _refuse_other_formats(start: bytes, file: str) -> None:
+    if formats.suffix(file) in formats.R or start.startswith(_R_SIGNATURES):
+        raise InputError(
+            f"'{file}' is in R's own format. Open it in R with readRDS() or load(), and export the "
+            'table with write.csv(x, "table.csv", row.names = FALSE).'
+        )
+    if start.lstrip(b"\xef\xbb\xbf \r\n").lower().startswith(_WEB_PAGES):
+        raise InputError(
+            f"'{file}' is a web page or XML, whatever its name. Open it in a spreadsheet, and save "
+            "it as .xlsx or CSV."
+        )
+
+
 def _unpacked(
     stream: IO[bytes], sheet: str | None, file: str, stack: ExitStack, feedback: Feedback
 ) -> tuple[IO[bytes], str | None]:
@@ -114,7 +133,7 @@ def _unpacked(
         return stream, sheet
     tables = _tables_in(archive)
     if not tables:
-        raise InputError(f"'{file}' holds no CSV, TSV, xlsx or xpt file.")
+        raise InputError(f"'{file}' holds no CSV, Excel, Stata, SPSS or SAS file.")
     if len(tables) > 1:
         if not sheet:
             raise InputError(
@@ -134,39 +153,8 @@ def _tables_in(archive: zipfile.ZipFile) -> list[str]:
     tables = [
         name
         for name in archive.namelist()
-        if formats.suffix(name) in formats.TEXT + formats.WORKBOOK + formats.SAS
-        and not PurePosixPath(name).name.startswith(".")
+        if formats.suffix(name) in formats.READABLE and not PurePosixPath(name).name.startswith(".")
     ]
     # A download's data comes with a read-me, and the Census Bureau's with column descriptions.
     data = [name for name in tables if "metadata" not in name.lower()]
     return [name for name in data if formats.suffix(name) != ".txt"] or data or tables
-
-
-def _collect(
-    rows: Iterable[Row],
-    columns: Sequence[str] | None,
-    file: str,
-    feedback: Feedback,
-    first_cells: int | None,
-) -> dict[str, np.ndarray]:
-    """The chosen columns' text, read in blocks so that the rest of the file is never held."""
-    layout = Layout(rows, file, feedback)
-    names = choose_names(layout.names, columns, file)
-    positions = [layout.names.index(name) for name in names]
-    blocks: list[list[np.ndarray]] = [[np.empty(0, dtype=object)] for _ in names]
-    body, count = layout.rows(), 0
-    while block := list(islice(body, max(1, _CELLS_AT_ONCE // len(layout.names)))):
-        feedback.step()
-        count += len(block) * len(names)
-        if count > MAX_CELLS:
-            raise InputError(
-                f"'{file}' has more than {MAX_CELLS:,} cells, the limit. Choose fewer COLUMNS in "
-                "Import table."
-            )
-        grid = np.array(block, dtype=object)
-        for kept, position in zip(blocks, positions):
-            codes, distinct = pd.factorize(grid[:, position])
-            kept.append(distinct[codes])  # equal cells now share one string
-        if first_cells is not None and count >= first_cells:
-            break
-    return {name: np.concatenate(kept) for name, kept in zip(names, blocks)}

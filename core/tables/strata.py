@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, name_some
+from ..errors import name_some
 from ..feedback import Feedback
 from .categories import categorize, match_levels
-from .cells import TOTAL_WORDS, as_array, fold
+from .cells import as_array
 from .columns import column
 
 
@@ -33,27 +33,22 @@ class Strata:
         complete = codes[(codes >= 0).all(axis=1)]
         combinations = np.unique(complete, axis=0) if fields else np.zeros((1, 0), dtype=np.int64)
         strata = cls(tuple(fields), tuple(each.levels for each in found), combinations)
-        return strata, strata._find(codes)
+        return strata, strata.find(codes)
 
     def __len__(self) -> int:
         return len(self.combinations)
 
-    def refuse_totals(self) -> None:
-        for field, levels in zip(self.fields, self.levels):
-            totals = [level for level in levels if fold(level) in TOTAL_WORDS]
-            if totals and len(levels) > 1:
-                raise InputError(
-                    f"Field '{field}' has the level {name_some(totals)} beside its parts, so "
-                    "people would be counted twice. Remove those rows."
-                )
-
     def locate(self, table: pd.DataFrame, feedback: Feedback) -> np.ndarray:
         """Each row's stratum in another table, or -1. An unknown level is an error."""
+        return self.find(self.codes_in(table, feedback))
+
+    def codes_in(self, table: pd.DataFrame, feedback: Feedback) -> np.ndarray:
+        """(rows, fields) positions in `levels`; -1 where a field is empty."""
         codes = [
             match_levels(column(table, field), levels, field, feedback=feedback)
             for field, levels in zip(self.fields, self.levels)
         ]
-        return self._find(_side_by_side(codes, len(table)))
+        return _side_by_side(codes, len(table))
 
     def as_table(self) -> pd.DataFrame:
         named = zip(self.fields, self.levels, self.combinations.T)
@@ -67,7 +62,8 @@ class Strata:
             for combination in self.combinations[chosen]
         )
 
-    def _find(self, codes: np.ndarray) -> np.ndarray:
+    def find(self, codes: np.ndarray) -> np.ndarray:
+        """The stratum that each row of `codes` makes, or -1."""
         if not self.fields:
             return np.zeros(len(codes), dtype=np.int64)
         known = pd.MultiIndex.from_arrays(list(self.combinations.T))

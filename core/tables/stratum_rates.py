@@ -8,9 +8,12 @@ from scipy import stats
 
 from ..errors import InputError, name_some
 from ..feedback import Feedback
-from .cells import fold
+from .ages import band_name, spelled_bands
+from .banding import bands_of_numbers, containment, finest_tiling, merged, span, within
+from .case_fields import CaseFields
+from .categories import level_positions
+from .cells import as_array, distinct_labels, fold
 from .columns import column
-from .expected_fields import CaseFields
 from .numbers import to_numbers
 from .strata import Strata
 
@@ -59,13 +62,14 @@ def _mean_within(means: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.nda
 def reference_rates(
     strata: Strata, table: pd.DataFrame, fields: CaseFields, people: np.ndarray, feedback: Feedback
 ) -> np.ndarray:
+    field = fields.reference_rate or _rate_field(table, fields)
+    table, wanted = _in_shared_bands(table, strata, can_merge=not field)
     own, rows = Strata.of(table, strata.fields, feedback)
     table, rows = table[rows >= 0], rows[rows >= 0]
 
     def totals(field: str) -> np.ndarray:
         return np.bincount(rows, to_numbers(column(table, field), field, feedback=feedback))
 
-    field = fields.reference_rate or _rate_field(table, fields)
     if field:
         if (np.bincount(rows) > 1).any():
             raise InputError(
@@ -79,7 +83,7 @@ def reference_rates(
         with np.errstate(divide="ignore", invalid="ignore"):
             rates = totals(fields.cases) / totals(fields.population)
 
-    rates = np.append(rates, np.nan)[own.locate(strata.as_table(), feedback)]
+    rates = np.append(rates, np.nan)[own.locate(wanted, feedback)]
     lacking = ~((rates >= 0) & np.isfinite(rates)) & people.any(axis=0)
     if lacking.any():
         raise InputError(f"The reference has no rate of 0 or more for {strata.names(lacking)}.")
@@ -89,6 +93,32 @@ def reference_rates(
             "If its rates are per 100,000, set REFERENCE_PER to 100000."
         )
     return np.where(people.any(axis=0), rates, 0)
+
+
+def _in_shared_bands(
+    table: pd.DataFrame, strata: Strata, can_merge: bool
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The reference and the strata, with bands that lie within the other's named as those are.
+
+    Finer bands of the reference can be merged only if it has cases and people, not rates.
+    """
+    table, wanted = table.copy(), strata.as_table()
+    for name, levels in zip(strata.fields, strata.levels):
+        codes, labels = distinct_labels(column(table, name))
+        ours, theirs = (spelled_bands(x) or bands_of_numbers(x, False) for x in (levels, labels))
+        if not ours or not theirs or (level_positions(levels, labels)[:-1] >= 0).all():
+            continue
+        tiles = finest_tiling(filter(None, theirs))
+        shared = merged([*filter(None, ours), *tiles]) if can_merge else tiles
+        if None in ours or span([*filter(None, ours), *tiles]) > span(tiles):
+            continue
+        position = within([band for band in ours if band], shared)
+        if position is not None:
+            names = as_array(map(band_name, shared))
+            wanted[name] = wanted[name].map(dict(zip(levels, names[position])))
+            own = dict(zip(tiles, names[containment(tiles, shared)[0].argmax(axis=1)]))
+            table[column(table, name).name] = as_array([*map(own.get, theirs), None])[codes]
+    return table, wanted
 
 
 def _rate_field(table: pd.DataFrame, fields: CaseFields) -> str:

@@ -17,6 +17,8 @@ from smallarea.core.models.groups.spec import GroupModel
 from smallarea.core.posterior.summary import Reading
 from smallarea.core.posterior.totals import add_up
 from smallarea.core.tables.age_counts import read_age_counts
+from smallarea.core.tables.case_fields import CaseFields, EmptyCases
+from smallarea.core.tables.tally import CaseTables
 
 pytest.importorskip("stanli")
 
@@ -26,8 +28,11 @@ STRIP = Graph.from_pairs("ABCD", [(0, 1), (1, 2), (2, 3)])
 US_2000 = np.array([651533, 134834, 87247, 66037, 44842, 15508]) / 1e6
 
 
-def read(table, ids=STRIP.ids, **options):
-    return read_age_counts(table, ids, "id", "cases", "population", "age", **options)
+def read(table, ids=STRIP.ids, rules="", **options):
+    fields = CaseFields(
+        "id", "cases", "population", empty=EmptyCases.NO_DATA, rules=rules, age="age"
+    )
+    return read_age_counts(ids, CaseTables(table), fields, **options)[0]
 
 
 def strip_table(**changes):
@@ -117,7 +122,7 @@ def test_sexes_are_added_up_and_totals_left_out(log):
     table = pd.concat([strip_table().assign(sex="F"), strip_table().assign(sex="M"), total])
     rows = read(table, feedback=log)
     assert rows.ages == ("<65", "65+") and rows.counts.values.sum() == 340
-    assert "added up over 'sex'" in log.text and "with 84 cases" in log.text
+    assert "added up over 'sex'" in log.text and "with 84 in 'cases'" in log.text
 
 
 def test_recoding_merges_bands():
@@ -139,7 +144,7 @@ def test_recoding_merges_bands():
         (strip_table(age={0: "60+"}), "overlap"),
         (strip_table().assign(age=[1, 2] * 4), "needs bands in years"),
         (pd.concat([strip_table(), strip_table()[:1]]), "more than one row.*'A'"),
-        (pd.concat([strip_table().assign(sex=x) for x in ("F", "Total")]), "counted twice"),
+        (pd.concat([strip_table().assign(sex=x) for x in ("F", "M", "Total")]), "counted twice"),
     ],
 )
 def test_faulty_tables_are_refused(table, message):

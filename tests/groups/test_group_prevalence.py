@@ -23,7 +23,7 @@ from smallarea.core.survey.cross_validation import cross_validate
 from smallarea.core.survey.design import read_design
 from smallarea.core.survey.fields import SurveyFields
 from smallarea.core.survey.placing import place_survey
-from smallarea.core.survey.population import read_population
+from smallarea.core.survey.population import LongTable, read_population
 from smallarea.core.survey.respondents import read_survey
 
 pytest.importorskip("stanli")
@@ -44,7 +44,7 @@ def respondents_of(example, table=None, groups=("age", "sex"), merge=None, neste
 
 def population_of(example, respondents):
     table = example[1].population.drop(columns="true_pv")
-    return read_population(table, "id", "population", example[0].ids, respondents.levels)
+    return read_population(LongTable(table, "id", "population"), example[0].ids, respondents.levels)
 
 
 @pytest.fixture(scope="module")

@@ -17,6 +17,7 @@ def home(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(install, "CORE", [Need("sab_maps", "2.0", shared_with_qgis=False)])
     monkeypatch.setattr(install, "ENGINES", [])
+    monkeypatch.setattr(install, "READERS", [])
     for name in list(os.environ):
         if name.startswith("PIP_") or name.lower().endswith("_proxy"):
             monkeypatch.delenv(name)

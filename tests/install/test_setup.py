@@ -14,7 +14,7 @@ import pytest
 
 from smallarea.core.engines import install, install_paths
 from smallarea.core.engines.install_check import cannot_load
-from smallarea.core.engines.install_needs import CORE, ENGINES, Need, installed_version
+from smallarea.core.engines.install_needs import CORE, ENGINES, READERS, Need, installed_version
 from smallarea.core.engines.install_process import explain
 from smallarea.core.errors import CancelledError, EngineError
 from smallarea.tests.support.waiting import wait_for
@@ -104,7 +104,7 @@ import smallarea.core.engines.install as install
 from smallarea.core.engines.install_paths import Locations, use
 from smallarea.core.feedback import LOGGED
 use(Locations(Path(sys.argv[1])))
-install.CORE, install.ENGINES = [install.Need("sab_maps", "2.0")], []
+install.CORE, install.ENGINES, install.READERS = [install.Need("sab_maps", "2.0")], [], []
 install.install_packages(None, LOGGED)
 """
 
@@ -166,7 +166,9 @@ def test_code_signing_is_explained():
 
 def test_the_library_and_the_plugin_ask_for_the_same_packages():
     project = (ROOT / "pyproject.toml").read_text()
-    assert all(f'"{need.requirement.split(",")[0]}' in project for need in (*CORE, *ENGINES))
+    assert all(
+        f'"{need.requirement.split(",")[0]}' in project for need in (*CORE, *READERS, *ENGINES)
+    )
 
 
 OLD_SHAPELY = """

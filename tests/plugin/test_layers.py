@@ -129,7 +129,7 @@ def test_dates_and_nulls_of_the_input_are_kept(smooth, tmp_path):
 @pytest.mark.parametrize(
     ("layer", "message"),
     [
-        (lambda: make_layer(COUNTS, ["POINT(0 0)"] * 4, "Point"), "holds points"),
+        (lambda: make_layer(COUNTS, ["LINESTRING(0 0,1 1)"] * 4, "LineString"), "holds lines"),
         (lambda: make_layer(COUNTS, ["LINESTRING(0 0,1 1)"] * 4, "LineString"), "holds lines"),
         (lambda: make_layer({**COUNTS, "id": list("abca")}, squares(4)), "'a'.*Dissolve"),
         (lambda: make_layer({name: [] for name in COUNTS}, []), "has no features"),

@@ -42,6 +42,18 @@ def algorithm_facts(algorithm):
     yield from (f"{name} returns {each.name()}" for each in algorithm.outputDefinitions())
 
 
+def broken(released, now):
+    """The released facts that no longer hold. A required parameter may become optional."""
+    required = dict(fact.split(" requires ") for fact in now if " requires " in fact)
+    for fact in released - now:
+        name, _, then = fact.partition(" requires ")
+        if name not in required or not set(required[name].split(", ")) <= {
+            *then.split(", "),
+            "nothing",
+        }:
+            yield fact
+
+
 def library_facts():
     for module, names in LIBRARY.items():
         for name in names:

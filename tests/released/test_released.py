@@ -14,7 +14,7 @@ from smallarea.core.posterior.saved import load_fit
 from smallarea.core.survey.census import Census
 from smallarea.core.survey.poststratify import poststratify
 from smallarea.core.survey.prediction import predictor
-from smallarea.tests.released.interface import FLAG, facts
+from smallarea.tests.released.interface import FLAG, broken, facts
 from smallarea.tests.released.reference import PAGE, reference
 from smallarea.tests.released.tour import Tour
 from smallarea.tests.support.plugin import make_layer, table_of
@@ -43,7 +43,7 @@ def test_the_tour_leaves_no_algorithm_out(provider, tour):
 @stored("interface", "interface.txt")
 def test_every_released_name_is_kept(provider, tour, interface):
     released = set(interface.read_text(encoding="utf-8").splitlines())
-    assert sorted(released - facts(provider, tour)) == []
+    assert sorted(broken(released, facts(provider, tour))) == []
 
 
 @stored("interface", "interface.txt")

@@ -4,13 +4,17 @@ from smallarea.core.feedback import Feedback
 class RecordedFeedback(Feedback):
     def __init__(self):
         self.notes, self.warnings, self.fractions = [], [], []
-        self.cancel = False
+        self.cautions, self.cancel = [], False
 
     def info(self, text):
         self.notes.append(text)
 
     def warn(self, text):
         self.warnings.append(text)
+
+    def caution(self, text):
+        self.cautions.append(text)
+        self.warn(text)
 
     def progress(self, fraction):
         self.fractions.append(fraction)

@@ -17,7 +17,7 @@ from smallarea.core.survey.design import read_design
 from smallarea.core.survey.direct import Interval
 from smallarea.core.survey.fields import SurveyFields
 from smallarea.core.survey.placing import place_survey
-from smallarea.core.survey.population import read_population
+from smallarea.core.survey.population import LongTable, read_population
 from smallarea.core.survey.respondents import read_survey
 from smallarea.tests.support.maps import read_map
 
@@ -73,7 +73,9 @@ def national_study(data, seed=1):
     respondents = place_respondents(read_survey(example.survey, FIELDS), geography, "region")
     table = example.population.drop(columns="true_pv")
     return Study(
-        example, respondents, read_population(table, "id", "population", ids, respondents.levels)
+        example,
+        respondents,
+        read_population(LongTable(table, "id", "population"), ids, respondents.levels),
     )
 
 

@@ -11,8 +11,9 @@ from smallarea.core.models.survey.choices import SurveyModel
 from smallarea.core.models.survey.fit import prepare, survey_prevalence
 from smallarea.core.posterior.diagnostics import rhat_ess
 from smallarea.core.posterior.saved import load_fit, save_fit
-from smallarea.core.survey.census import LongTable, read_census
+from smallarea.core.survey.census import read_census
 from smallarea.core.survey.crosswalk import shares_from_crosswalk
+from smallarea.core.survey.population import LongTable
 from smallarea.core.survey.poststratify import poststratify
 from smallarea.core.survey.prediction import predictor
 from smallarea.tests.support import small_survey as small

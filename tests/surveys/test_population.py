@@ -6,7 +6,7 @@ import pytest
 
 from smallarea.core.errors import InputError
 from smallarea.core.survey.fields import Standard
-from smallarea.core.survey.population import read_population
+from smallarea.core.survey.population import LongTable, read_population
 from smallarea.core.survey.standard import standard_weights
 
 LEVELS = {"SEX": ("Female", "Male"), "AGE": ("18-44", "45+")}
@@ -19,7 +19,9 @@ def census(ages=("18-44", "45+"), **more):
 
 
 def read(table, log, **options):
-    return read_population(table, "id", "people", ["01", "02"], LEVELS, feedback=log, **options)
+    return read_population(
+        LongTable(table, "id", "people"), ["01", "02"], LEVELS, feedback=log, **options
+    )
 
 
 def test_order_case_and_spelling_change_nothing(log):
@@ -54,7 +56,7 @@ def test_other_categories_and_column_names_can_be_mapped(log):
 
 def test_kinds_that_the_model_lacks_are_added_up_but_never_with_their_total(log):
     assert read(census(race=["a", "b"]), log)[0, 0, 0] == 1 + 2
-    with pytest.raises(InputError, match="count twice"):
+    with pytest.raises(InputError, match="counted twice"):
         read(census(race=["a", "b", "Total"]), log)
     assert read(census(race=["a", "b", "Total"]), log, recode="race: Total=")[0, 0, 0] == 1 + 2
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from smallarea.core.errors import InputError
 from smallarea.core.survey.cells import collapse
 from smallarea.core.survey.fields import SurveyFields
-from smallarea.core.survey.recode import recode
 from smallarea.core.survey.respondents import read_survey
+from smallarea.core.tables.recode import recode
 
 NAN = np.nan
 

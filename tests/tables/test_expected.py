@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 from smallarea.core.errors import InputError
-from smallarea.core.tables.expected import expected_counts
-from smallarea.core.tables.expected_fields import CaseFields, EmptyCases
+from smallarea.core.tables import expected
+from smallarea.core.tables.case_fields import CaseFields, EmptyCases
 from smallarea.core.tables.reader import read_table
+from smallarea.core.tables.tally import CaseTables
 
 FIELDS = CaseFields("area", "cases", "people", ("age",))
 # The rates are 6 in 600 under 65, and 30 in 300 from then on.
@@ -23,6 +24,10 @@ TABLE = pd.DataFrame(
     }
 )
 EXPECTED = [6, 17, 13]
+
+
+def expected_counts(ids, table, fields, population_table=None, **options):
+    return expected.expected_counts(ids, CaseTables(table, population_table), fields, **options)
 
 
 def changed(column, **cells):

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from smallarea.core.errors import CancelledError, InputError
-from smallarea.core.tables import reader
+from smallarea.core.tables import collecting
 from smallarea.core.tables.reader import is_table_file, read_table
 
 CLEAN = (
@@ -217,7 +217,7 @@ def test_a_short_row_is_a_warning(read, log):
         ("id,n\na,1,5\nb,2,5\nc,3,5\n", "Line 2 of 'table.csv' has 3 values"),
         (CLEAN.replace("Baldwin", '"Baldwin'), "Line 3 .* quote"),
         (CLEAN.encode() + "4,Cañon,1,1,1".encode("cp1252"), "mixes UTF-8"),
-        (b"\xd0\xcf\x11\xe0" + bytes(99), "old or password-protected Excel"),
+        (b"\xd0\xcf\x11\xe0" + bytes(99), "damaged or password-protected"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" * 9, "not a text file"),
         (gzip.compress(CLEAN.encode())[:-20], "damaged or incomplete"),
         (b"PK\x03\x04" + bytes(50), "damaged or incomplete"),
@@ -236,7 +236,7 @@ def test_a_missing_file_or_column_is_named(read, tmp_path):
 
 
 def test_the_size_limit_counts_only_the_chosen_columns(read, monkeypatch):
-    monkeypatch.setattr(reader, "MAX_CELLS", 10)
+    monkeypatch.setattr(collecting, "MAX_CELLS", 10)
     assert len(read(CLEAN, columns=["fips"])) == 3
     with pytest.raises(InputError, match="fewer COLUMNS"):
         read(CLEAN)

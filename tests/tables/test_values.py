@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 
 from smallarea.core.errors import InputError
 from smallarea.core.tables.ages import age_band
+from smallarea.core.tables.case_fields import EmptyCases
 from smallarea.core.tables.categories import categorize, match_levels
 from smallarea.core.tables.counts import parse_counts
 from smallarea.core.tables.design import build_design
@@ -63,7 +64,7 @@ def test_empty_counts_are_censored_on_request_but_only_where_people_live():
         [None, None, None, "Missing", "<5", 0],
         "n",
         IDS[:6],
-        empty_is_censored=True,
+        empty_means=EmptyCases.CENSORED,
         censor_min=1,
         censor_max=15,
         exposure=np.array([10, nan, 0, 10, 10, 10]),

@@ -14,10 +14,11 @@ from ...errors import InputError, name_some
 from ...feedback import LOGGED, Feedback
 from ...survey.answers import codes_by_field
 from ...survey.fields import SurveyFields
-from ...survey.recode import entries, is_among, recode, split_outside_quotes, unquote
 from ...survey.respondents import Survey, read_survey
 from ...tables.cells import distinct_labels, fold
 from ...tables.columns import column
+from ...tables.labels import codebook_of
+from ...tables.recode import entries, is_among, recode, split_outside_quotes, unquote
 
 MOST_CATEGORIES = 16
 MOST_COMBINATIONS = 256
@@ -85,13 +86,13 @@ def read_joint_survey(
             f"{name_some(twice)} is given more than once among the outcomes, the age and the "
             "factors. Give each field one role."
         )
-    table = recode(table, fields.recode, feedback)
+    codebook, table = codebook_of(table), recode(table, fields.recode, feedback)
     lists = [codes_by_field(text, outcomes) for text in (fields.case_values, fields.noncase_values)]
     at_defaults = (fields.case_values, fields.noncase_values) == ("1", "0")
     yes_no = []
     for name in outcomes:
         labels = distinct_labels(table[name])[1]
-        yes, no = (is_among(labels, codes[name]) for codes in lists)
+        yes, no = (is_among(labels, codes[name], codebook.labels(name)) for codes in lists)
         alone = len(outcomes) == 1 and at_defaults and not (yes | no).all()
         if yes.any() and no.any() and not alone:
             yes_no.append(name)

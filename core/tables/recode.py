@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +11,10 @@ import pandas as pd
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
-from ..tables.cells import distinct_labels
-from ..tables.columns import column
+from .cells import distinct_labels, fold
+from .columns import column
+from .labels import codebook_of
+from .numbers import is_undecided
 
 _RULE_FORM = (
     "'FIELD: code,code=category; code=missing' (put \"quotes\" around text with , ; : or =)"
@@ -43,13 +45,21 @@ def unquote(text: str) -> str:
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] == '"' else text
 
 
-def is_among(labels: Sequence[str], codes: Sequence[str]) -> np.ndarray:
-    """Which labels are among the codes. Case is ignored, `01` is `1`, and `3..5` is a range."""
+def is_among(
+    labels: Sequence[str], codes: Sequence[str], names: Mapping[str, str] | None = None
+) -> np.ndarray:
+    """Which labels are among the codes. Case is ignored, `01` is `1`, and `3..5` is a range.
+
+    `names` are a file's value labels, which stand for their codes unless they are numbers too.
+    """
+    named = np.array([fold((names or {}).get(label, "")) for label in labels], dtype=object)
     numbers = np.array([_number(label) for label in labels], dtype=float)
     folded = np.array([label.casefold() for label in labels], dtype=object)
     found = np.zeros(len(labels), dtype=bool)
     for code in map(unquote, codes):
         found |= (folded == code.casefold()) | (numbers == _number(code))
+        if code and np.isnan(_number(code)) and code.casefold() not in folded:
+            found |= named == fold(code)
         low, dots, high = code.partition("..")
         if dots and (low or high):
             found |= (numbers >= _number(low or "-inf")) & (numbers <= _number(high or "inf"))
@@ -71,15 +81,29 @@ def parse_rules(text: str) -> list[Rule]:
     return rules
 
 
-def rules_within(text: str, fields: Iterable[str]) -> str:
-    """Only the rules for these fields, where one text serves several tables."""
-    present = {field.casefold() for field in fields}
-    return "\n".join(
-        f'"{rule.field}": {",".join(rule.codes)}='
-        + ("" if rule.category is None else f'"{rule.category}"')
-        for rule in parse_rules(text)
-        if rule.field.casefold() in present
-    )
+def rules_for_each(text: str, tables: Sequence[pd.DataFrame]) -> list[str]:
+    """One text for several tables: each gets the rules that name some of its own values."""
+    shares: list[list[Rule]] = [[] for _ in tables]
+    for rule in parse_rules(text):
+        having = [at for at, x in enumerate(tables) if fold(rule.field) in map(fold, x.columns)]
+        if not having:
+            known = name_some(dict.fromkeys(name for table in tables for name in table), 20)
+            raise InputError(f"RECODE names '{rule.field}', but the columns are {known}.")
+        for at in [at for at in having if _reaches(rule, tables[at])] or having[:1]:
+            shares[at].append(rule)
+    return [
+        "\n".join(
+            f'"{rule.field}": {",".join(rule.codes)}='
+            + ("" if rule.category is None else f'"{rule.category}"')
+            for rule in share
+        )
+        for share in shares
+    ]
+
+
+def _reaches(rule: Rule, table: pd.DataFrame) -> bool:
+    labels = distinct_labels(column(table, rule.field))[1]
+    return bool(is_among(labels, rule.codes, codebook_of(table).labels(rule.field)).any())
 
 
 def recode(table: pd.DataFrame, text: str, feedback: Feedback = LOGGED) -> pd.DataFrame:
@@ -89,16 +113,20 @@ def recode(table: pd.DataFrame, text: str, feedback: Feedback = LOGGED) -> pd.Da
         by_field.setdefault(column(table, rule.field).name, []).append(rule)
     recoded = table.copy(deep=False)
     for field, rules in by_field.items():
-        recoded[field] = _apply(table[field], rules, feedback)
+        recoded[field] = _apply(table[field], rules, codebook_of(table).labels(field), feedback)
     return recoded
 
 
-def _apply(values: pd.Series, rules: Sequence[Rule], feedback: Feedback) -> np.ndarray:
+def _apply(
+    values: pd.Series, rules: Sequence[Rule], names: Mapping[str, str], feedback: Feedback
+) -> np.ndarray:
     position, labels = distinct_labels(values)
     becomes = np.array([*labels, None], dtype=object)
+    if values.dtype.kind == "f":  # as text, 1.234 would be in doubt
+        becomes[:-1] = [f"{label}0" if is_undecided(label) else label for label in labels]
     taken = np.zeros(len(labels), dtype=bool)
     for rule in rules:
-        named = is_among(labels, rule.codes)
+        named = is_among(labels, rule.codes, names)
         if (named & taken).any():
             twice = name_some(np.array(labels)[named & taken])
             raise InputError(f"Two recoding rules of '{values.name}' name {twice}. Keep one.")

@@ -1,0 +1,154 @@
+"""FILTER, RECODE and FIND_TOTALS: what every algorithm that reads counts or people takes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ...core.errors import InputError, about
+from .call import Call
+from .form import Form
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+
+    from ...core.survey.population import LongTable
+
+_SAMPLED_CELLS = 200_000
+
+
+def declare_filter(form: Form, table: str, name: str = "FILTER", rows: str = "rows") -> None:
+    form.expression(
+        name,
+        f"Use only {rows} where",
+        table,
+        advanced=True,
+        help='An expression on the values before recoding, such as "year" = 2020.',
+    )
+
+
+def declare_recode(form: Form) -> None:
+    form.text(
+        "RECODE",
+        "Recoding rules",
+        lines=True,
+        advanced=True,
+        help="Names or merges categories, as in age: 1,2,3=0-44; 4=45+. A row whose category "
+        "becomes missing is left out. In a count, deaths: -=0 reads a dash as zero.",
+    )
+
+
+def declare_totals(form: Form) -> None:
+    form.flag(
+        "FIND_TOTALS",
+        "Leave out rows that are totals of other rows",
+        True,
+        optional=True,
+        advanced=True,
+        help="They are known by their sums, under any label. Turn this off if the log takes a "
+        "category for a total that is none.",
+    )
+
+
+def condition(call: Call, name: str = "FILTER") -> str:
+    return call.text(name).strip() if call.given(name) else ""
+
+
+def rules(call: Call, name: str = "RECODE") -> str:
+    return (
+        ";".join(call.fields(name))
+        if isinstance(call.parameters.get(name), list)
+        else call.text(name)
+    )
+
+
+def passing(call: Call, table: pd.DataFrame, text: str, name: str = "FILTER") -> np.ndarray | None:
+    """The rows that pass the filter, if there is one."""
+    from ...layers.filtering import passing_rows
+
+    if not text:
+        return None
+    with about(f"Table '{table.attrs['name']}'"):
+        return passing_rows(table, text, call.context.expressionContext(), call.feedback, name)
+
+
+def read_long(
+    call: Call,
+    name: str,
+    roles: Sequence[str],
+    counts: Sequence[str],
+    *,
+    wishes: Sequence[str] | None = (),
+    recoded: str = "",
+    marked: Sequence[str] = (),
+    with_kinds: bool = True,
+) -> pd.DataFrame:
+    """Only the columns in use, for a table may be long, and those that may divide its rows.
+
+    `wishes` are read where the table has them; None wishes for every column.
+    """
+    from ...core.tables.cells import fold
+    from ...core.tables.prepare import MOST_LEVELS
+    from ...core.tables.reader import Uses
+    from ...core.tables.recode import parse_rules
+
+    source, named = call.source(name), [rule.field for rule in parse_rules(recoded)]
+    top = source.top(_SAMPLED_CELLS)
+    present = {fold(str(column)): str(column) for column in top}
+    needed = dict(present) if wishes is None else {}
+    needed.update({fold(x): present.get(fold(x), x) for x in (*roles, *counts) if x})
+    needed.update(
+        {fold(x): present[fold(x)] for x in (*(wishes or ()), *named) if fold(x) in present}
+    )
+    kinds = [
+        column
+        for key, column in present.items()
+        if with_kinds and key not in needed and top[column].nunique() <= MOST_LEVELS
+    ]
+    uses = Uses(counts=counts, marked=[*marked, *named], incidental=kinds)
+    return source.table([*needed.values(), *kinds], uses)
+
+
+def read_people(
+    call: Call, name: str, id_field: str, count_field: str, text: str, recoded: str
+) -> LongTable:
+    """A survey model's table of people. `text` is its filter."""
+    from ...core.survey.population import LongTable
+    from ...layers.filtering import filter_columns
+
+    wishes = filter_columns(text)
+    table = read_long(call, name, [id_field], [count_field], wishes=wishes, recoded=recoded)
+    return LongTable(
+        table, id_field, count_field, passing(call, table, text), call.flag("FIND_TOTALS")
+    )
+
+
+def applies_to(
+    text: str, first: pd.DataFrame, second: pd.DataFrame, other: str
+) -> tuple[bool, bool]:
+    """Whether FILTER is for each of two tables. `other` names the second's own filter."""
+    from ...core.tables.cells import fold
+    from ...core.tables.columns import column
+    from ...core.tables.numbers import is_text
+    from ...layers.filtering import filter_columns
+
+    names = filter_columns(text) or []
+    have = [[x for x in names if fold(x) in map(fold, table.columns)] for table in (first, second)]
+    if not have[1]:
+        return True, False
+    if not have[0]:
+        return False, True
+    differing = [
+        name
+        for name in names
+        if name not in have[0]
+        or name not in have[1]
+        or len({is_text(column(x, name).to_numpy()) for x in (first, second)}) > 1
+    ]
+    if differing:
+        raise InputError(
+            f"FILTER names columns of both tables, but '{differing[0]}' is not alike in the two. "
+            f"Give the second its own {other}, which may be just: true"
+        )
+    return True, True

@@ -1,0 +1,34 @@
+"""The area in which each point lies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from ..feedback import LOGGED, Feedback
+from ..tables.tally import Places
+from .distance import id_ranks
+from .shapes import as_shapes, repaired
+
+_AT_ONCE = 200_000
+
+
+def locate_points(
+    ids: Sequence[str], geometries: np.ndarray, xy: np.ndarray, feedback: Feedback = LOGGED
+) -> Places:
+    """`xy` is in the areas' CRS. A point in several areas goes to the one whose id is first."""
+    shapes = repaired(as_shapes(ids, geometries))
+    shapely.prepare(shapes)
+    ranks = id_ranks(ids)
+    best, hits = np.full(len(xy), len(ids)), np.zeros(len(xy), dtype=np.int64)
+    is_missing = ~np.isfinite(xy).all(axis=1)
+    located = np.flatnonzero(~is_missing)
+    for start in range(0, len(located), _AT_ONCE):
+        feedback.step()
+        rows = located[start : start + _AT_ONCE]
+        area, point = shapely.STRtree(shapely.points(xy[rows])).query(shapes, "intersects")
+        np.minimum.at(best, rows[point], ranks[area])
+        hits[rows] = np.bincount(point, minlength=len(rows))
+    return Places(np.append(np.argsort(ranks), -1)[best], hits > 1, is_missing)

@@ -1,0 +1,44 @@
+"""What an algorithm is told about its tables of cases. Only the standard library is imported."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+
+
+class EmptyCases(IntEnum):
+    """What an empty count means in a row of a long table."""
+
+    ZERO_IN_AREAS_WITH_DATA = 0
+    ZERO = 1
+    CENSORED = 2
+    NO_DATA = 3
+
+
+@dataclass(frozen=True)
+class CaseFields:
+    area: str  # empty where the cases are points
+    cases: str  # empty where each row is one case
+    population: str
+    strata: tuple[str, ...] = ()
+    population_area: str = ""  # in a separate population table, if its name differs
+    empty: EmptyCases = EmptyCases.ZERO_IN_AREAS_WITH_DATA
+    censor_min: int = 0
+    censor_max: int = 9
+    reference_rate: str = ""  # found by its name if empty
+    reference_per: float = 1.0
+    omitted: EmptyCases = EmptyCases.ZERO  # a stratum with people, and no row of cases
+    rules: str = ""  # to recode both tables
+    renames: str = ""  # the population's columns for the strata, as in age=band
+    age: str = ""  # one of the strata; found by its bands if empty
+    age_breaks: str = ""
+    age_in_years: bool = False
+    find_totals: bool = True
+
+    @property
+    def omitted_bounds(self) -> tuple[float, float]:
+        """The least and the most cases where there are people and no row."""
+        if self.omitted == EmptyCases.CENSORED:
+            return self.censor_min, self.censor_max
+        return (math.nan, math.nan) if self.omitted == EmptyCases.NO_DATA else (0, 0)
