@@ -45,8 +45,8 @@ def contiguity(
     met = Graph.from_pairs(ids, outlines.areas(np.concatenate([touching, bridged])))
     feedback.step()
     _report_gaps(ids, outlines, touching, close, gaps, tolerance, feedback)
-    in_contact = outlines.owners[np.unique(outlines.ends(touching))]
-    doubt_scattered(met, np.bincount(in_contact, minlength=met.size), feedback)
+    in_contact = np.unique(outlines.ends(touching))
+    doubt_scattered(met, outlines.pieces[in_contact], outlines.owners[in_contact], feedback)
     if len(bridged):
         check_crowding(len(met.edges), met.size, "Lower the TOLERANCE.", feedback)
     if not rook:

@@ -54,6 +54,8 @@ def propose_map(wide: pd.DataFrame, feedback: Feedback = LOGGED) -> pd.DataFrame
                 continue
             parts = [_checked(wide, each, columns) for each in tiles]
             if all(parts):
+                if topic:
+                    feedback.warn(f"The labels say {name_some(topic)}, which may not be everyone.")
                 return _announced(pd.DataFrame([row for part in parts for row in part]), feedback)
             fault = "Its age bands do not add up to its totals"
     raise InputError(

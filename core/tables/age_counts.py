@@ -10,9 +10,10 @@ import numpy as np
 from ..errors import InputError
 from ..feedback import LOGGED, Feedback
 from .account import Account
-from .case_fields import CaseFields
+from .case_fields import CaseFields, EmptyCases
 from .cells import fold
 from .counts import Counts
+from .denominators import doubt_omitted_people
 from .numbers import in_areas
 from .tally import CaseTables, Tally, read_tally
 
@@ -45,6 +46,9 @@ def read_age_counts(
             f"{in_areas(tally.is_repeated, tally.people.area_names)}, and no other column tells "
             "them apart. Remove or add up the duplicates."
         )
+    if tally.is_one_table:
+        are_zero = fields.empty == EmptyCases.ZERO
+        doubt_omitted_people(tally.cases, tally.strata.fields, are_zero=are_zero)
     ageless = tally.case_levels[:, 0] < 0
     if lost := tally.cases.cases[ageless].sum():
         say = feedback.caution if lost > 0.02 * tally.cases.cases.sum() else feedback.warn

@@ -119,7 +119,7 @@ def _by_their_numbers(labels: Sequence[str], known: Bands) -> Bands:
     starts = {band[0] for band in closed}
     followed = sum(last + 1 in starts or last in starts for _, last in closed)
     guessed = [new for new, old, ages in zip(bands, known, numbers) if ages and new and not old]
-    if followed < (2 if guessed else 1) or any(bands.count(band) > 1 for band in guessed):
+    if not followed or any(bands.count(band) > 1 for band in guessed):
         return known
     low, high = min(starts), max(last for _, last in closed)
     for at, ages in enumerate(numbers):
@@ -130,7 +130,9 @@ def _by_their_numbers(labels: Sequence[str], known: Bands) -> Bands:
                 bands[at] = 0, low - 1
             if bands.count(bands[at]) > 1:
                 bands[at] = None
-    return bands
+    # Two labels can follow one another by chance, unless the others fit them too.
+    is_shown = followed > 1 or not guessed or sum(map(bool, bands)) > len(closed)
+    return bands if is_shown else known
 
 
 def looks_like_date(label: str) -> bool:

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..errors import name_some
+from ..errors import InputError, name_some
 from .cells import distinct_labels, fold
+from .numbers import in_areas
 from .prepare import Rows
 from .subtotals import combined
 from .words import names_a_sex
@@ -31,6 +32,24 @@ def doubt_repeated_people(
                 "right for periods. If they are the same people again, rates are too low: keep "
                 "one level with FILTER."
             )
+
+
+def doubt_omitted_people(rows: Rows, strata: Sequence[str], *, are_zero: bool) -> None:
+    """A table of cases and people that omits its zeros omits their people too."""
+    if not rows.cases.all():
+        return
+    kind = combined([rows.area * 0, *(each.codes for each in rows.kinds(strata).values())])
+    first = np.unique(combined([rows.area, kind]), return_index=True)[1]
+    lacking = np.bincount(rows.area[first], minlength=len(rows.ids)) <= kind.max()
+    fault = (
+        f"No count is zero, and rows are omitted{in_areas(lacking, rows.ids)}. If those are the "
+        "zeros, their people are omitted with them, and the results are wrong. Give everyone as "
+        "POPULATION_TABLE."
+    )
+    if lacking.any() and are_zero:
+        raise InputError(fault)
+    if lacking.any() and rows.cases.min() <= 20:
+        rows.feedback.caution(fault)
 
 
 def compare_coverage(cases: Rows, people: Rows, strata: Sequence[str], for_rates: bool) -> None:

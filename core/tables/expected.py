@@ -15,6 +15,7 @@ from .account import Account
 from .case_fields import CaseFields, EmptyCases
 from .cells import fold
 from .counts import Counts
+from .denominators import doubt_omitted_people
 from .numbers import in_areas
 from .stratum_rates import internal_rates, reference_rates
 from .tally import CaseTables, Tally, read_tally
@@ -99,7 +100,7 @@ def _strata_of(
     shared = {*map(fold, tables.people)} - taken
     strata = tuple(name for name in reference if fold(name) in shared)
     if strata:
-        feedback.info(f"The strata are {name_some(strata)}, as in the people and the rates.")
+        feedback.info(f"The strata are {name_some(strata)}, from the reference.")
     return strata
 
 
@@ -111,18 +112,13 @@ def _people(tally: Tally, fields: CaseFields, feedback: Feedback) -> np.ndarray:
     if tally.is_repeated.any():
         feedback.warn(
             "Populations are added up where an area and stratum has several rows"
-            f"{in_areas(tally.is_repeated, rows.area_names)}, and no other column tells them apart. "
-            "That is right for years or finer groups, but not for duplicates."
+            f"{in_areas(tally.is_repeated, rows.area_names)}, and no other column tells them "
+            "apart. That is right for years or finer groups, but not for duplicates."
         )
     people = tally.people_by_cell()
     gaps = np.isnan(people).any(axis=1) & ~np.isnan(people).all(axis=1)
-    has_zeros = (tally.counts.bounds()[0] == 0).any()
-    if gaps.any() and tally.is_one_table and not has_zeros and fields.empty == EmptyCases.ZERO:
-        raise InputError(
-            f"No count is zero, and rows are omitted{in_areas(gaps, rows.ids)}. Their people are "
-            "omitted with them, so the expected counts would be wrong. Give everyone as "
-            "POPULATION_TABLE."
-        )
+    if tally.is_one_table:
+        doubt_omitted_people(rows, tally.strata.fields, are_zero=fields.empty == EmptyCases.ZERO)
     if gaps.any():
         feedback.warn(
             f"Some strata have no population given{in_areas(gaps, rows.ids)}, and count as having "

@@ -202,3 +202,8 @@ def test_a_row_number_as_the_count(run, tmp_path):
         run("smooth_risk", INPUT=areas, OBSERVED="fid", EXPECTED="e", **FAST)
     found = run("smooth_risk", INPUT=areas, OBSERVED="OBJECTID", EXPECTED="e", **FAST)
     assert "as row numbers do" in found["CAUTIONS"]
+
+
+def test_a_town_with_exclaves_is_no_catch_all(run, data):
+    towns = data / "valencia_cancer/municipalities.gpkg"
+    assert "scattered" not in run("neighbors", INPUT=towns, OUTPUT=NEW).log.text
