@@ -111,10 +111,10 @@ class Source:
         """A dialog offers the columns that QGIS sees, which a title above the header spoils."""
         if self._file is None or not fields:
             return
-        shown = sources.layer_of(self._value, self._context)
-        offered = [x for x in fields if shown is not None and x in shown.fields().names()]
-        real = list(self.top(1).columns) if offered else []
-        wrong = [name for name in offered if fold(name) not in map(fold, real)]
+        real = list(self.top(1).columns)
+        wrong = [name for name in fields if fold(name) not in map(fold, real)]
+        shown = sources.layer_of(self._value, self._context) if wrong else None
+        wrong = [name for name in wrong if shown is not None and name in shown.fields().names()]
         if wrong:
             raise InputError(
                 f"QGIS shows {name_some(wrong)} in '{self.name}', whose real columns are "
