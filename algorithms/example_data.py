@@ -90,7 +90,7 @@ def _places(call: Call, rng: Generator) -> tuple[Places, QgsCoordinateReferenceS
         places = invented_places(call.integer("AREAS"), rng, call.feedback)
         return places, QgsCoordinateReferenceSystem(INVENTED_CRS)
     areas = call.areas()
-    if not areas.has_geometry or len(areas) < 4:
+    if not areas.has_geometry or areas.are_points or len(areas) < 4:
         raise InputError(f"'{areas.name}' must hold at least four polygons.")
     graph = contiguity(areas.ids, areas.geometries, crs=areas.crs_wkt, feedback=call.feedback)
     return Places(graph, areas.geometries), areas.crs

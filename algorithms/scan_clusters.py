@@ -53,6 +53,7 @@ Areas with a censored count or none are left out.
         form.areas("Areas, as polygons or points")
         counts.declare_observed(form)
         counts.declare_expected(form)
+        counts.declare_censoring(form, optional=True)
         form.choice("DIRECTION", "Look for", ["High risk", "Low risk", "Both"])
         form.number(
             "MAX_SHARE", "Largest circle, as a share of expected cases", 0.5, minimum=0, maximum=0.5

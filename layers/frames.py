@@ -12,6 +12,7 @@ from qgis.core import (
 )
 
 from ..core.errors import InputError, name_some
+from ..core.tables.cells import as_array
 from .compat import kind_of, plain
 
 
@@ -49,7 +50,7 @@ def with_shared_text(table: pd.DataFrame) -> pd.DataFrame:
     for name in table.columns[table.dtypes == object]:  # noqa: E721
         if pd.api.types.infer_dtype(table[name]) == "string":
             codes, distinct = pd.factorize(table[name].to_numpy())
-            table[name] = pd.Series(np.append(distinct, None)[codes], dtype=object)
+            table[name] = pd.Series(as_array([*distinct, None])[codes], dtype=object)
     return table
 
 

@@ -128,7 +128,8 @@ class Source:
         request.setSubsetOfAttributes(list(positions.values()))
         features = islice(self._each(request), limit)
         rows = ([feature[at] for at in positions.values()] for feature in features)
-        blocks = []  # a line list may have millions of rows, whose cells must not all be objects
+        # A line list may have millions of rows, whose cells must not all be objects at once.
+        blocks: list[pd.DataFrame] = []
         while (block := list(islice(rows, _ROWS_AT_ONCE))) or not blocks:
             blocks.append(
                 with_shared_text(frame_of(self.name, fields, positions, block, packed=True))

@@ -111,6 +111,13 @@ def read_fields(call: Call, strata: list[str], empty: EmptyCases) -> CaseFields:
         )
     if not population:
         raise InputError(f"Choose a field for {'POPULATION_COUNT' if separate else 'POPULATION'}.")
+    people_id = call.text("POPULATION_ID")
+    if separate and not people_id:
+        columns = {name.casefold() for name in call.source("POPULATION_TABLE").top(1).columns}
+        usual = [call.text("TABLE_ID"), call.text("ID_FIELD")]
+        people_id = next((name for name in usual if name.casefold() in columns), "")
+        if not people_id:
+            raise InputError("Choose the population table's field for POPULATION_ID.")
     age = call.text("AGE_FIELD")
     age = next((name for name in strata if name.casefold() == age.casefold()), age)
     return CaseFields(
@@ -118,9 +125,7 @@ def read_fields(call: Call, strata: list[str], empty: EmptyCases) -> CaseFields:
         cases=call.text("CASES"),
         population=population,
         strata=tuple(dict.fromkeys(filter(None, [*strata, age]))),
-        population_area=call.text("POPULATION_ID")
-        or call.text("TABLE_ID")
-        or call.text("ID_FIELD"),
+        population_area=people_id,
         empty=empty,
         censor_min=call.integer("CENSOR_MIN"),
         censor_max=call.integer("CENSOR_MAX"),

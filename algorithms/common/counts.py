@@ -124,15 +124,11 @@ def declare_priors(form: Form) -> None:
     )
 
 
-def declare_censoring(form: Form) -> None:
-    form.choice(
-        "EMPTY_MEANS",
-        "An empty count means",
-        list(_EMPTY_MEANS),
-        advanced=True,
-    )
-    form.integer("CENSOR_MIN", "Smallest withheld count", 0, minimum=0, advanced=True)
-    form.integer("CENSOR_MAX", "Largest withheld count", 9, minimum=0, advanced=True)
+def declare_censoring(form: Form, *, optional: bool = False) -> None:
+    options: dict[str, Any] = {"advanced": True, "optional": optional}
+    form.choice("EMPTY_MEANS", "An empty count means", list(_EMPTY_MEANS), **options)
+    form.integer("CENSOR_MIN", "Smallest withheld count", 0, minimum=0, **options)
+    form.integer("CENSOR_MAX", "Largest withheld count", 9, minimum=0, **options)
 
 
 def read_empty_means(call: Call) -> EmptyCases:
@@ -141,8 +137,6 @@ def read_empty_means(call: Call) -> EmptyCases:
 
 def _read_censoring(call: Call) -> dict[str, Any]:
     """Keywords for `parse_counts`."""
-    if call.algorithm.parameterDefinition("EMPTY_MEANS") is None:
-        return {}
     return {
         "empty_means": read_empty_means(call),
         "censor_min": call.integer("CENSOR_MIN"),

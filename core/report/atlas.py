@@ -126,7 +126,9 @@ def _dotted(shapes: np.ndarray) -> np.ndarray:
         return shapes
     gap, extent = np.median(cKDTree(xy).query(xy, [2])[0]), np.ptp(xy, axis=0).max()
     radius = np.clip(0.45 * gap, extent / 400, extent / 40)
-    return np.where(are_points, shapely.buffer(np.where(are_points, shapes, None), radius), shapes)
+    dotted = shapes.copy()
+    dotted[are_points] = shapely.buffer(shapes[are_points], radius)
+    return dotted
 
 
 def _flattened(degrees: np.ndarray) -> np.ndarray:

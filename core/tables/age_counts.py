@@ -51,6 +51,7 @@ def read_age_counts(
         doubt_omitted_people(tally.cases, tally.strata.fields, are_zero=are_zero)
     ageless = tally.case_levels[:, 0] < 0
     if lost := tally.cases.cases[ageless].sum():
+        tally.refuse_mostly_unknown()
         say = feedback.caution if lost > 0.02 * tally.cases.cases.sum() else feedback.warn
         say(
             f"Left out {ageless.sum():,} rows, with {lost:,.10g} cases, whose '{fields.age}' is "

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from itertools import combinations
 from typing import Optional
 
 from .cells import bare, fold
@@ -15,6 +16,7 @@ Bands = list[Optional[Band]]
 
 OLDEST = 120  # anything above is a code for an unknown age, such as 999
 
+_MOST_LABELS = 200
 _NOISE = re.compile(
     r"(?<![a-z])(?:ages?d?|years?|yrs?|y|old|of|an[nos]?[is]?|jahren?|jaar|lata?|ar|"
     r"de|da|di|del|von|van|fra|eta|edad|idade|x(?=\d))(?![a-z])"
@@ -72,7 +74,7 @@ def age_band(label: str) -> Band | None:
 def age_bands(labels: Sequence[str]) -> Bands:
     """Each label's band, read beside the others, which settle what its words leave open."""
     bands = [age_band(label) for label in labels]
-    if None in bands:
+    if None in bands and len(labels) <= _MOST_LABELS:
         bands = _by_their_numbers(labels, bands)
     closed = [band for band in bands if band and band[0] < band[1]]
     starts = {band[0] for band in bands if band}
@@ -121,6 +123,14 @@ def _by_their_numbers(labels: Sequence[str], known: Bands) -> Bands:
     guessed = [new for new, old, ages in zip(bands, known, numbers) if ages and new and not old]
     if not followed or any(bands.count(band) > 1 for band in guessed):
         return known
+    # Ranges that overlap in other words are of different things, as C15-C26 and I20-I25 are.
+    worded = [
+        (band, re.sub(r"\d|(?<=[^\W\d])[^\W\d]", "", x)) for band, x in zip(bands, labels) if band
+    ]
+    for (one, words), (other, others) in combinations(worded, 2):
+        is_guess = one in guessed or other in guessed
+        if is_guess and words != others and one[0] < other[1] and other[0] < one[1]:
+            return known
     low, high = min(starts), max(last for _, last in closed)
     for at, ages in enumerate(numbers):
         if bands[at] is None and len(ages) == 1:

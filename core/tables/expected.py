@@ -142,6 +142,8 @@ def _unknown_strata(tally: Tally, fields: CaseFields, has_reference: bool) -> np
     strays = ~is_unknown & (tally.strata.find(tally.case_levels) < 0)
     _refuse_strays(strays & (tally.counts.bounds()[1] > 0), "cases", tally, rows.area_names)
     if lost := rows.cases[is_unknown].sum():
+        if not has_reference:
+            tally.refuse_mostly_unknown()
         lacking = np.array(tally.strata.fields)[(tally.case_levels < 0).any(axis=0)]
         tally.account.remark(lost, f"are of unknown {name_some(lacking)}")
         rows.feedback.warn(
@@ -221,7 +223,7 @@ def _compare_totals(
     observed: Counts, expected: np.ndarray, ids: Sequence[str], strata: int, feedback: Feedback
 ) -> None:
     cases, due = np.nansum(observed.values), expected[observed.observed].sum()
-    feedback.info(f"Over {strata:,} strata: {cases:,.10g} cases observed and {due:,.1f} expected.")
+    feedback.info(f"Strata: {strata:,}, with {cases:,.10g} cases observed and {due:,.1f} expected.")
     if observed.censored.any():
         feedback.warn(
             f"Some cases are withheld{in_areas(observed.censored, ids)}. So 'observed' is text, "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
+import importlib.util
 import zipfile
 from pathlib import Path
 from types import ModuleType
@@ -27,6 +27,8 @@ def is_table_file(path: str | Path) -> bool:
         return suffix(Path(path).stem) in READABLE
     if suffix(path) == ".zip":
         return _holds_only_tables(Path(path))
+    if suffix(path) == ".xls":  # until Set up has run, QGIS reads what it can of these
+        return importlib.util.find_spec("xlrd") is not None
     return suffix(path) in READABLE + R
 
 

@@ -65,18 +65,29 @@ def _above_its_data(sample: Sequence[Row], position: int) -> int:
     if not position or not below:
         return position
     width = extent(sample[position - 1][1])
+    if width >= extent(sample[position][1]):
+        return position
     usual = [{_shape(cells[at]) for cells in below if at < len(cells)} for at in range(width)]
+    coded = [
+        2 * sum("9" in _shape("".join(x[at : at + 1])) for x in below) > len(below)
+        for at in range(width)
+    ]
 
     def is_data(cells: Sequence[str]) -> bool:
         shapes = [_shape(cell) for cell in cells[:width]]
-        alike = [shape in known for shape, known in zip(shapes, usual) if "9" in shape]
+        alike = [x in known for x, known, is_coded in zip(shapes, usual, coded) if is_coded and x]
         return bool(alike) and all(alike)
 
     top = position
     while top and is_data(sample[top][1]) and sample[top - 1][0] == sample[top][0] - 1:
         top -= 1
     names = sample[top][1]
-    is_header = extent(names) == width and not is_data(names) and not names[0].endswith(":")
+    is_header = (
+        extent(names) == width
+        and all(names[:width])
+        and not is_data(names)
+        and not names[0].endswith(":")
+    )
     return top if is_header else position
 
 

@@ -8,6 +8,7 @@ from ..errors import name_numbers
 from ..feedback import Feedback
 from .cells import fold
 from .header import Row, before_notes, header_position
+from .numbers import is_number
 
 
 def table_columns(sample: Sequence[Row]) -> slice:
@@ -19,14 +20,21 @@ def table_columns(sample: Sequence[Row]) -> slice:
     if len(blocks) > 1 and blocks[0].stop - blocks[0].start == 1:
         blocks[:2] = [slice(blocks[0].start, blocks[1].stop)]  # names, set apart from their values
     sizes = [sum(len(_filled(cells[block])) for cells in rows) for block in blocks]
-    main = sizes.index(max(sizes)) if max(sizes) > 2 * sizes[0] else 0
+    has_numbers = any(is_number(cell.strip()) for cells in full for cell in cells[blocks[0]])
+    main = sizes.index(max(sizes)) if max(sizes) > (2 if has_numbers else 1) * sizes[0] else 0
     own = [(line, cells[blocks[main]]) for line, cells in sample if _filled(cells[blocks[main]])]
     header_line = own[header_position(own)][0]
     body = [cells for line, cells in sample if line >= header_line]
+    above = [cells for line, cells in sample if line < header_line]
+
+    def belongs(block: slice) -> bool:
+        starts_earlier = sum(len(_filled(cells[block])) > 1 for cells in above) > 1
+        return not starts_earlier and _belongs(block, blocks[main], body)
+
     first = last = main
-    while first and _belongs(blocks[first - 1], blocks[main], body):
+    while first and belongs(blocks[first - 1]):
         first -= 1
-    while last + 1 < len(blocks) and _belongs(blocks[last + 1], blocks[main], body):
+    while last + 1 < len(blocks) and belongs(blocks[last + 1]):
         last += 1
     return slice(blocks[first].start, blocks[last].stop if last + 1 < len(blocks) else None)
 

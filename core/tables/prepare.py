@@ -13,7 +13,7 @@ from ..errors import InputError, name_some
 from ..feedback import Feedback, Quiet
 from .account import Account
 from .categories import Categories, categorize, level_positions
-from .cells import as_array, distinct_labels, fold, to_labels
+from .cells import as_array, distinct_labels, fold
 from .columns import column
 from .counts import rough_bounds
 from .ids import match_ids
@@ -62,7 +62,7 @@ class Rows:
         if keep is not None:
             feedback.info(f"{np.count_nonzero(keep):,} of {len(keep):,} rows pass the filter.")
             rows = rows.without(~keep, "do not pass the filter")
-        for name in {str(column(table, rule.field).name) for rule in parse_rules(rules)}:
+        for name in sorted({str(column(table, x.field).name) for x in parse_rules(rules)}):
             if name not in measures:
                 lost = rows.table[name].isna() & rows.given[name].notna()
                 rows = rows.without(lost.to_numpy(), f"have a '{name}' that RECODE makes missing")
@@ -148,6 +148,7 @@ class Rows:
             }
             table = Breakdown(rows.area, kinds, rows._bounds, strata, parts, may_lack_parts)
             rows = rows._dropping(table, strata)
+        rows._refuse_unlabelled_totals(strata)
         return rows
 
     def kinds(self, strata: Sequence[str] = (), *, recoded: bool = False) -> dict[str, Categories]:
@@ -211,7 +212,7 @@ class Rows:
             levels = [x.level for x in totals if x.field == name and x.level in named]
             alone = np.isin(kind.codes, levels) & ~dropped
             if alone.any():
-                rows = rows.with_column(name, np.where(alone, None, to_labels(rows.table[name])))
+                rows = rows.with_column(name, rows.table[name].astype(object).mask(alone))
         return rows.without(dropped, "are in totals of other rows")
 
     def _is_grand_total(self, strays: np.ndarray) -> np.ndarray:
@@ -222,6 +223,20 @@ class Rows:
         held = np.bincount(codes, self.cases * strays)
         wholes = (self.cases.sum() / 2, self.cases[~strays].sum())
         return strays & (codes == held.argmax()) & bool(held.max() and held.max() in wholes)
+
+    def _refuse_unlabelled_totals(self, strata: Sequence[str]) -> None:
+        """Among rows that no column tells apart, one may still be the sum of the others."""
+        key = combined([self.area, *(kind.codes for kind in self.kinds(strata).values())])
+        is_sum = np.bincount(key)[key] > 2
+        compared = np.unique(key[is_sum])
+        for least, _ in self._bounds:
+            is_sum &= 2 * least == np.bincount(key, least)[key]
+        if np.isin(compared, key[is_sum]).all() and len(np.unique(self.cases[is_sum])) > 2:
+            raise InputError(
+                f"One row is the sum of the others like it{in_areas(is_sum, self.area_names)}, and "
+                "no column tells them apart, so people may be counted twice. Remove the totals, or "
+                "turn off FIND_TOTALS if there are none."
+            )
 
     def _refuse_an_area_of_all(self) -> None:
         """The total of all areas may bear the name of one, as a state's capital often does."""

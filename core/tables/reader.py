@@ -27,6 +27,7 @@ from .layout import Layout
 __all__ = ["Uses", "is_table_file", "read_table"]
 
 _R_SIGNATURES = (b"RDX", b"RDA", b"X\n\0\0\0")
+_PLAINEST = (*formats.TEXT, ".xlsx", ".xlsm", ".xpt", ".xport")
 _WEB_PAGES = (b"<html", b"<!doctype", b"<?xml", b"<table")
 
 
@@ -134,6 +135,12 @@ def _unpacked(
     tables = _tables_in(archive)
     if not tables:
         raise InputError(f"'{file}' holds no CSV, Excel, Stata, SPSS or SAS file.")
+    # Downloads often hold one table in several formats, and the plainest is then enough.
+    plain = [name for name in tables if formats.suffix(name) in _PLAINEST]
+    if len(plain) == 1 < len(tables) and fold(sheet or "") not in map(fold, tables):
+        others = name_some(name for name in tables if name not in plain)
+        feedback.warn(f"'{file}' also holds {others}. Import table can choose those, with SHEET.")
+        tables = plain
     if len(tables) > 1:
         if not sheet:
             raise InputError(

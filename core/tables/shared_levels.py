@@ -39,13 +39,13 @@ def shared_levels(
             if is_one_table:
                 cases = people = _with_unknown_emptied(people, people, name, for_rates)
             continue
-        ways = product(
-            *((_with_named_bands(x, name), x, x.with_labels(name)) for x in (cases, people))
+        ours, theirs = (
+            (_with_named_bands(x, name), x, x.with_labels(name)) for x in (cases, people)
         )
-        first = next(ways)
-        cases, people = next((way for way in (first, *ways) if _match(*way, name)), first)
-        ours, people = common_ages(cases, people, name, fields, in_years=for_rates)
-        cases = _with_unknown_emptied(ours or cases, people, name, for_rates)
+        matching = ((x, y) for x, y in product(ours, theirs) if _match(x, y, name))
+        cases, people = next(matching, (ours[0], theirs[0]))
+        banded, people = common_ages(cases, people, name, fields, in_years=for_rates)
+        cases = _with_unknown_emptied(banded or cases, people, name, for_rates)
     return cases, people
 
 
@@ -87,4 +87,5 @@ def _with_unknown_emptied(cases: Rows, people: Rows, field: str, for_rates: bool
             f"{name_some(theirs.levels, 30)}. Give their years with RECODE, or leave them out."
         )
     cases.feedback.info(f"In '{field}', {name_some(labels[is_unknown])} is read as unknown.")
-    return cases.with_column(field, np.append(np.where(is_unknown, None, labels), None)[ours.codes])
+    labels[is_unknown] = None
+    return cases.with_column(field, as_array([*labels, None])[ours.codes])

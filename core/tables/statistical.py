@@ -75,7 +75,8 @@ def read_statistical(
             f"'{file}' has more than {MAX_CELLS:,} cells, the limit. Choose fewer COLUMNS in "
             "Import table."
         )
-    rows, pieces = 1 + (first_cells or _CELLS_AT_ONCE) // max(len(names), 1), []
+    rows = 1 + (first_cells or _CELLS_AT_ONCE) // max(len(names), 1)
+    pieces: list[pd.DataFrame] = []
     while True:
         found = read(usecols=names, row_offset=rows * len(pieces), row_limit=rows)[0]
         pieces.append(pd.DataFrame({x: _typed(found[x], _is_text(about, x)) for x in names}))

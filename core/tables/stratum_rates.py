@@ -117,7 +117,9 @@ def _in_shared_bands(
             names = as_array(map(band_name, shared))
             wanted[name] = wanted[name].map(dict(zip(levels, names[position])))
             own = dict(zip(tiles, names[containment(tiles, shared)[0].argmax(axis=1)]))
-            table[column(table, name).name] = as_array([*map(own.get, theirs), None])[codes]
+            table[column(table, name).name] = as_array([*(x and own.get(x) for x in theirs), None])[
+                codes
+            ]
     return table, wanted
 
 

@@ -137,7 +137,7 @@ class _Field:
             return
         finest = self._groupings[-1]
         for level, touching in self._overlaps():
-            if any(self._total(x, level, touching).rows.any() for x in self._groupings[-1:]):
+            if self._total(finest, level, touching).rows.any():
                 self._refuse(
                     level, f"overlaps {self._named(touching)}, and its numbers do not fit theirs"
                 )
@@ -147,6 +147,13 @@ class _Field:
                 is_beside = self._total(sums, level, parts).rows.any()
                 if is_beside and all(x.is_largest for x in sums.compare(level, parts)):
                     self._refuse(level, "stands beside its parts, but is not their sum")
+        for level in filter(self._stands_out, self._open if self._bands else []):
+            found = finest.compare(level, self._others(level))
+            is_usual = finest.has([level]).mean() > 0.5 and self._is_backed(
+                finest, level, self._others(level)
+            )
+            if is_usual and all(x.is_never_less for x in found):
+                self._refuse(level, "is no age band, and holds at least as much as all the bands")
         for sums in self._groupings:
             for level in np.intersect1d(sums.candidates, self._open):
                 if self._weigh(sums, level, is_last=sums is finest):
@@ -180,7 +187,7 @@ class _Field:
                 self._refuse(level, f"{like}, though too few numbers show it to be sure")
         else:
             telling = [x for x in found if x.is_near or (x.is_exact and self._is_strong([x], 1))]
-            if not any(x.parts > 1 for x in telling) or not self._is_backed(sums, level, parts):
+            if not any(x.is_divided for x in telling) or not self._is_backed(sums, level, parts):
                 return False
             if all(x in telling or x.is_never_less or x.is_repeated for x in found):
                 self._refuse(level, f"is nearly the sum of {self._named(parts)}")
@@ -206,7 +213,7 @@ class _Field:
         is_whole = len(parts) == len(self._present) - 1
         if self._says_total(level) and is_whole:
             return any(x.values for x in found)
-        is_divided = any(x.parts > 1 for x in found) or self._stands_out(level)
+        is_divided = any(x.is_divided for x in found) or self._stands_out(level)
         guesses = 1 if is_whole else 1 + len(parts)
         return (
             is_divided and self._is_strong(found, guesses) and self._is_backed(sums, level, parts)

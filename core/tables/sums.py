@@ -26,7 +26,7 @@ class Agreement:
     is_never_less: bool
     is_largest: bool  # never less than any one part
     is_repeated: bool  # the same as each part
-    parts: int  # those that are not all zero
+    is_divided: bool  # more than one part matters, in several groups
     values: int  # how many different sums agree
     evidence: float  # minus the log of the chance of agreeing so well by accident
     excess: float
@@ -133,7 +133,7 @@ def _agreement(
         is_never_less=not less.any(),
         is_largest=not (both & own_known & (own < largest)).any(),
         is_repeated=bool(((own == largest) & (added == own * len(parts)))[known].all()),
-        parts=int(np.count_nonzero(least[:, parts][np.flatnonzero(both)].sum(axis=0))),
+        is_divided=bool(np.count_nonzero(known & (added - largest > slack)) >= 3),
         values=len(values),
         evidence=float(surprise.sum() if len(values) >= 3 else surprise[first].sum()),
         excess=float((own - added)[more].sum()),

@@ -65,6 +65,15 @@ class Tally:
     def is_one_table(self) -> bool:
         return self.cases is self.people
 
+    def refuse_mostly_unknown(self) -> None:
+        for field, levels in zip(self.strata.fields, self.case_levels.T):
+            lost, every = self.cases.cases[levels < 0].sum(), self.cases.cases.sum()
+            if 2 * lost > every:
+                raise InputError(
+                    f"'{field}' is empty or unknown for {lost:,.10g} of {every:,.10g} cases. "
+                    "Choose another field, or name its codes with RECODE."
+                )
+
     def add_up(self, area: np.ndarray, stratum: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Areas by strata, without the rows that have none."""
         shape = len(self.cases.ids), len(self.strata)

@@ -9,7 +9,7 @@ import struct
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
 from ..errors import InputError, name_some
@@ -36,8 +36,10 @@ def workbook_rows(
     try:
         sheets = (_old_sheets if is_old else _new_sheets)(stream, file)
         title = _choose_sheet(sheets, sheet, file, feedback)
-        width = 0
-        for line, cells in enumerate(sheets[title].rows(), start=1):
+        rest = sheets[title].rows()
+        top = list(islice(rest, SAMPLE_ROWS))
+        width = max(map(len, top), default=0)
+        for line, cells in enumerate(chain(top, rest), start=1):
             width = max(width, len(cells))
             yield line, cells + [""] * (width - len(cells))
     except InputError:

@@ -71,6 +71,17 @@ def test_a_total_with_cases_beyond_its_parts_is_refused_until_it_is_settled():
     assert read(table, find_totals=False).account.on_map == table["n"].sum()
 
 
+def test_a_total_that_no_column_names():
+    with pytest.raises(InputError, match="One row is the sum of the others"):
+        read(added(long_table(sex="fm"), "sex", "fm", "t").drop(columns="sex"))
+
+
+def test_two_equal_sexes_and_a_stray_are_no_total():
+    table = pd.concat([long_table(age=BANDS).assign(sex=x) for x in "fm"], ignore_index=True)
+    table.loc[0, "sex"], table["n"] = "f.", table["n"] + (table["sex"] == "m")
+    assert read(table).account.on_map == table["n"].sum()
+
+
 def test_the_total_of_all_areas_under_the_name_of_one():
     clean = long_table(sex=["f", "m"])
     whole = clean.groupby("sex", as_index=False)[["n", "people"]].sum()
@@ -117,6 +128,13 @@ def test_bands_in_any_language(labels):
 
 def test_labels_that_only_hold_numbers_are_no_bands():
     assert set(age_bands(["men 0-4", "women 0-4", "men 5-9", "women 5-9", "men 10-14"])) == {None}
+    assert set(age_bands(["C00-C14", "C15-C26", "C27-C39", "I20-I25"])) == {None}
+
+
+def test_a_total_of_more_ages_than_are_listed():
+    table = added(long_table(age=BANDS), "age", BANDS, "Insgesamt")
+    with pytest.raises(InputError, match="'Insgesamt' is no age band"):
+        read(table[~table["age"].isin(BANDS[:2])], strata=("age",))
 
 
 def listed(ages):
@@ -151,11 +169,17 @@ def test_years_meet_first_years_and_breaks(log):
         read(table, PEOPLE, ("age",), age_breaks="0;50")
 
 
+@pytest.mark.parametrize(("age", "message"), [(465, "cannot be read as ages"), (None, "3 of 4")])
+def test_ages_that_are_mostly_unknown_are_refused(age, message):
+    with pytest.raises(InputError, match=message):
+        read(listed([age, age, age, 30]), PEOPLE, ("age",))
+
+
 def test_an_age_of_99_that_is_too_common():
-    table = listed([30, 50, 70, 96, *[99] * 9])
+    table = listed([*[30, 50, 70] * 4, 96, *[99] * 9])
     with pytest.raises(InputError, match="99=unknown"):
         read(table, PEOPLE, ("age",))
-    assert read(table, PEOPLE, ("age",), rules="age: 99=unknown").account.on_map == 13
+    assert read(table, PEOPLE, ("age",), rules="age: 99=unknown").account.on_map == 22
 
 
 @pytest.mark.parametrize(

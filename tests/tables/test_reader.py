@@ -51,6 +51,12 @@ SAME = {
     "totals and notes": CLEAN + "Total,,12,1266600,\n\nSource: the registry\n* withheld\n",
     "notes with commas": CLEAN + "\nSource: the registry, 2020\nRates are per 1,000 people\n",
     "repeated header": CLEAN.replace("36001", "fips,name,cases,people,rate\n36001"),
+    "empty first columns": "".join(f",,{line}\n" for line in CLEAN.splitlines()),
+    "a list to the left": "".join(
+        f"{left},,{line}\n" for left, line in zip([",", "a,b", "c,d", ","], CLEAN.splitlines())
+    ),
+    "a list that starts higher": ",,,,,,a,b\n,,,,,,c,d\n" + CLEAN.replace("rate", "rate,,e,f"),
+    "notes in Portuguese": CLEAN + " Fonte: exemplo, 2020\n Notas:\n",
     "missing as a dot": CLEAN.rstrip() + ".\n",
 }
 
@@ -90,6 +96,21 @@ def test_what_is_skipped_is_logged(read, log):
 def test_rows_that_only_resemble_totals_and_notes_are_kept(read):
     table = read("name,n\nTotal,1\nSt Lawrence,\n#2,3\nSource Creek,4\nNew York,\n")
     assert table["name"].tolist() == ["Total", "St Lawrence", "#2", "Source Creek", "New York"]
+
+
+@pytest.mark.parametrize("above", [",,Deaths", "Deaths by county,,", "Year:,2020,\n"])
+def test_years_as_names_are_still_the_header(read, above):
+    table = read(f"{above}\ncounty,2019,2020\nAdams,1,2\nBerks,3,4\nCentre,5,6\n")
+    assert list(table.columns) == ["county", "2019", "2020"]
+
+
+def test_a_column_that_is_only_set_apart_is_kept(read):
+    assert list(read("id,name,,n\n1,a,,2\n2,b,,\n").columns) == ["id", "name", "column_3", "n"]
+
+
+def test_three_decimals_are_still_decimals(read, log):
+    assert read("id,expected\na,12.345\nb,7.101\n")["expected"].tolist() == [12.345, 7.101]
+    assert "DECIMAL" in log.warnings[0]
 
 
 def test_chosen_columns_in_any_case(read):
