@@ -92,16 +92,16 @@ class _Field:
         self._bands: dict[int, Band] = {at: band for at, band in zip(listed, bands) if band}
         settled = {*self._bands, *(table.known_parts.get(name, np.zeros(0, int)) + 1)}
         self._open = [at for at in self._present if at not in settled]
+        self._crossed = {  # the other fields, without any that is this one under other names
+            other: kind.codes
+            for other, kind in table.kinds.items()
+            if combined([self._level, kind.codes]).max() >= len(self._present)
+        }
         self._groupings = list(self._group()) if len(self._present) > 1 else []
 
     def _group(self) -> Iterator[Sums]:
-        """By area alone, then with the strata, then with every field that is not its twin."""
-        table, size = self._table, -1
-        others = {
-            name: kind.codes
-            for name, kind in table.kinds.items()
-            if combined([self._level, kind.codes]).max() >= len(self._present)
-        }
+        """By area alone, then with the strata, then with every other field."""
+        table, others, size = self._table, self._crossed, -1
         for names in ([], [name for name in others if name in table.strata], list(others)):
             group = combined([table.area, *(others[name] for name in names)])
             if group.max() > size:
@@ -154,6 +154,9 @@ class _Field:
             )
             if is_usual and all(x.is_never_less for x in found):
                 self._refuse(level, "is no age band, and holds at least as much as all the bands")
+        for level in filter(self._is_margin, self._open):
+            if self._groupings[0].is_fixed_share(level):
+                self._refuse(level, "seems to be one of several totals, each over other fields")
         for sums in self._groupings:
             for level in np.intersect1d(sums.candidates, self._open):
                 if self._weigh(sums, level, is_last=sums is finest):
@@ -178,12 +181,8 @@ class _Field:
                 self._refuse(level, f"has the same numbers as {self._named(parts)}")
             like = f"has the same numbers as {self._named(parts)}"
         elif is_exact:
-            is_usual = is_everywhere and max(x.values for x in found) >= 2
-            if (
-                is_odd
-                or is_usual
-                or (self._is_strong(found, 1) and self._is_backed(sums, level, parts))
-            ):
+            shown = max(x.values for x in found) + is_everywhere
+            if is_odd or (shown >= 3 and self._is_backed(sums, level, parts)):
                 self._refuse(level, f"{like}, though too few numbers show it to be sure")
         else:
             telling = [x for x in found if x.is_near or (x.is_exact and self._is_strong([x], 1))]
@@ -226,6 +225,14 @@ class _Field:
     def _is_backed(self, sums: Sums, level: int, parts: np.ndarray) -> bool:
         """A rare level that mostly stands alone is no total, whatever it equals now and then."""
         return bool(sums.has(parts)[sums.has([level])].mean() >= 0.5)
+
+    def _is_margin(self, level: int) -> bool:
+        """Whether it goes with one level alone of a field that divides the other levels."""
+        rows = self._level == level
+        return any(
+            np.ptp(codes[rows]) == 0 and np.ptp(codes[~rows]) > 0
+            for codes in self._crossed.values()
+        )
 
     def _overlaps(self) -> Iterator[tuple[int, np.ndarray]]:
         """Each band that the finest set does without, and those of the set that it touches."""

@@ -98,6 +98,16 @@ class Sums:
                 return False
         return True
 
+    def is_fixed_share(self, level: int) -> bool:
+        """Whether each group holds it a whole number of times over, three or more, and alike."""
+        for least in self._least:
+            own, whole = _across(least, [level]), _across(least, np.arange(self._shape[1]))
+            times = whole[own > 0] / own[own > 0]
+            is_usual = len(np.unique(own[own > 0])) > 1 and 2 * len(times) > np.count_nonzero(whole)
+            if not is_usual or np.ptp(times) or times[0] % 1 or times[0] < 3:
+                return False
+        return True
+
     def _add_up(self, values: np.ndarray) -> sparse.csc_matrix:
         return sparse.csc_matrix((values.astype(float), (self.group, self._level)), self._shape)
 

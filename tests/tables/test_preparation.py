@@ -71,6 +71,16 @@ def test_a_total_with_cases_beyond_its_parts_is_refused_until_it_is_settled():
     assert read(table, find_totals=False).account.on_map == table["n"].sum()
 
 
+def test_margins_over_several_pairs_of_fields():
+    clean = long_table(sex="fm", age=BANDS, cause="ab")
+    margins = [
+        clean.groupby(["id", kept], as_index=False)[["n", "people"]].sum()
+        for kept in ("sex", "age")
+    ]
+    with pytest.raises(InputError, match="counted twice"):
+        read(pd.concat([clean, *margins]).fillna("99"))
+
+
 def test_a_total_that_no_column_names():
     with pytest.raises(InputError, match="One row is the sum of the others"):
         read(added(long_table(sex="fm"), "sex", "fm", "t").drop(columns="sex"))

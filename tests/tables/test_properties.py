@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from smallarea.core.errors import InputError
@@ -16,7 +16,10 @@ from smallarea.core.tables.join import join_table
 from smallarea.core.tables.reader import read_table
 from smallarea.core.tables.tally import CaseTables
 
-SEEDED = settings(max_examples=20, derandomize=True, deadline=None, database=None)
+# Shrinking a failure would take minutes.
+SEEDED = settings(
+    max_examples=20, derandomize=True, deadline=None, database=None, phases=[Phase.generate]
+)
 KINDS = {"sex": ["M", "F"], "age": ["0-14", "15-44", "45-64", "65+"], "group": ["x", "y", "z"]}
 WORDS = st.text("abcdeñΣ合計 ", min_size=1, max_size=8).filter(str.strip)
 LABELS = st.one_of(WORDS, st.sampled_from(["Total", "Insgesamt", "", "99", "T", "0+"]))
