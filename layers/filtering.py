@@ -20,8 +20,8 @@ from ..core.errors import InputError
 from ..core.feedback import Feedback
 from ..core.tables.cells import fold
 from ..core.tables.columns import column
+from ..core.tables.combinations import combined, first_rows
 from ..core.tables.labels import codebook_of
-from ..core.tables.subtotals import combined
 
 
 def filter_columns(text: str, subject: str = "FILTER") -> list[str] | None:
@@ -59,8 +59,8 @@ def passing_rows(
     expression.prepare(context)
     # Long tables repeat few combinations, and each is worked out once.
     columns = [column(table, name) for name in names]
-    kind = combined([np.zeros(len(table), dtype=int), *(pd.factorize(x)[0] for x in columns)])
-    first = np.unique(kind, return_index=True)[1]
+    kind = combined(np.zeros(len(table), dtype=int), *(pd.factorize(x)[0] for x in columns))
+    first = first_rows(kind)
     samples = [values.iloc[first].astype(object) for values in columns]
     rows = zip(*(values.where(values.notna(), None).tolist() for values in samples))
     passes = np.empty(len(first), dtype=bool)

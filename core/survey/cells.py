@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..tables.combinations import combined, first_rows
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:
@@ -28,14 +30,8 @@ def collapse(
 ) -> Cells:
     """`keys` and `outcome` hold one whole number for each respondent."""
     category = np.asarray(outcome).astype(np.int64)
-    cell = np.zeros(len(category), dtype=np.int64)
-    first = np.zeros(min(1, len(category)), dtype=np.int64)
-    for values in keys.values():
-        # Numbering afresh after each key keeps the combined number from overflowing.
-        distinct, rank = np.unique(values, return_inverse=True)
-        _, first, cell = np.unique(
-            cell * len(distinct) + rank, return_index=True, return_inverse=True
-        )
+    cell = combined(np.zeros(len(category), dtype=np.int64), *map(np.asarray, keys.values()))
+    first = first_rows(cell)
     totals = np.bincount(cell * categories + category, weights, len(first) * categories)
     of_cell = {name: np.asarray(values)[first] for name, values in keys.items()}
     return Cells(of_cell, totals.reshape(-1, categories), cell, category, np.asarray(weights))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..tables.cells import fold
+from ..tables.combinations import combined
 
 FEWEST_CONTRASTS = 10  # between clusters, from which a correlation is estimated
 _CLUSTER_NAME = re.compile(
@@ -47,11 +48,6 @@ def pooled_clustering(
     size = np.bincount(area, weight * np.bincount(cluster, weight)[cluster])
     size = size / np.maximum(np.bincount(area, weight**2), 1e-300)
     return Clustering(correlation, 1 + correlation * np.maximum(size - 1, 0), cell is None)
-
-
-def combined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """A number from 0 for each pair that occurs."""
-    return np.unique(first.astype(np.int64) * (second.max() + 1) + second, return_inverse=True)[1]
 
 
 def _correlation(

@@ -11,7 +11,8 @@ from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
 from ..tables.categories import categorize
 from ..tables.columns import column
-from .clustering import combined, pooled_clustering
+from ..tables.combinations import combined, first_rows
+from .clustering import pooled_clustering
 from .respondents import Survey
 
 
@@ -26,8 +27,7 @@ class SurveyDesign:
         """Of each domain: the PSUs in which it has respondents, less their strata."""
         psu = self.psu[rows]
         psus, strata = (
-            np.bincount(domain[np.unique(combined(domain, x), return_index=True)[1]])
-            for x in (psu, self.stratum[psu])
+            np.bincount(domain[first_rows(combined(domain, x))]) for x in (psu, self.stratum[psu])
         )
         return psus - strata
 

@@ -12,6 +12,7 @@ from scipy.special import expit, logit
 
 from ..errors import InputError
 from ..feedback import LOGGED, Feedback
+from ..tables.combinations import combined, first_rows
 from .design import SurveyDesign
 from .respondents import Survey
 
@@ -52,14 +53,9 @@ def cross(people: pd.DataFrame, rows: np.ndarray) -> tuple[np.ndarray, pd.DataFr
     table that names the combinations, the first field slowest."""
     codes = [values.cat.codes.to_numpy() for _, values in people.items()]
     known = np.logical_and.reduce([rows, *(each >= 0 for each in codes)])
-    combined, first = np.zeros(known.sum(), np.int64), np.zeros(min(known.sum(), 1), int)
-    for each in codes:
-        _, first, combined = np.unique(
-            combined * (int(each.max()) + 1) + each[known], return_index=True, return_inverse=True
-        )
     domain = np.full(len(rows), -1)
-    domain[known] = combined
-    labels = people.iloc[np.flatnonzero(known)[first]]
+    domain[known] = combined(domain[known], *(each[known] for each in codes))
+    labels = people.iloc[np.flatnonzero(known)[first_rows(domain[known])]]
     return domain, labels.astype(object).reset_index(drop=True)
 
 

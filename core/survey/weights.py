@@ -11,7 +11,8 @@ from ..errors import name_some
 from ..feedback import Feedback
 from ..models.doubts import unsettled_spread
 from ..posterior.posterior import Findings, Quantity
-from .clustering import combined, likely_clusters, pooled_clustering
+from ..tables.combinations import combined
+from .clustering import likely_clusters, pooled_clustering
 from .design import sampling_units
 from .fields import WeightScaling
 from .respondents import Survey

@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..errors import InputError, name_some
 from .cells import distinct_labels, fold
+from .combinations import combined, first_rows
 from .numbers import in_areas
 from .prepare import Rows
-from .subtotals import combined
 from .words import names_a_sex
 
 
@@ -23,7 +23,7 @@ def doubt_repeated_people(
     for name, kind in kinds.items():
         if name in strata or all(_is_year(x) or names_a_sex(x) for x in kind.levels):
             continue
-        group = combined([rows.area, *(x.codes for other, x in kinds.items() if other != name)])
+        group = combined(rows.area, *(x.codes for other, x in kinds.items() if other != name))
         spread = pd.Series(population).groupby(group).agg(["nunique", "count"])
         if (spread["nunique"] <= 1).all() and (spread["count"] > 1).any():
             say = rows.feedback.caution if for_rates else rows.feedback.warn
@@ -38,8 +38,8 @@ def doubt_omitted_people(rows: Rows, strata: Sequence[str], *, are_zero: bool) -
     """A table of cases and people that omits its zeros omits their people too."""
     if not rows.cases.all():
         return
-    kind = combined([rows.area * 0, *(each.codes for each in rows.kinds(strata).values())])
-    first = np.unique(combined([rows.area, kind]), return_index=True)[1]
+    kind = combined(rows.area * 0, *(each.codes for each in rows.kinds(strata).values()))
+    first = first_rows(combined(rows.area, kind))
     lacking = np.bincount(rows.area[first], minlength=len(rows.ids)) <= kind.max()
     fault = (
         f"No count is zero, and rows are omitted{in_areas(lacking, rows.ids)}. If those are the "

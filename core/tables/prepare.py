@@ -15,12 +15,13 @@ from .account import Account
 from .categories import Categories, categorize, level_positions
 from .cells import as_array, distinct_labels, fold
 from .columns import column
+from .combinations import combined
 from .counts import rough_bounds
 from .ids import match_ids
 from .labels import codebook_of, labelled
 from .numbers import in_areas
 from .recode import parse_rules, recode
-from .subtotals import Breakdown, combined, find_totals
+from .subtotals import Breakdown, find_totals
 from .sums import Bounds
 from .words import says_total
 
@@ -155,7 +156,7 @@ class Rows:
         """The strata, and the fewest other fields that tell an area's rows apart."""
         table, quiet = self.table if recoded else self.given, Quiet(self.feedback)
         found = {name: categorize(table[name], name, feedback=quiet) for name in strata}
-        key = combined([self.area, *(kind.codes for kind in found.values())])
+        key = combined(self.area, *(kind.codes for kind in found.values()))
         taken = (*self.measures, *strata, self.id_field)
         others = [x for x in table if x not in taken and fold(str(x)) not in _ROW_NUMBERS]
         sizes = {name: table[name].nunique() for name in others if key.max() + 1 < len(self)}
@@ -163,7 +164,7 @@ class Rows:
             self.feedback.step()
             if sizes[name] <= MOST_LEVELS and key.max() + 1 < len(self):
                 codes, labels = distinct_labels(table[name])
-                finer = combined([key, codes])
+                finer = combined(key, codes)
                 if finer.max() > key.max():
                     key, found[name] = finer, _levels(table[name], codes, labels, quiet)
         return found
@@ -182,7 +183,7 @@ class Rows:
                     "the sum of the others."
                 )
         spelled = distinct_labels(self.given[self.id_field])[0] if self.id_field else self.area
-        key = combined([self.area, spelled, *(kind.codes for kind in kinds.values())])
+        key = combined(self.area, spelled, *(kind.codes for kind in kinds.values()))
         return pd.Series(key).duplicated().to_numpy()
 
     @cached_property
@@ -226,7 +227,7 @@ class Rows:
 
     def _refuse_unlabelled_totals(self, strata: Sequence[str]) -> None:
         """Among rows that no column tells apart, one may still be the sum of the others."""
-        key = combined([self.area, *(kind.codes for kind in self.kinds(strata).values())])
+        key = combined(self.area, *(kind.codes for kind in self.kinds(strata).values()))
         is_sum = np.bincount(key)[key] > 2
         compared = np.unique(key[is_sum])
         for least, _ in self._bounds:
@@ -244,7 +245,7 @@ class Rows:
         area = int(half[0].argmax())
         if len(np.unique(self.area)) < 4 or not all(share[area] >= 0.5 for share in half):
             return
-        cell = combined([self.area * 0, *(kind.codes for kind in self.kinds().values())])
+        cell = combined(self.area * 0, *(kind.codes for kind in self.kinds().values()))
         is_sum = self.area == area
         for least, _ in self._bounds:
             is_sum &= 2 * least == np.bincount(cell, least)[cell]

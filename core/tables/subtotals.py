@@ -7,13 +7,13 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 
 from ..errors import InputError, name_some
 from ..feedback import Feedback
 from .ages import Band, spelled_bands
 from .banding import containment, finest_tiling, span
 from .categories import Categories
+from .combinations import combined
 from .sums import Agreement, Bounds, Sums
 from .words import names_a_sex, says_total, says_unknown
 
@@ -47,14 +47,6 @@ class Breakdown:
             kinds={name: replace(x, codes=x.codes[rows]) for name, x in self.kinds.items()},
             measures=[(least[rows], most[rows]) for least, most in self.measures],
         )
-
-
-def combined(codes: Sequence[np.ndarray]) -> np.ndarray:
-    """Numbers each combination of the codes, which may be -1."""
-    key = pd.factorize(codes[0])[0]
-    for each in codes[1:]:
-        key = pd.factorize(key * (int(each.max(initial=0)) + 2) + each + 1)[0]
-    return key
 
 
 def find_totals(table: Breakdown, feedback: Feedback) -> list[Total]:
@@ -95,7 +87,7 @@ class _Field:
         self._crossed = {  # the other fields, without any that is this one under other names
             other: kind.codes
             for other, kind in table.kinds.items()
-            if combined([self._level, kind.codes]).max() >= len(self._present)
+            if combined(self._level, kind.codes).max() >= len(self._present)
         }
         self._groupings = list(self._group()) if len(self._present) > 1 else []
 
@@ -103,7 +95,7 @@ class _Field:
         """By area alone, then with the strata, then with every other field."""
         table, others, size = self._table, self._crossed, -1
         for names in ([], [name for name in others if name in table.strata], list(others)):
-            group = combined([table.area, *(others[name] for name in names)])
+            group = combined(table.area, *(others[name] for name in names))
             if group.max() > size:
                 size = group.max()
                 yield Sums(group, self._level, table.measures)
