@@ -136,7 +136,7 @@ def _read_respondents(call: Call, areas: Areas) -> Respondents:
     survey_region = call.text("SURVEY_REGION")
     if survey_region and not region:
         raise InputError("SURVEY_REGION needs the areas' regions too: choose REGION_FIELD.")
-    if geography.regions and not survey_region and _has_field(call, "SURVEY", region):
+    if geography.regions and not survey_region and call.source("SURVEY").has_field(region):
         survey_region = region
         call.feedback.info(f"The survey's '{region}' is taken as each respondent's region.")
     age = call.text("AGE_FIELD").casefold()
@@ -153,10 +153,9 @@ def _read_population(call: Call, areas: Areas, respondents: Respondents) -> np.n
 
     if not call.given("POPULATION"):
         return None
-    present = {name.casefold() for name in call.source("POPULATION").top(1).columns}
     fields = []
     for name, usual in (("POPULATION_ID", areas.id_field), ("POPULATION_COUNT", "population")):
-        if not call.given(name) and usual.casefold() not in present:
+        if not call.given(name) and not call.source("POPULATION").has_field(usual):
             raise InputError(f"Choose the population table's field for {name}.")
         if not call.given(name):
             call.feedback.info(f"The population table's '{usual}' is taken as {name}.")
@@ -170,11 +169,3 @@ def _read_population(call: Call, areas: Areas, respondents: Respondents) -> np.n
         renames=call.text("POPULATION_FIELDS"),
         feedback=call.feedback,
     )
-
-
-def _has_field(call: Call, table: str, field: str) -> bool:
-    try:
-        call.table(table, [field])
-    except InputError:
-        return False
-    return True

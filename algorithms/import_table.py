@@ -68,7 +68,7 @@ its fields from a list, or to say what cannot be detected.
         path, chosen = call.path("FILE"), call.fields("COLUMNS")
         if path is None:
             raise InputError("FILE is needed.")
-        text, rules = tables.condition(call), tables.rules(call)
+        text, rules = tables.condition(call), call.joined("RECODE")
         filtered, recoded = filter_columns(text), [rule.field for rule in parse_rules(rules)]
         table = read_table(
             path,

@@ -71,7 +71,7 @@ is wrong for rates, so name the counts under <i>Fields to add up</i> if the tabl
 
         areas, key = call.areas(), call.text("TABLE_ID")
         chosen, summed = call.fields("COLUMNS"), call.fields("SUM_FIELDS")
-        text, rules = tables.condition(call), tables.rules(call)
+        text, rules = tables.condition(call), call.joined("RECODE")
         table = tables.read_long(
             call,
             "TABLE",

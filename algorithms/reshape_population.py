@@ -55,7 +55,7 @@ percentage. <i>times</i> multiplies the column: 0.4 takes the 18 and 19 year old
 
         if call.given("MAP") and call.given("COLUMNS"):
             raise InputError("Give either a MAP or COLUMNS.")
-        chosen, rules = call.fields("COLUMNS"), tables.rules(call)
+        chosen, rules = call.fields("COLUMNS"), call.joined("RECODE")
         wide = tables.read_long(call, "INPUT", [], chosen, wishes=None, recoded=rules)
         keep = tables.passing(call, wide, tables.condition(call))
         with about(f"Table '{wide.attrs['name']}'"):

@@ -6,7 +6,6 @@ from array import array
 from collections.abc import Iterable
 
 import numpy as np
-import pyproj
 from qgis.core import QgsCoordinateReferenceSystem, QgsFeature
 
 from ..core.errors import InputError
@@ -32,6 +31,8 @@ def reprojected(
     """Where either CRS is unknown, the coordinates are taken to be alike."""
     if own == wanted or not (own.isValid() and wanted.isValid()):
         return xy
+    import pyproj  # most runs never need it
+
     variant = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
     try:
         change = pyproj.Transformer.from_crs(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -36,6 +37,7 @@ from .points import coordinates_of
 from .records import Records, columns_of
 
 _GEOMETRY = QgsWkbTypes.GeometryType
+_SAMPLED_CELLS = 200_000
 _ROWS_AT_ONCE = 100_000
 
 
@@ -86,6 +88,16 @@ class Source:
             return read_table(self._file, decimal=".", first_cells=cells, feedback=quiet)
         return self._attributes(None, 1 + cells // max(self._source.fields().count(), 1))
 
+    @cached_property
+    def sample(self) -> pd.DataFrame:
+        """A top that is kept, since even a short one costs a pass over the file."""
+        return self.top(_SAMPLED_CELLS)
+
+    def has_field(self, name: str) -> bool:
+        if self._file is None:
+            return bool(name) and self._source.fields().lookupField(name) >= 0
+        return fold(name) in map(fold, self.sample.columns)
+
     def points(self) -> tuple[np.ndarray, QgsCoordinateReferenceSystem] | None:
         """The coordinates and their CRS, in the order of `table`. None unless it holds points."""
         if self._file is not None or self._shape() != _GEOMETRY.PointGeometry:
@@ -109,16 +121,16 @@ class Source:
 
     def refuse_misread_fields(self, fields: Sequence[str]) -> None:
         """A dialog offers the columns that QGIS sees, which a title above the header spoils."""
-        if self._file is None or not fields:
+        if self._file is None:
             return
-        real = list(self.top(1).columns)
-        wrong = [name for name in fields if fold(name) not in map(fold, real)]
+        wrong = [name for name in fields if not self.has_field(name)]
         shown = sources.layer_of(self._value, self._context) if wrong else None
         wrong = [name for name in wrong if shown is not None and name in shown.fields().names()]
         if wrong:
             raise InputError(
                 f"QGIS shows {name_some(wrong)} in '{self.name}', whose real columns are "
-                f"{name_some(real, 20)}: run Import table on the file, and choose its result here."
+                f"{name_some(self.sample.columns, 20)}: run Import table on the file, and choose "
+                "its result here."
             )
 
     def _attributes(self, columns: Sequence[str] | None, limit: int | None = None) -> pd.DataFrame:

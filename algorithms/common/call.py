@@ -74,6 +74,11 @@ class Call:
         parts = value if isinstance(value, list) else [self.text(name)]
         return [item.strip() for part in parts for item in str(part).split(";") if item.strip()]
 
+    def joined(self, name: str) -> str:
+        """A text of rules or codes, which a script may also give as a list."""
+        is_list = isinstance(self.parameters.get(name), list)
+        return ";".join(self.fields(name)) if is_list else self.text(name)
+
     def number(self, name: str) -> float:
         return self.algorithm.parameterAsDouble(self.parameters, name, self.context)
 

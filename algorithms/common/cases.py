@@ -113,9 +113,8 @@ def read_fields(call: Call, strata: list[str], empty: EmptyCases) -> CaseFields:
         raise InputError(f"Choose a field for {'POPULATION_COUNT' if separate else 'POPULATION'}.")
     people_id = call.text("POPULATION_ID")
     if separate and not people_id:
-        columns = {name.casefold() for name in call.source("POPULATION_TABLE").top(1).columns}
         usual = [call.text("TABLE_ID"), call.text("ID_FIELD")]
-        people_id = next((name for name in usual if name.casefold() in columns), "")
+        people_id = next(filter(call.source("POPULATION_TABLE").has_field, usual), "")
         if not people_id:
             raise InputError("Choose the population table's field for POPULATION_ID.")
     age = call.text("AGE_FIELD")
@@ -130,7 +129,7 @@ def read_fields(call: Call, strata: list[str], empty: EmptyCases) -> CaseFields:
         censor_min=call.integer("CENSOR_MIN"),
         censor_max=call.integer("CENSOR_MAX"),
         omitted=list(_OMITTED.values())[call.choice("OMITTED_MEANS")],
-        rules=tables.rules(call),
+        rules=call.joined("RECODE"),
         renames=call.text("POPULATION_FIELDS"),
         age=age,
         age_breaks=";".join(call.fields("AGE_BREAKS")),

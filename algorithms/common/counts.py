@@ -135,15 +135,6 @@ def read_empty_means(call: Call) -> EmptyCases:
     return list(_EMPTY_MEANS.values())[call.choice("EMPTY_MEANS")]
 
 
-def _read_censoring(call: Call) -> dict[str, Any]:
-    """Keywords for `parse_counts`."""
-    return {
-        "empty_means": read_empty_means(call),
-        "censor_min": call.integer("CENSOR_MIN"),
-        "censor_max": call.integer("CENSOR_MAX"),
-    }
-
-
 def read_area_data(call: Call, areas: Areas) -> AreaData:
     from ...core.tables.account import Account
     from ...core.tables.counts import parse_counts
@@ -168,13 +159,20 @@ def read_area_data(call: Call, areas: Areas) -> AreaData:
         raise InputError(f"'{cases}' is given both as the cases and as what they are set against.")
     call.source("INPUT").refuse_key([cases, base])
     with about(f"Layer '{areas.name}'"):
-        exposure = (to_numbers if has_expected else to_people)(
-            table[base], base, ids, feedback=feedback
-        )
         if has_expected:
+            exposure = to_numbers(table[base], base, ids, feedback=feedback)
             refuse_missing_codes(exposure, base, ids, feedback)
+        else:
+            exposure = to_people(table[base], base, ids, feedback=feedback)
         observed = parse_counts(
-            table[cases], cases, ids, exposure=exposure, feedback=feedback, **_read_censoring(call)
+            table[cases],
+            cases,
+            ids,
+            empty_means=read_empty_means(call),
+            censor_min=call.integer("CENSOR_MIN"),
+            censor_max=call.integer("CENSOR_MAX"),
+            exposure=exposure,
+            feedback=feedback,
         )
         informative = (observed.observed | observed.censored) & (exposure > 0)
         doubt_unlisted_zeros(

@@ -156,11 +156,7 @@ def read_fields(call: Call, categories: Sequence[str] = ()) -> SurveyFields:
         return call.fields(name) if call.given(name) else []
 
     def codes(name: str, default: str) -> str:
-        return (
-            ";".join(call.fields(name))
-            if isinstance(call.parameters.get(name), list)
-            else text(name, default)
-        )
+        return call.joined(name) if call.given(name) else default
 
     levelled = (*fields("GROUP_FIELD"), *fields("FACTORS"), *filter(None, categories))
     return SurveyFields(

@@ -15,8 +15,6 @@ if TYPE_CHECKING:
 
     from ...core.survey.population import LongTable
 
-_SAMPLED_CELLS = 200_000
-
 
 def declare_filter(form: Form, table: str, name: str = "FILTER", rows: str = "rows") -> None:
     form.expression(
@@ -55,14 +53,6 @@ def condition(call: Call, name: str = "FILTER") -> str:
     return call.text(name).strip() if call.given(name) else ""
 
 
-def rules(call: Call, name: str = "RECODE") -> str:
-    return (
-        ";".join(call.fields(name))
-        if isinstance(call.parameters.get(name), list)
-        else call.text(name)
-    )
-
-
 def passing(call: Call, table: pd.DataFrame, text: str, name: str = "FILTER") -> np.ndarray | None:
     """The rows that pass the filter, if there is one."""
     from ...layers.filtering import passing_rows
@@ -94,7 +84,7 @@ def read_long(
     from ...core.tables.recode import parse_rules
 
     source, named = call.source(name), [rule.field for rule in parse_rules(recoded)]
-    top = source.top(_SAMPLED_CELLS)
+    top = source.sample
     present = {fold(str(column)): str(column) for column in top}
     needed = dict(present) if wishes is None else {}
     needed.update({fold(x): present.get(fold(x), x) for x in (*roles, *counts) if x})

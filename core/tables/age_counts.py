@@ -88,7 +88,7 @@ def _rows(tally: Tally, kept: np.ndarray) -> AgeCounts:
 
 
 def _cells(tally: Tally, fields: CaseFields) -> AgeCounts:
-    people = tally.people_by_cell()
+    people = tally.people_by_cell
     least, most = tally.cases_by_cell(fields)
     least[np.isnan(people) & (least == 0)] = np.nan
     area, age = np.indices(people.shape).reshape(2, -1)

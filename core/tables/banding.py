@@ -128,7 +128,7 @@ def name_bands(bands: Iterable[Band]) -> str:
 
 
 def _reach(chain: list[Band]) -> tuple[float, int]:
-    return sum(min(last, OLDEST) - first + 1 for first, last in chain), len(chain)
+    return span(chain), len(chain)
 
 
 def _from_starts(starts: Sequence[float] | np.ndarray) -> list[Band]:

@@ -31,16 +31,20 @@ def collect(
     while block := list(islice(body, max(1, _CELLS_AT_ONCE // len(layout.names)))):
         feedback.step()
         count += len(block) * len(names)
-        if count > MAX_CELLS:
-            raise InputError(
-                f"'{file}' has more than {MAX_CELLS:,} cells, the limit. Choose fewer COLUMNS in "
-                "Import table."
-            )
+        check_cells(count, file)
         for kept, position in zip(blocks, positions):
             kept.append(_packed([row[position] for row in block]))
         if first_cells is not None and count >= first_cells:
             break
     return {name: _unpacked(blocks.pop(0), feedback) for name in names}
+
+
+def check_cells(count: int, file: str) -> None:
+    if count > MAX_CELLS:
+        raise InputError(
+            f"'{file}' has more than {MAX_CELLS:,} cells, the limit. Choose fewer COLUMNS in "
+            "Import table."
+        )
 
 
 def _packed(cells: list[str]) -> np.ndarray | str:

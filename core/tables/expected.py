@@ -115,7 +115,7 @@ def _people(tally: Tally, fields: CaseFields, feedback: Feedback) -> np.ndarray:
             f"{in_areas(tally.is_repeated, rows.area_names)}, and no other column tells them "
             "apart. That is right for years or finer groups, but not for duplicates."
         )
-    people = tally.people_by_cell()
+    people = tally.people_by_cell
     gaps = np.isnan(people).any(axis=1) & ~np.isnan(people).all(axis=1)
     if tally.is_one_table:
         doubt_omitted_people(rows, tally.strata.fields, are_zero=fields.empty == EmptyCases.ZERO)
@@ -139,7 +139,7 @@ def _unknown_strata(tally: Tally, fields: CaseFields, has_reference: bool) -> np
     if absent:
         rows.feedback.info(f"The cases have no {name_some(absent)}, so they are added up by area.")
         return is_unknown
-    strays = ~is_unknown & (tally.strata.find(tally.case_levels) < 0)
+    strays = ~is_unknown & (tally.case_stratum < 0)
     _refuse_strays(strays & (tally.counts.bounds()[1] > 0), "cases", tally, rows.area_names)
     if lost := rows.cases[is_unknown].sum():
         if not has_reference:
@@ -159,7 +159,8 @@ def _by_area_alone(
     """No cell has cases of its own. An area with no row gets what an omitted row means."""
     least, most = np.zeros(people.shape), np.zeros(people.shape)
     areas = tally.cases.area
-    least[:, 0] = most[:, 0] = 0 * np.bincount(areas, tally.counts.bounds()[0], len(people))
+    without_data = areas[np.isnan(tally.counts.bounds()[0])]
+    least[without_data, 0] = most[without_data, 0] = np.nan
     omitted = (np.bincount(areas, minlength=len(people)) == 0) & bool(fields.cases)
     least[omitted, 0], most[omitted, 0] = fields.omitted_bounds
     return least, most

@@ -55,7 +55,7 @@ class Rows:
     ) -> Rows:
         """`keep` is the filter. A row is left out if a rule makes its category missing."""
         given = table.reset_index(drop=True)
-        table = recode(given, rules, feedback)
+        table = recode(given, rules, feedback) if rules else given
         measures = tuple(str(column(table, name).name) for name in measures)
         cases = rough_bounds(table[measures[0]])[0] if measures else np.ones(len(table))
         nowhere = np.zeros(len(table), dtype=np.int64)
@@ -135,26 +135,34 @@ class Rows:
         if not self.measures or all((least == 1).all() for least, _ in self._bounds):
             return self
         self._refuse_an_area_of_all()
-        rows, kinds = self, self.kinds(strata)
-        for is_recoded in (False, True):
-            if is_recoded:
-                # Codes may prove to be overlapping bands once a rule has named them.
-                kinds = rows.kinds(strata, recoded=True)
-                if all(rows.table[name].equals(rows.given[name]) for name in kinds):
-                    break
+
+        def dropping(rows: Rows, kinds: Mapping[str, Categories]) -> Rows:
             parts = {
                 name: level_positions(labels, kinds[name].levels)[:-1]
                 for name, labels in (known_parts or {}).items()
                 if name in kinds
             }
-            table = Breakdown(rows.area, kinds, rows._bounds, strata, parts, may_lack_parts)
-            rows = rows._dropping(table, strata)
+            return rows._dropping(
+                Breakdown(rows.area, kinds, rows._bounds, strata, parts, may_lack_parts)
+            )
+
+        rows = dropping(self, self.kinds(strata))
+        if rows.table is not rows.given:
+            # Codes may prove to be overlapping bands once a rule has named them.
+            kinds = rows._find_kinds(rows.table, strata)
+            if not all(rows.table[name].equals(rows.given[name]) for name in kinds):
+                rows = dropping(rows, kinds)
         rows._refuse_unlabelled_totals(strata)
         return rows
 
-    def kinds(self, strata: Sequence[str] = (), *, recoded: bool = False) -> dict[str, Categories]:
+    def kinds(self, strata: Sequence[str] = ()) -> Mapping[str, Categories]:
         """The strata, and the fewest other fields that tell an area's rows apart."""
-        table, quiet = self.table if recoded else self.given, Quiet(self.feedback)
+        if tuple(strata) not in self._kinds:
+            self._kinds[tuple(strata)] = self._find_kinds(self.given, strata)
+        return self._kinds[tuple(strata)]
+
+    def _find_kinds(self, table: pd.DataFrame, strata: Sequence[str]) -> dict[str, Categories]:
+        quiet = Quiet(self.feedback)
         found = {name: categorize(table[name], name, feedback=quiet) for name in strata}
         key = combined(self.area, *(kind.codes for kind in found.values()))
         taken = (*self.measures, *strata, self.id_field)
@@ -187,10 +195,15 @@ class Rows:
         return pd.Series(key).duplicated().to_numpy()
 
     @cached_property
+    def _kinds(self) -> dict[tuple[str, ...], dict[str, Categories]]:
+        """By the strata. Each check of the same rows asks for them."""
+        return {}
+
+    @cached_property
     def _bounds(self) -> list[Bounds]:
         return [rough_bounds(self.table[name]) for name in self.measures]
 
-    def _dropping(self, table: Breakdown, strata: Sequence[str]) -> Rows:
+    def _dropping(self, table: Breakdown) -> Rows:
         rows, dropped = self, np.zeros(len(self), dtype=bool)
         totals = find_totals(table, self.feedback)
         for total in totals:
@@ -207,7 +220,7 @@ class Rows:
                     f"'{self.measures[0]}' than their parts, which alone are used."
                 )
             dropped |= total.rows
-        for name in strata:
+        for name in table.strata:
             kind = table.kinds[name]
             named = [at for at, level in enumerate(kind.levels) if says_total(level)]
             levels = [x.level for x in totals if x.field == name and x.level in named]

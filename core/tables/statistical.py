@@ -15,7 +15,7 @@ import pandas as pd
 from ..errors import InputError, name_some
 from ..feedback import Feedback
 from .cells import fold, to_label, to_labels
-from .collecting import MAX_CELLS
+from .collecting import check_cells
 from .column_types import narrowed
 from .columns import choose_names
 from .formats import reader_package
@@ -70,11 +70,8 @@ def read_statistical(
 
     about = read(metadataonly=True)[1]
     names = choose_names(about.column_names, columns, file)
-    if not first_cells and (about.number_rows or 0) * len(names) > MAX_CELLS:
-        raise InputError(
-            f"'{file}' has more than {MAX_CELLS:,} cells, the limit. Choose fewer COLUMNS in "
-            "Import table."
-        )
+    if not first_cells:
+        check_cells((about.number_rows or 0) * len(names), file)
     rows = 1 + (first_cells or _CELLS_AT_ONCE) // max(len(names), 1)
     pieces: list[pd.DataFrame] = []
     while True:

@@ -102,7 +102,8 @@ class _Field:
 
     def sure_totals(self) -> list[Total]:
         for sums in self._groupings:
-            if nested := self._nested_bands(sums):
+            # Only the finest groups show whether a band's parts are really beside it.
+            if sums is self._groupings[-1] and (nested := self._nested_bands(sums)):
                 return nested
             for level, parts in self._proposals(sums):
                 self._feedback.step()
@@ -242,8 +243,7 @@ class _Field:
             is_covered = span([band, *tiles]) == span(tiles)
             if is_covered and sums.lies_between(level, inside, touching):
                 found.append(self._total(sums, level, touching))
-        # Only the finest groups show whether a band's parts are really beside it.
-        return [x for x in found if x.rows.any()] if sums is self._groupings[-1] else []
+        return [x for x in found if x.rows.any()]
 
     def _total(self, sums: Sums, level: int, parts: np.ndarray) -> Total:
         return Total(self._name, level - 1, (self._level == level) & sums.has(parts)[sums.group])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -80,6 +81,12 @@ class Tally:
         cells = (area * shape[1] + stratum)[stratum >= 0]
         return np.bincount(cells, values[stratum >= 0], shape[0] * shape[1]).reshape(shape) * 1.0
 
+    @cached_property
+    def case_stratum(self) -> np.ndarray:
+        """-1 where it is unknown, or has no people."""
+        return self.strata.find(self.case_levels)
+
+    @cached_property
     def people_by_cell(self) -> np.ndarray:
         """NaN where no row gives a number."""
         given = ~np.isnan(self.population)
@@ -89,11 +96,9 @@ class Tally:
 
     def cases_by_cell(self, fields: CaseFields) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most; NaN for no data. A cell with no row is as `omitted` says."""
-        area, stratum = self.cases.area, self.strata.find(self.case_levels)
+        area, stratum = self.cases.area, self.case_stratum
         least, most = (self.add_up(area, stratum, bound) for bound in self.counts.bounds())
-        omitted = (self.add_up(area, stratum, np.ones(len(area))) == 0) & (
-            self.people_by_cell() > 0
-        )
+        omitted = (self.add_up(area, stratum, np.ones(len(area))) == 0) & (self.people_by_cell > 0)
         if not (fields.cases and omitted.any()):
             return least, most
         least[omitted], most[omitted] = fields.omitted_bounds
