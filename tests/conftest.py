@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"
 NEEDS_QGIS = re.compile(
     r"^from (qgis|smallarea\.(layers(?!\.staging )|algorithms|provider|"
-    r"tests\.(released|support\.(plugin|headless))))",
+    r"tests\.(released|pinned|support\.(plugin|headless))))",
     re.MULTILINE,
 )
 

@@ -1,4 +1,4 @@
-"""Writes docs/reference.md, or this version's interface and stored files for later tests."""
+"""Writes docs/reference.md, the pinned numbers, or this version's interface and stored files."""
 
 import argparse
 import os
@@ -10,6 +10,7 @@ from qgis.core import QgsApplication, QgsVectorLayer
 
 import smallarea
 from smallarea.core.posterior.versions import own_version
+from smallarea.tests.pinned.record import record_pins
 from smallarea.tests.released.interface import facts
 from smallarea.tests.released.reference import PAGE, reference
 from smallarea.tests.released.tour import Tour
@@ -40,7 +41,7 @@ def record_release(provider, folder):
 
 def main():
     parser = argparse.ArgumentParser(prog="scripts/record", description=__doc__)
-    parser.add_argument("what", choices=["reference", "release"])
+    parser.add_argument("what", choices=["reference", "pins", "release"])
     what = parser.parse_args().what
     application, plugin = QgsApplication([], False), smallarea.classFactory(None)
     application.initQgis()
@@ -48,6 +49,8 @@ def main():
     provider = application.processingRegistry().providerById("smallarea")
     if what == "reference":
         PAGE.write_text(reference(provider), encoding="utf-8")
+    elif what == "pins":
+        record_pins()
     else:
         record_release(provider, ROOT / "tests" / "released" / own_version())
     os._exit(0)  # QGIS 3.22 crashes on a normal exit while a GeoPackage layer is alive
