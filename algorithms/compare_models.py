@@ -60,8 +60,8 @@ first model is fitted again with it, and the report plots the two sets of estima
         form.returns("BEST_MODEL", "Number of the model with the lowest WAIC", int)
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.models.area import smooth_risk
-        from ..core.models.area_comparison import compare
+        from ..core.models.area.model import smooth_risk
+        from ..core.models.compare import compare
 
         smoothers = [Smoother(number) for number in dict.fromkeys(call.choices("MODELS"))]
         if not smoothers:

@@ -58,7 +58,7 @@ of freedom. <i>total</i> is the weighted number of cases, with
     def execute(self, call: Call) -> dict[str, Any]:
         from dataclasses import replace
 
-        from ..core.survey.direct import Interval, direct_estimates
+        from ..core.surveys.direct import Interval, direct_estimates
 
         domains = call.fields("DOMAINS") or call.fields("SURVEY_AREA")
         fields = survey.read_fields(call, domains)

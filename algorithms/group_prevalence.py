@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError, about
-from ..core.models.groups.spec import GroupModel, Variant
+from ..core.models.groups.settings import GroupModel, Variant
 from .common import neighborhood, results, sampling, survey, tables
 from .common.base import Algorithm, Group
 from .common.call import Call
@@ -15,7 +15,7 @@ from .common.form import Form
 if TYPE_CHECKING:
     import numpy as np
 
-    from ..core.models.group_prevalence import Respondents
+    from ..core.models.groups.model import Respondents
     from ..layers.features import Areas
 
 
@@ -100,8 +100,8 @@ to add it up with <i>Summarize</i>, and to check it with <i>Validate</i>.
         form.output_table("OUTPUT_TABLE", "Prevalence by area and group", optional=True)
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.models.group_prevalence import group_prevalence
-        from ..core.models.groups.tables import group_table
+        from ..core.models.groups.model import group_prevalence
+        from ..core.models.groups.report import group_table
 
         areas, fitting = call.areas(), results.start_fit(call, "prevalence")
         respondents = _read_respondents(call, areas)
@@ -125,8 +125,8 @@ to add it up with <i>Summarize</i>, and to check it with <i>Validate</i>.
 
 
 def _read_respondents(call: Call, areas: Areas) -> Respondents:
-    from ..core.models.group_prevalence import place_respondents
-    from ..core.models.groups.geography import build_geography
+    from ..core.models.groups.model import place_respondents
+    from ..core.surveys.geography import build_geography
 
     region, merge = call.text("REGION_FIELD"), call.text("MERGE_FIELD")
     codes = [areas.table([name])[name] if name else None for name in (region, merge)]
@@ -149,7 +149,7 @@ def _read_respondents(call: Call, areas: Areas) -> Respondents:
 
 
 def _read_population(call: Call, areas: Areas, respondents: Respondents) -> np.ndarray | None:
-    from ..core.survey.population import read_population
+    from ..core.surveys.population import read_population
 
     if not call.given("POPULATION"):
         return None

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ..core.models.joint.model import JointModel, Terms
-from ..core.survey.fields import STANDARD_NAMES, Standard
+from ..core.choices import STANDARD_NAMES, Standard
+from ..core.models.joint.settings import JointModel, Variant
 from .common import counts, neighborhood, results, sampling, survey
 from .common.base import Algorithm, Group
 from .common.call import Call
@@ -80,7 +80,7 @@ and traits. For numbers of people, save the fit and run
             form.output_table(name, label, by_default=False, advanced=True)
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.models.joint.fit import joint_prevalence
+        from ..core.models.joint.model import joint_prevalence
 
         areas, feedback = call.areas(), results.start_fit(call, "prevalence")
         fields = replace(survey.read_fields(call), outcomes=tuple(call.fields("OUTCOMES")))
@@ -102,7 +102,7 @@ and traits. For numbers of people, save the fit and run
 
 
 def _declare_model(form: Form) -> None:
-    form.choice("MODEL", "Model", [terms.title for terms in Terms], advanced=True)
+    form.choice("MODEL", "Model", [terms.title for terms in Variant], advanced=True)
     form.flag(
         "OWN_EFFECTS",
         "Give each category and condition area effects of its own",
@@ -144,7 +144,7 @@ def _declare_model(form: Form) -> None:
 def _read_model(call: Call) -> JointModel:
     standard = call.choice("STANDARD")
     return JointModel(
-        terms=Terms(call.choice("MODEL")),
+        terms=Variant(call.choice("MODEL")),
         reference=call.text("REFERENCE"),
         anchor=call.text("ANCHOR"),
         merge=call.text("MERGE"),

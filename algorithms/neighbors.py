@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..core.graph.rules import Neighbourhood, Rule, Weighting
+from ..core.graph.rules import Neighbourhood, NeighbourRule, Weighting
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form, Shape
@@ -78,7 +78,7 @@ which suits infectious diseases more than chronic ones. The unit of the weights 
         if field:
             population = to_people(areas.column(field), field, areas.ids, feedback=feedback)
         settings = Neighbourhood(
-            rule=Rule(call.choice("RULE")),
+            rule=NeighbourRule(call.choice("RULE")),
             tolerance=call.number("TOLERANCE"),
             k=call.integer("K"),
             distance=call.optional_number("DISTANCE"),

@@ -13,7 +13,7 @@ from .common.form import Form
 if TYPE_CHECKING:
     from scipy import sparse
 
-    from ..core.survey.population import LongTable
+    from ..core.surveys.population import LongTable
     from ..layers.features import Areas
 
 
@@ -99,9 +99,9 @@ between the fit's regions. So a flag reflects who lives there, and cannot judge 
 
     def execute(self, call: Call) -> dict[str, Any]:
         from ..core.posterior.saved import load_fit
-        from ..core.survey.census import read_census
-        from ..core.survey.poststratify import poststratify
-        from ..core.survey.prediction import predictor
+        from ..core.surveys.census import read_census
+        from ..core.surveys.poststratify import poststratify
+        from ..core.surveys.prediction import predictor
 
         areas = call.areas()
         model = predictor(load_fit(call.path("FIT") or "", call.feedback.span(0, 0.02)))
@@ -138,7 +138,7 @@ def _long_table(call: Call, name: str) -> LongTable:
 
 
 def _shares(call: Call, areas: Areas, places: tuple[str, ...]) -> sparse.csr_matrix:
-    from ..core.survey.crosswalk import shares_from_crosswalk, shares_from_field
+    from ..core.surveys.crosswalk import shares_from_crosswalk, shares_from_field
 
     field = call.text("PLACE_FIELD")
     if not call.given("CROSSWALK"):

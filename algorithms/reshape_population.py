@@ -49,8 +49,8 @@ percentage. <i>times</i> multiplies the column: 0.4 takes the 18 and 19 year old
         form.returns("TOTAL", "People in the table")
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.survey.census_labels import propose_map
-        from ..core.survey.reshape import plain_map, reshape_population
+        from ..core.surveys.census_labels import propose_map
+        from ..core.surveys.reshape import plain_map, reshape_population
         from ..core.tables.recode import recode, rules_for_each
 
         if call.given("MAP") and call.given("COLUMNS"):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..core.engines import install, install_check
 from ..core.errors import EngineError
+from ..core.install import check, packages
 from ..layers.proxy import proxy_environment
 from .common.base import Algorithm, Group
 from .common.call import Call
@@ -44,17 +44,17 @@ hour to build. <b>With no network</b>, give a folder of wheels downloaded on ano
         downloads = action == _WITH_CMDSTAN or (action != _CHECK_ONLY and wheels is None)
         proxy = proxy_environment(feedback) if downloads else {}
         if action != _CHECK_ONLY:
-            install.install_packages(wheels, feedback.span(0, 0.6), proxy)
-        versions = install_check.versions()
+            packages.install_packages(wheels, feedback.span(0, 0.6), proxy)
+        versions = check.versions()
         feedback.info(f"Found: {versions}.")
-        install_check.check_packages()
+        check.check_packages()
         failure = None
         if action == _WITH_CMDSTAN:
             try:
-                install.install_cmdstan(feedback, proxy)
+                packages.install_cmdstan(feedback, proxy)
             except EngineError as error:
                 failure = error
-        engine = install_check.try_a_fit(feedback.span(0.7, 1))
+        engine = check.try_a_fit(feedback.span(0.7, 1))
         only = " for the fast method only" if engine == "laplace" else ""
         if failure is not None:
             fits = only or f": fits run on the {engine} engine"

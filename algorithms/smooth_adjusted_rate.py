@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError, about
-from ..core.models.groups.spec import GroupModel, Variant
+from ..core.models.groups.settings import GroupModel, Variant
 from .common import cases, counts, neighborhood, results, sampling, survey
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
 
 if TYPE_CHECKING:
-    from ..core.survey.fields import Standard
+    from ..core.choices import Standard
     from ..core.tables.account import Account
     from ..core.tables.age_counts import AgeCounts
     from ..layers.features import Areas

@@ -49,7 +49,7 @@ threshold for high and low is the overall rate, unless you give one in the same 
         results.declare_results(form, "Smoothed rate")
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.models.area import smooth_rate
+        from ..core.models.area.model import smooth_rate
 
         areas = call.areas()
         data, model = counts.read_area_data(call, areas), counts.read_area_model(call)

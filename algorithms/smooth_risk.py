@@ -41,7 +41,7 @@ with its neighbours, and says how sure the result is.
         results.declare_results(form, "Smoothed relative risk")
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.models.area import smooth_risk
+        from ..core.models.area.model import smooth_risk
 
         areas = call.areas()
         data, model = counts.read_area_data(call, areas), counts.read_area_model(call)

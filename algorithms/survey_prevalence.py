@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError
-from ..core.models.survey.choices import Field, Geography, Link, SurveyModel
+from ..core.models.regional.settings import FieldKind, Link, RegionalModel, Variant
 from .common import neighborhood, results, sampling, survey
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
 
 if TYPE_CHECKING:
-    from ..core.models.survey.places import AreaTerms
+    from ..core.surveys.places import AreaTerms
     from ..layers.features import Areas
 
 # The parameter that takes each of the model's tables.
@@ -83,8 +83,8 @@ logit link where more than about half of some kind of person are cases.
             form.output_table(name, label, by_default=False, advanced=True)
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.models.survey.exhibits import Reporting
-        from ..core.models.survey.fit import survey_prevalence
+        from ..core.models.regional.model import survey_prevalence
+        from ..core.models.regional.report import Reporting
         from ..core.tables.cells import to_labels
 
         areas, model = call.areas(), _read_model(call)
@@ -141,11 +141,11 @@ def _declare_subareas(form: Form) -> None:
     )
 
 
-def _read_model(call: Call) -> SurveyModel:
-    return SurveyModel(
-        geography=Geography(call.choice("MODEL")),
+def _read_model(call: Call) -> RegionalModel:
+    return RegionalModel(
+        geography=Variant(call.choice("MODEL")),
         link=Link(call.choice("LINK")),
-        field=Field(call.choice("FIELD")),
+        field=FieldKind(call.choice("FIELD")),
         priors=survey.read_priors(call),
         parts=neighborhood.read_parts(call),
         scaling=survey.read_scaling(call),
@@ -156,7 +156,7 @@ def _read_model(call: Call) -> SurveyModel:
 
 
 def _read_area_terms(call: Call, regions: Areas) -> AreaTerms:
-    from ..core.models.survey.places import AreaTerms, enclosing_regions
+    from ..core.surveys.places import AreaTerms, enclosing_regions
     from ..core.tables.ids import area_ids
 
     covariates, factors = tuple(call.fields("COVARIATES")), tuple(call.fields("AREA_FACTORS"))

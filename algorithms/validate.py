@@ -13,8 +13,8 @@ from .common.form import Form
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..core.survey.placing import Placed
-    from ..core.survey.prediction import Predictor
+    from ..core.surveys.placing import Placed
+    from ..core.surveys.prediction import Predictor
 
 # The parameters that can replace a fit's own, and the `SurveyFields` that they are.
 _FIELDS = {
@@ -106,10 +106,10 @@ stratum, sampling unit and other fields are remembered from the fit; a filter mu
     def execute(self, call: Call) -> dict[str, Any]:
         from ..core.posterior.saved import load_fit
         from ..core.report.validation import cautions_about, write_validation
-        from ..core.survey.agreement import compare_with_direct
-        from ..core.survey.cross_validation import check_folds, cross_validate
-        from ..core.survey.direct import Interval
-        from ..core.survey.prediction import predictor
+        from ..core.surveys.agreement import compare_with_direct
+        from ..core.surveys.cross_validation import check_folds, cross_validate
+        from ..core.surveys.direct import Interval
+        from ..core.surveys.prediction import predictor
 
         feedback, outputs = call.feedback, call.outputs
         folds, level = call.integer("FOLDS"), call.number("LEVEL")
@@ -161,7 +161,7 @@ stratum, sampling unit and other fields are remembered from the fit; a filter mu
 
 
 def _read_survey(call: Call, model: Predictor) -> Placed:
-    from ..core.survey.placing import fields_for, place_survey
+    from ..core.surveys.placing import fields_for, place_survey
 
     typed, settings = survey.read_fields(call), model.fit.settings
     given = {role: getattr(typed, role) for name, role in _FIELDS.items() if call.given(name)}

@@ -14,13 +14,14 @@ import numpy as np
 
 from smallarea.benchmarks.harness import BASELINES, smallest_ess
 from smallarea.core.engines.install_paths import locations
-from smallarea.core.engines.job import Sampling, StanJob
-from smallarea.core.engines.sampler import sample
+from smallarea.core.engines.job import Sampling
+from smallarea.core.engines.stan.job import StanJob
+from smallarea.core.engines.stan.sampler import sample
 from smallarea.core.feedback import LOGGED
-from smallarea.core.models.area import AreaModel
-from smallarea.core.models.area_likelihood import CountLikelihood
+from smallarea.core.latent.counts import CountLikelihood
+from smallarea.core.models.area.reparameterize.job import model_data
+from smallarea.core.models.area.settings import AreaModel
 from smallarea.core.models.area_problem import pose
-from smallarea.core.models.area_stan import model_data
 from smallarea.core.tables.design import Design
 from smallarea.tests.support.count_sets import CountSet
 

@@ -16,9 +16,9 @@ import numpy as np
 from smallarea.benchmarks.area_baselines import Timing, stan_baseline, tmb_baseline
 from smallarea.benchmarks.harness import DATA, smallest_ess, with_peak_memory
 from smallarea.core.choices import Engine, Method
-from smallarea.core.engines.cmdstan import find_cmdstan
 from smallarea.core.engines.job import Sampling
-from smallarea.core.models.area import smooth_risk
+from smallarea.core.engines.stan.cmdstan import find_cmdstan
+from smallarea.core.models.area.model import smooth_risk
 from smallarea.core.posterior.convergence import judge
 from smallarea.core.posterior.posterior import Posterior
 from smallarea.tests.support.agreement import gaps

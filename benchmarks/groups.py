@@ -10,11 +10,12 @@ import numpy as np
 from scipy.special import expit
 
 from smallarea.benchmarks.harness import BASELINES, DATA, show, smallest_ess, with_peak_memory
-from smallarea.core.engines.job import Sampling, StanJob
-from smallarea.core.engines.sampler import sample
-from smallarea.core.models.group_prevalence import group_prevalence
+from smallarea.core.engines.job import Sampling
+from smallarea.core.engines.stan.job import StanJob
+from smallarea.core.engines.stan.sampler import sample
+from smallarea.core.models.groups.model import group_prevalence
 from smallarea.core.models.groups.priors import link_precisions, prior_basis
-from smallarea.core.models.groups.spec import GroupModel
+from smallarea.core.models.groups.settings import GroupModel
 from smallarea.core.posterior.convergence import judge
 from smallarea.tests.support.national_groups import accuracy, national_study
 

@@ -19,12 +19,12 @@ import stanli
 
 from smallarea.benchmarks.harness import BASELINES, DATA, smallest_ess, with_peak_memory
 from smallarea.core.choices import Engine, Parts
-from smallarea.core.engines.job import STAN_FOLDER
+from smallarea.core.engines.stan.job import STAN_FOLDER
+from smallarea.core.examples import comorbidity as simulate
 from smallarea.core.graph.graph import contract
-from smallarea.core.models.joint import simulate
 from smallarea.core.models.joint.data import JointData
-from smallarea.core.models.joint.field import Field
-from smallarea.core.models.joint.regression import Regression
+from smallarea.core.models.joint.reparameterize.raw_field import RawField
+from smallarea.core.models.joint.reparameterize.regression import Regression
 from smallarea.core.models.joint.study import prepare_study
 from smallarea.core.posterior.posterior import Posterior
 from smallarea.core.posterior.summary import summarize
@@ -90,7 +90,7 @@ def _as_plain(fit: Posterior, order: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _plain_data(data: JointData, order: np.ndarray) -> dict[str, Any]:
-    graph, field = data.graph, Field(data.graph, Parts.OWN_LEVEL)
+    graph, field = data.graph, RawField(data.graph, Parts.OWN_LEVEL)
     regions = contract(graph, data.region_of_area, data.regions)
     terms = len(data.coefficient_sd)
     return {
@@ -117,7 +117,7 @@ def _plain_data(data: JointData, order: np.ndarray) -> dict[str, Any]:
         "region_links": len(regions.edges),
         "region_from": regions.edges[:, 0] + 1,
         "region_to": regions.edges[:, 1] + 1,
-        "region_weight": Field(regions, Parts.OWN_LEVEL).link_weight,
+        "region_weight": RawField(regions, Parts.OWN_LEVEL).link_weight,
         "coefficient_sd": data.coefficient_sd,
     }
 
@@ -150,7 +150,7 @@ def plain(
     seconds = time.perf_counter() - started
     names = ("coefficients", "v_raw", "u_raw", "lambda", "kappa", "n_leapfrog__", "divergent__")
     draws = {name: np.concatenate([each[name] for each in rounds]) for name in names}
-    v = Field(data.graph, Parts.OWN_LEVEL).centre(draws["v_raw"].T).T
+    v = RawField(data.graph, Parts.OWN_LEVEL).centre(draws["v_raw"].T).T
     u = (draws["u_raw"] - draws["u_raw"].mean(axis=1, keepdims=True))[:, data.region_of_area]
     composite = v[:, :, None] * draws["lambda"][:, None] + u[:, :, None] * draws["kappa"][:, None]
     ess = smallest_ess(draws["coefficients"][None], composite[None])

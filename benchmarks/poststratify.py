@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from smallarea.benchmarks.harness import DATA, with_peak_memory
-from smallarea.core.models.survey.choices import SurveyModel
-from smallarea.core.models.survey.fit import survey_prevalence
+from smallarea.core.models.regional.model import survey_prevalence
+from smallarea.core.models.regional.settings import RegionalModel
 from smallarea.core.posterior.summary import summarize
-from smallarea.core.survey.census import Census
-from smallarea.core.survey.poststratify import poststratify
-from smallarea.core.survey.prediction import Predictor, predictor
+from smallarea.core.surveys.census import Census
+from smallarea.core.surveys.poststratify import poststratify
+from smallarea.core.surveys.prediction import Predictor, predictor
 from smallarea.tests.support.feedback import RecordedFeedback
 from smallarea.tests.support.national_survey import national_survey
 
@@ -40,7 +40,7 @@ def main() -> None:
     fit = survey_prevalence(
         study.graph,
         study.read(),
-        model=SurveyModel(group="race", split="sex"),
+        model=RegionalModel(group="race", split="sex"),
         area_terms=study.area_terms,
         feedback=RecordedFeedback(),
     )

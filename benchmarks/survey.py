@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from smallarea.benchmarks.harness import BASELINES, DATA, show, smallest_ess, with_peak_memory
-from smallarea.core.engines.job import Sampling, StanJob
-from smallarea.core.engines.sampler import sample
-from smallarea.core.models.age_walk import walk_basis
-from smallarea.core.models.survey.choices import Geography, SurveyModel
-from smallarea.core.models.survey.fit import prepare
-from smallarea.core.models.survey.priors import fixed_prior
-from smallarea.core.models.survey.terms import Terms, Totals
+from smallarea.core.engines.job import Sampling
+from smallarea.core.engines.stan.job import StanJob
+from smallarea.core.engines.stan.sampler import sample
+from smallarea.core.latent.age_walk import walk_basis
+from smallarea.core.models.regional.data import PersonTotals, Terms
+from smallarea.core.models.regional.model import prepare
+from smallarea.core.models.regional.priors import fixed_prior
+from smallarea.core.models.regional.settings import RegionalModel, Variant
 from smallarea.core.posterior.convergence import judge
 from smallarea.tests.support.feedback import RecordedFeedback
 from smallarea.tests.support.national_survey import ROLES, NationalSurvey, national_survey
@@ -37,7 +38,7 @@ def tuned(study: NationalSurvey) -> dict[str, Any]:
     }
 
 
-def _plain_job(terms: Terms, totals: Totals) -> StanJob:
+def _plain_job(terms: Terms, totals: PersonTotals) -> StanJob:
     ages, groups, size = terms.waves + 1, terms.field_columns, terms.graph.size
     kinds, person = totals.persons
     group, (mean, sd) = terms.codes(totals.cells, "group"), fixed_prior(terms, totals)
@@ -83,7 +84,7 @@ def _plain_job(terms: Terms, totals: Totals) -> StanJob:
 def plain(study: NationalSurvey, sampling: Sampling) -> dict[str, Any]:
     """One chain for each sex, with Stan's default adaptation."""
     terms, totals, _ = prepare(
-        study.graph, study.read(), SurveyModel(**ROLES), study.area_terms, RecordedFeedback()
+        study.graph, study.read(), RegionalModel(**ROLES), study.area_terms, RecordedFeedback()
     )
     sex = terms.codes(totals.cells, "split")
     drawn = [sample(_plain_job(terms, totals.where(sex == k)), sampling) for k in (0, 1)]
@@ -100,7 +101,7 @@ def compare_dic() -> None:
     for has_geography in (True, False):
         study = national_survey(DATA, geography=has_geography)
         print(f"DIC when the truth has {'' if has_geography else 'no '}geography", flush=True)
-        for number, model in enumerate(reversed(Geography), 1):
+        for number, model in enumerate(reversed(Variant), 1):
             criteria = study.fit(model, Sampling(chains=2, draws=300)).criteria
             print(f"  model {number}: {criteria.dic:.1f}", flush=True)
 

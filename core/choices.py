@@ -43,3 +43,20 @@ class Likelihood(IntEnum):
 class Priors(IntEnum):
     WEAKLY_INFORMATIVE = 0
     AS_PUBLISHED = 1
+
+
+class Standard(IntEnum):
+    """The standard populations that are shipped."""
+
+    US_2000 = 0
+    EUROPEAN_2013 = 1
+    WHO = 2
+    EUROPEAN_1976 = 3
+
+
+STANDARD_NAMES = {
+    Standard.US_2000: "US 2000",
+    Standard.EUROPEAN_2013: "European 2013",
+    Standard.WHO: "WHO world 2000-2025",
+    Standard.EUROPEAN_1976: "European 1976",
+}

@@ -111,7 +111,7 @@ link_plugin() {
 }
 
 set_up_plugin() {
-  once setup "$(cat "$ROOT/core/engines/install_needs.py")" "$QGIS_PROCESS" run smallarea:setup
+  once setup "$(cat "$ROOT/core/install/needs.py")" "$QGIS_PROCESS" run smallarea:setup
 }
 
 # Sets PYTHON to an environment with QGIS's own packages and the tools for development.

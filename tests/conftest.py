@@ -72,7 +72,7 @@ def cases(data):
 @pytest.fixture
 def real_cmdstan():
     """The folder of a working CmdStan. Under scripts/conda-qgis there must be one."""
-    from smallarea.core.engines.cmdstan import fault_of, find_cmdstan
+    from smallarea.core.engines.stan.cmdstan import fault_of, find_cmdstan
 
     found = find_cmdstan()
     if found is None or fault_of(found):

@@ -15,8 +15,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ...core.engines.install_needs import require_packages
 from ...core.errors import SmallAreaError
+from ...core.install.needs import require_packages
 from ...layers.profile import use_profile
 from ...layers.threads import on_lasting_thread
 from .call import Call

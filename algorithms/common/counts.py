@@ -15,7 +15,7 @@ from .neighborhood import read_parts
 if TYPE_CHECKING:
     import numpy as np
 
-    from ...core.models.area import AreaModel
+    from ...core.models.area.settings import AreaModel
     from ...core.tables.counts import Counts
     from ...core.tables.design import Design
     from ...layers.features import Areas
@@ -190,7 +190,7 @@ def read_area_data(call: Call, areas: Areas) -> AreaData:
 
 
 def read_area_model(call: Call, smoother: Smoother | None = None) -> AreaModel:
-    from ...core.models.area import AreaModel
+    from ...core.models.area.settings import AreaModel
 
     return AreaModel(
         smoother=Smoother(call.choice("MODEL")) if smoother is None else smoother,

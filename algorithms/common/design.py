@@ -8,8 +8,8 @@ from .call import Call
 from .form import Form
 
 if TYPE_CHECKING:
-    from ...core.survey.design import SurveyDesign
-    from ...core.survey.respondents import Survey
+    from ...core.surveys.design import SurveyDesign
+    from ...core.surveys.respondents import Survey
 
 
 def declare_units(form: Form, *, stratum_advanced: bool = False) -> None:
@@ -44,7 +44,7 @@ def declare_design(form: Form) -> None:
 
 
 def read_design(call: Call, survey: Survey) -> SurveyDesign:
-    from ...core.survey import design
+    from ...core.surveys import design
 
     if not survey.fields.weight:
         call.feedback.warn("There is no WEIGHT, so every respondent counts as one person.")

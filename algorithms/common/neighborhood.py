@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ...core.choices import Parts
 from ...core.errors import InputError
-from ...core.graph.rules import Neighbourhood, Rule
+from ...core.graph.rules import Neighbourhood, NeighbourRule
 from .call import Call
 from .form import Form, Shape
 
@@ -100,7 +100,9 @@ def _given_or_contiguous(call: Call, areas: Areas) -> Graph:
             "layer, or give NEIGHBORS or NEIGHBORS_FILE."
         )
     if areas.are_points:
-        nearest = Neighbourhood(Rule.NEAREST, k=max(1, min(Neighbourhood.k, len(areas) - 1)))
+        nearest = Neighbourhood(
+            NeighbourRule.NEAREST, k=max(1, min(Neighbourhood.k, len(areas) - 1))
+        )
         call.feedback.warn(
             f"'{areas.name}' holds points, so each is linked to its {nearest.k} nearest. For other "
             "links, run Neighbours and give its result as NEIGHBORS."

@@ -5,15 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ...core.choices import Priors
+from ...core.choices import STANDARD_NAMES, Priors, Standard
 from ...core.errors import InputError, about
-from ...core.survey.fields import (
-    DEFAULT_AGE_BREAKS,
-    STANDARD_NAMES,
-    Standard,
-    SurveyFields,
-    WeightScaling,
-)
+from ...core.surveys.fields import DEFAULT_AGE_BREAKS, SurveyFields, WeightScaling
 from . import tables
 from .call import Call
 from .design import declare_units
@@ -23,7 +17,7 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
-    from ...core.survey.respondents import Survey
+    from ...core.surveys.respondents import Survey
 
 _SAMPLED_CELLS = 1_000_000
 
@@ -183,7 +177,7 @@ def read_respondents(
     area_required: bool = True,
 ) -> Survey:
     """Reads only the columns in use. `also` names further ones, such as subareas."""
-    from ...core.survey.respondents import read_survey
+    from ...core.surveys.respondents import read_survey
 
     table, keep = read_table_and_filter(call, fields, also)
     with about(f"Survey '{table.attrs['name']}'"):
@@ -219,7 +213,7 @@ def read_table_and_filter(
 
 def _possible_clusters(call: Call, area: str, roles: Sequence[str]) -> list[str]:
     """Columns for the model to warn of. A survey may be too wide to read whole, so its top is."""
-    from ...core.survey.clustering import likely_clusters
+    from ...core.surveys.clustering import likely_clusters
     from ...core.tables.columns import column
 
     try:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
-    from ...core.survey.population import LongTable
+    from ...core.surveys.population import LongTable
 
 
 def declare_filter(form: Form, table: str, name: str = "FILTER", rows: str = "rows") -> None:
@@ -104,7 +104,7 @@ def read_people(
     call: Call, name: str, id_field: str, count_field: str, text: str, recoded: str
 ) -> LongTable:
     """A survey model's table of people. `text` is its filter."""
-    from ...core.survey.population import LongTable
+    from ...core.surveys.population import LongTable
     from ...layers.filtering import filter_columns
 
     wishes = filter_columns(text)

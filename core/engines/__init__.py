@@ -1,1 +1,1 @@
-"""CmdStan, embedded Stan and the Laplace approximation; the worker process and its set-up."""
+"""Stan, and the Laplace approximation. Neither knows any model."""

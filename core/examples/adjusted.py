@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..choices import Standard
 from ..feedback import LOGGED, Feedback
-from ..survey.fields import Standard
-from ..survey.standard import standard_weights
+from ..tables.standard import standard_weights
 from .example import Example, Places
 
 _AGES = ("0-44", "45-54", "55-64", "65-74", "75-84", "85+")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..feedback import LOGGED, Feedback
-from ..models.joint.simulate import BODY, DIABETES, simulate_survey
+from .comorbidity import BODY, DIABETES, simulate_survey
 from .example import Example, Places
 
 _ADVICE = (

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..feedback import LOGGED, Feedback
 from ..graph.graph import Graph
-from ..survey.fields import DEFAULT_AGE_BREAKS
+from ..surveys.fields import DEFAULT_AGE_BREAKS
 from .example import Example, Places
 
 SEXES = ("female", "male")

@@ -15,7 +15,7 @@ from .graph import Graph
 from .links import without_zero_weights
 from .parts import link_parts
 from .ruler import plane_note, ruler_for
-from .rules import Neighbourhood, Rule, Weighting
+from .rules import Neighbourhood, NeighbourRule, Weighting
 from .shapes import as_shapes, centres, warn_of_missing
 from .weighting import attraction, distance_decay
 
@@ -30,7 +30,7 @@ def find_neighbors(
     population_field: str = "population",
     feedback: Feedback = LOGGED,
 ) -> Graph:
-    by_contact = settings.rule in (Rule.QUEEN, Rule.ROOK)
+    by_contact = settings.rule in (NeighbourRule.QUEEN, NeighbourRule.ROOK)
     by_distance = settings.weighting in (Weighting.DISTANCE_DECAY, Weighting.GRAVITY)
     if settings.weighting == Weighting.BORDER_LENGTH and not by_contact:
         raise InputError("Weights by shared border length need the queen or the rook rule.")
@@ -39,7 +39,7 @@ def find_neighbors(
 
     shapes = as_shapes(ids, geometries)
     if by_contact:
-        rook = settings.rule == Rule.ROOK
+        rook = settings.rule == NeighbourRule.ROOK
         graph = contiguity(
             ids, shapes, crs=crs, rook=rook, tolerance=settings.tolerance, feedback=feedback
         )
@@ -52,7 +52,7 @@ def find_neighbors(
         note = plane_note(ruler)
         if note:
             feedback.info(note)
-        if settings.rule == Rule.NEAREST:
+        if settings.rule == NeighbourRule.NEAREST:
             graph = k_nearest(ids, places, settings.k, feedback)
         else:
             graph = distance_band(ids, places, ruler, settings.distance, feedback)

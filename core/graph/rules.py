@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 
-class Rule(IntEnum):
+class NeighbourRule(IntEnum):
     QUEEN = 0
     ROOK = 1
     NEAREST = 2
@@ -22,7 +22,7 @@ class Weighting(IntEnum):
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    rule: Rule = Rule.QUEEN
+    rule: NeighbourRule = NeighbourRule.QUEEN
     tolerance: float = 0.0  # metres; for queen and rook
     k: int = 4  # for the nearest
     distance: float | None = None  # metres; None is the least band that leaves no island

@@ -8,30 +8,31 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
+from ..choices import STANDARD_NAMES, Standard
 from ..engines.job import Sampling
 from ..engines.laplace.approximation import Approximation
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback, Quiet
 from ..graph.graph import Graph
+from ..latent.citations import BASKIN
+from ..latent.counts import CountLikelihood
 from ..posterior.chunks import column_blocks
 from ..posterior.criteria import Pointwise, fit_criteria, morans_i
 from ..posterior.fingerprint import fingerprint
 from ..posterior.posterior import Criteria, Exhibit, Findings, Posterior, Quantity
 from ..posterior.predictive import spaced_draws
 from ..posterior.summary import describe
-from ..survey.fields import STANDARD_NAMES, Standard
-from ..survey.standard import SOURCES, standard_weights
 from ..tables.age_counts import AgeCounts
 from ..tables.counts import Counts
 from ..tables.design import Design
-from .area_likelihood import CountLikelihood
-from .area_problem import AreaModel, pose
-from .area_surprise import judge_counts, surprise
-from .citations import BASKIN
-from .groups.draws import draw_groups
+from ..tables.standard import SOURCES, standard_weights
+from .area.settings import AreaModel
+from .area_problem import pose
+from .groups.data import Censored, GroupTotals
+from .groups.effects import draw_groups
 from .groups.priors import describe_priors
-from .groups.spec import MOST_GROUPS, GroupModel
-from .groups.totals import Censored, Totals
+from .groups.settings import MOST_GROUPS, GroupModel
+from .surprise import judge_counts, surprise
 
 _WIDEST_RANGE = 200  # of a censored count; each possible value is a term of the likelihood
 _FEWEST_AREAS = 3
@@ -158,7 +159,7 @@ def _check_totals(
     return found.tail, judge_counts(graph, found, likelihood)
 
 
-def _totals(rows: AgeCounts, areas: int) -> tuple[Totals, np.ndarray]:
+def _totals(rows: AgeCounts, areas: int) -> tuple[GroupTotals, np.ndarray]:
     """What the likelihood needs, and all the people, whether or not their count is known."""
     counts, ages = rows.counts, len(rows.ages)
 
@@ -171,13 +172,15 @@ def _totals(rows: AgeCounts, areas: int) -> tuple[Totals, np.ndarray]:
     censored = Censored(
         *(each[ranged] for each in (rows.area, rows.age, rows.people, counts.lower, counts.upper))
     )
-    totals = Totals(
+    totals = GroupTotals(
         add_up(counts.values, exact), add_up(rows.people, exact), (ages,), False, censored
     )
     return totals, add_up(rows.people, peopled)
 
 
-def _check(totals: Totals, rows: AgeCounts, graph: Graph, model: GroupModel, per: float) -> None:
+def _check(
+    totals: GroupTotals, rows: AgeCounts, graph: Graph, model: GroupModel, per: float
+) -> None:
     field, ranged, people = rows.counts.field, totals.censored, totals.filled()[1]
     if not 0 < per < np.inf:
         raise InputError(f"PER must be above zero, such as 100000, not {per:g}.")
@@ -218,7 +221,12 @@ def _check(totals: Totals, rows: AgeCounts, graph: Graph, model: GroupModel, per
 
 
 def _judge(
-    rates: np.ndarray, per: float, rows: AgeCounts, totals: Totals, graph: Graph, feedback: Feedback
+    rates: np.ndarray,
+    per: float,
+    rows: AgeCounts,
+    totals: GroupTotals,
+    graph: Graph,
+    feedback: Feedback,
 ) -> tuple[Criteria, dict[str, np.ndarray]]:
     """Criteria over the exact cells and the censored counts, and the predictive check by area."""
     chains, length = rates.shape[:2]

@@ -9,8 +9,8 @@ from ..feedback import LOGGED, Feedback
 from ..posterior.posterior import Posterior
 from ..posterior.summary import describe
 from ..posterior.suppression import MAX_RELATIVE_WIDTH, MIN_EVENTS
-from ..survey.direct import beside
-from .groups.tables import cell_labels, describe_cells
+from ..surveys.direct import beside
+from .groups.report import cell_labels, describe_cells
 
 _RULE_LEVEL = 0.95  # both rules are defined on these intervals, whatever LEVEL is
 

@@ -6,46 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..choices import Parts, Smoother
-from ..engines.laplace.latent import LatentModel
+from ..choices import Smoother
 from ..feedback import Feedback
 from ..graph.graph import Graph
+from ..latent.area_model import LatentModel
+from ..latent.counts import CountLikelihood
+from ..latent.priors import beta_prior, normal_prior, sd_prior
+from ..latent.smoothers import AreaField, Smoothing
 from ..tables.design import Design
-from .area_likelihood import CountLikelihood
-from .area_smoothing import AreaField, Smoothing
-from .priors import beta_prior, normal_prior, sd_prior
+from .area.settings import AreaModel
 
 _INTERCEPT_SD = 5.0
 _SLOPE_SD = 2.5  # per sd of the covariate
-
-
-@dataclass(frozen=True)
-class AreaModel:
-    smoother: Smoother = Smoother.BYM2
-    parts: Parts = Parts.OWN_LEVEL  # LINK_NEAREST is done to the graph beforehand
-    prior_sd: str = "exponential(4.6)"
-    prior_sd_unstructured: str = "exponential(4.6)"
-    prior_mix: str = "beta(1,1)"
-    prior_intercept: str | None = None  # "normal(mean,sd)", at covariates of zero
-    prior_slope: str | None = None  # "normal(mean,sd)", per original unit
-
-    def smoothing(self, feedback: Feedback) -> Smoothing:
-        """Reads every prior, and says so where one that was changed has no use."""
-        smoother, default = Smoother(self.smoother), sd_prior(AreaModel.prior_sd)
-        main = sd_prior(self.prior_sd, "PRIOR_SD")
-        unstructured = sd_prior(self.prior_sd_unstructured, "PRIOR_SD_UNSTRUCTURED")
-        mix = beta_prior(self.prior_mix, "PRIOR_MIX")
-        if unstructured != default and smoother != Smoother.BYM:
-            if smoother == Smoother.EXCHANGEABLE and main in (default, unstructured):
-                main = unstructured
-                feedback.info(f"This model's one sd takes PRIOR_SD_UNSTRUCTURED, {main.text}.")
-            else:
-                feedback.info("PRIOR_SD_UNSTRUCTURED is not used: this model has one sd.")
-        has_mix = smoother in (Smoother.BYM2, Smoother.LEROUX)
-        if not has_mix and mix != beta_prior(AreaModel.prior_mix):
-            feedback.info("PRIOR_MIX is not used: only BYM2 and Leroux have a mixing parameter.")
-        sds = (main, unstructured) if smoother == Smoother.BYM else (main,)
-        return Smoothing(smoother, sds, mix if has_mix else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +56,7 @@ def pose(
     model: AreaModel,
     feedback: Feedback,
 ) -> AreaProblem:
-    hyper = model.smoothing(feedback)
+    hyper = _smoothing(model, feedback)
     level = float(likelihood.link(np.array(likelihood.overall_rate())))
     values = covariates.values
     centres, units = values.mean(axis=0), values.std(axis=0, ddof=1)
@@ -116,3 +88,22 @@ def _first_guess(likelihood: CountLikelihood, level: float, hyper: Smoothing) ->
     excess = (gradient**2 / curvature - 1).sum() / curvature.sum() if known.any() else 0.0
     log_sd = 0.5 * np.log(np.log1p(np.clip(excess, 0.01, 10)))
     return np.array([log_sd, log_sd - 1][: len(hyper.sd_priors)] + [1.5] * bool(hyper.mix_prior))
+
+
+def _smoothing(model: AreaModel, feedback: Feedback) -> Smoothing:
+    """Reads every prior, and says so where one that was changed has no use."""
+    smoother, default = Smoother(model.smoother), sd_prior(AreaModel.prior_sd)
+    main = sd_prior(model.prior_sd, "PRIOR_SD")
+    unstructured = sd_prior(model.prior_sd_unstructured, "PRIOR_SD_UNSTRUCTURED")
+    mix = beta_prior(model.prior_mix, "PRIOR_MIX")
+    if unstructured != default and smoother != Smoother.BYM:
+        if smoother == Smoother.EXCHANGEABLE and main in (default, unstructured):
+            main = unstructured
+            feedback.info(f"This model's one sd takes PRIOR_SD_UNSTRUCTURED, {main.text}.")
+        else:
+            feedback.info("PRIOR_SD_UNSTRUCTURED is not used: this model has one sd.")
+    has_mix = smoother in (Smoother.BYM2, Smoother.LEROUX)
+    if not has_mix and mix != beta_prior(AreaModel.prior_mix):
+        feedback.info("PRIOR_MIX is not used: only BYM2 and Leroux have a mixing parameter.")
+    sds = (main, unstructured) if smoother == Smoother.BYM else (main,)
+    return Smoothing(smoother, sds, mix if has_mix else None)

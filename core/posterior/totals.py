@@ -12,8 +12,8 @@ from scipy import sparse
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
-from .cells import Cells, area_cells, person_cells
 from .posterior import Posterior, Quantity
+from .summands import Summands, area_cells, person_cells
 from .summary import QuantitySummary, Reading, describe, summarize_quantities
 
 EVERYWHERE = "All areas"
@@ -78,7 +78,7 @@ def add_up(
 
 def _sources(
     posterior: Posterior, by: Sequence[str], population: np.ndarray | None, feedback: Feedback
-) -> Iterator[Cells]:
+) -> Iterator[Summands]:
     has_cells = "cell_population" in posterior.arrays
     if by and not has_cells:
         raise InputError(
@@ -113,7 +113,7 @@ def _sources(
 
 
 def _sums(
-    cells: Cells, members: sparse.csr_matrix, subgroup: np.ndarray, feedback: Feedback
+    cells: Summands, members: sparse.csr_matrix, subgroup: np.ndarray, feedback: Feedback
 ) -> Iterator[tuple[Quantity, np.ndarray | None]]:
     """For each quantity, its totals and the draws of their cases."""
     chains, length = cells.quantities[0].draws.shape[:2]
@@ -171,7 +171,7 @@ def _events(quantity: Quantity, members: sparse.csr_matrix) -> np.ndarray | None
 
 
 def _data_behind(
-    quantity: Quantity, cells: Cells, members: sparse.csr_matrix
+    quantity: Quantity, cells: Summands, members: sparse.csr_matrix
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each district's status, and its unsmoothed value where every one of its counts is known."""
     observed, censored = (members @ (quantity.status == x) > 0 for x in ("observed", "censored"))

@@ -12,7 +12,7 @@ import numpy as np
 from ..feedback import LOGGED, Feedback
 from ..posterior.summary import Summary
 from ..posterior.verdict import CAUTION, FAILED, OK
-from . import checks, results
+from . import results, trust
 from .atlas import Atlas
 from .document import Block, Document, Section, Tone, write_document
 
@@ -39,11 +39,11 @@ def write_report(
         "High and low areas": results.flagged_areas(summary),
         "What smoothing did": results.smoothing(summary),
         "What smoothing may hide": results.surprising_areas(summary, atlas),
-        "The model": chain(checks.parameters(summary), results.exhibit_blocks(posterior.exhibits)),
-        "Does it fit the data?": checks.model_fit(summary.checks, posterior.criteria),
-        "Convergence": checks.convergence(summary),
-        "Neighbours": checks.neighbours(posterior.graph, atlas),
-        "Methods": chain([checks.methods_paragraph(summary)], checks.provenance(posterior)),
+        "The model": chain(trust.parameters(summary), results.exhibit_blocks(posterior.exhibits)),
+        "Does it fit the data?": trust.model_fit(summary.checks, posterior.criteria),
+        "Convergence": trust.convergence(summary),
+        "Neighbours": trust.neighbours(posterior.graph, atlas),
+        "Methods": chain([trust.methods_paragraph(summary)], trust.provenance(posterior)),
     }
     sections = gather(contents, feedback)
     verdict = summary.verdict

@@ -10,9 +10,9 @@ from scipy import stats
 
 from ..feedback import LOGGED, Feedback
 from ..posterior.convergence import judge
-from ..survey.agreement import Agreement
-from ..survey.cross_validation import CrossValidation
-from ..survey.placing import Placed
+from ..surveys.agreement import Agreement
+from ..surveys.cross_validation import CrossValidation
+from ..surveys.placing import Placed
 from . import plots
 from .document import Block, Document, Picture, Section, Table, write_document
 

@@ -22,7 +22,7 @@ _RULE_FORM = (
 
 
 @dataclass(frozen=True)
-class Rule:
+class RecodeRule:
     field: str
     codes: tuple[str, ...]
     category: str | None  # None makes the codes missing
@@ -66,7 +66,7 @@ def is_among(
     return found
 
 
-def parse_rules(text: str) -> list[Rule]:
+def parse_rules(text: str) -> list[RecodeRule]:
     """A rule without a field belongs to the field of the rule before it."""
     rules, field = [], ""
     for entry in entries(text):
@@ -77,13 +77,13 @@ def parse_rules(text: str) -> list[Rule]:
         if len(right) != 1 or len(named) > 1 or not field or not all(listed):
             raise InputError(f"The recoding rule '{entry}' cannot be read. Write {_RULE_FORM}.")
         category = None if right[0].casefold() in ("", "missing", "null") else unquote(right[0])
-        rules.append(Rule(field, tuple(listed), category))
+        rules.append(RecodeRule(field, tuple(listed), category))
     return rules
 
 
 def rules_for_each(text: str, tables: Sequence[pd.DataFrame]) -> list[str]:
     """One text for several tables: each gets the rules that name some of its own values."""
-    shares: list[list[Rule]] = [[] for _ in tables]
+    shares: list[list[RecodeRule]] = [[] for _ in tables]
     for rule in parse_rules(text):
         having = [at for at, x in enumerate(tables) if fold(rule.field) in map(fold, x.columns)]
         if not having:
@@ -101,14 +101,14 @@ def rules_for_each(text: str, tables: Sequence[pd.DataFrame]) -> list[str]:
     ]
 
 
-def _reaches(rule: Rule, table: pd.DataFrame) -> bool:
+def _reaches(rule: RecodeRule, table: pd.DataFrame) -> bool:
     labels = distinct_labels(column(table, rule.field))[1]
     return bool(is_among(labels, rule.codes, codebook_of(table).labels(rule.field)).any())
 
 
 def recode(table: pd.DataFrame, text: str, feedback: Feedback = LOGGED) -> pd.DataFrame:
     """The table with the rules applied, all at once. Codes that no rule names are kept."""
-    by_field: dict[str, list[Rule]] = {}
+    by_field: dict[str, list[RecodeRule]] = {}
     for rule in parse_rules(text):
         by_field.setdefault(column(table, rule.field).name, []).append(rule)
     recoded = table.copy(deep=False)
@@ -118,7 +118,7 @@ def recode(table: pd.DataFrame, text: str, feedback: Feedback = LOGGED) -> pd.Da
 
 
 def _apply(
-    values: pd.Series, rules: Sequence[Rule], names: Mapping[str, str], feedback: Feedback
+    values: pd.Series, rules: Sequence[RecodeRule], names: Mapping[str, str], feedback: Feedback
 ) -> np.ndarray:
     position, labels = distinct_labels(values)
     becomes = np.array([*labels, None], dtype=object)

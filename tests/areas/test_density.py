@@ -11,15 +11,17 @@ from scipy import linalg, stats
 from scipy.special import expit
 
 from smallarea.core.choices import Parts, Smoother
-from smallarea.core.engines.cmdstan import compiled
-from smallarea.core.engines.job import STAN_FOLDER, Sampling, StanDraws
+from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.laplace.approximation import Approximation
-from smallarea.core.engines.sampler import program_source
+from smallarea.core.engines.stan.cmdstan import compiled
+from smallarea.core.engines.stan.job import STAN_FOLDER, StanDraws
+from smallarea.core.engines.stan.sampler import program_source
 from smallarea.core.feedback import LOGGED
 from smallarea.core.graph.graph import Graph
-from smallarea.core.models.area_likelihood import CountLikelihood
-from smallarea.core.models.area_problem import AreaModel, pose
-from smallarea.core.models.area_stan import AreaProgram, prepare, stan_order
+from smallarea.core.latent.counts import CountLikelihood
+from smallarea.core.models.area.reparameterize.job import AreaProgram, prepare, stan_order
+from smallarea.core.models.area.settings import AreaModel
+from smallarea.core.models.area_problem import pose
 from smallarea.core.tables.counts import Counts
 from smallarea.core.tables.design import Design
 
@@ -86,8 +88,8 @@ class Case:
         program, job = prepare(self.problem, Approximation(self.problem, LOGGED), Sampling())
         # So small a map needs no stretch, but its code must be exact too.
         onto, along = np.random.default_rng(1).normal(0, 0.2, (2, N, 2))
-        guide = {**vars(program.guide), "stretch_onto": onto, "stretch_along": along.T}
-        self.program = AreaProgram(self.problem, type(program.guide)(**guide))
+        stand_in = {**vars(program.stand_in), "stretch_onto": onto, "stretch_along": along.T}
+        self.program = AreaProgram(self.problem, type(program.stand_in)(**stand_in))
         self.stan = stanli.Model(stan_code=program_source(job.program), data=self.program.data())
         self.centre = self.stan.unconstrain(job.inits[0])
         self.sizes = {name: len(value) for name, value in job.inits[0].items()}
@@ -99,14 +101,14 @@ class Case:
     def effects(self, point):
         """(gamma, loose phi, theta) by the product's own change of variable."""
         raw = {name: value[None] for name, value in self.unpack(point).items()}
-        guide, place = self.program.guide, np.argsort(stan_order(self.problem))
+        stand_in, place = self.program.stand_in, np.argsort(stan_order(self.problem))
         scales = self.problem.hyper.scales(point[None, : self.sizes["sigma"] + self.sizes["rho"]])
-        gamma = guide.gamma(scales, raw["gamma_raw"])
-        loose = guide.loose_phi(scales, raw["gamma_raw"], raw["phi_raw"][:, place])
+        gamma = stand_in.gamma(scales, raw["gamma_raw"])
+        loose = stand_in.loose_phi(scales, raw["gamma_raw"], raw["phi_raw"][:, place])
         theta = np.zeros((1, 0))
         if self.sizes["theta_raw"]:
             smooth = gamma @ self.problem.design.T + scales.field * self.centred(loose[0])
-            theta = guide.theta(scales, smooth, raw["theta_raw"][:, place])
+            theta = stand_in.theta(scales, smooth, raw["theta_raw"][:, place])
         return np.r_[gamma[0], loose[0], theta[0]]
 
     def zero_sum_groups(self):
@@ -155,12 +157,14 @@ class Case:
 
     def unused_means(self, free, loose):
         """Any proper density on these integrates to one, and leaves the rest as it is."""
-        guide, (field, noise, spatial) = self.program.guide, self.problem.hyper.scales(free)
-        w, borrowed = guide.w[guide.bin], guide.borrowed[guide.bin]
+        stand_in, (field, noise, spatial) = self.program.stand_in, self.problem.hyper.scales(free)
+        w, borrowed = stand_in.w[stand_in.bin], stand_in.borrowed[stand_in.bin]
         variance = 1 / (1 - spatial + spatial * borrowed + field**2 * w / (1 + noise**2 * w))
         means = [loose[group].mean() for group in self.zero_sum_groups()]
         return (
-            stats.norm(0, guide.idle_sd[: len(means)] * variance.mean() ** 0.5).logpdf(means).sum()
+            stats.norm(0, stand_in.idle_sd[: len(means)] * variance.mean() ** 0.5)
+            .logpdf(means)
+            .sum()
         )
 
 

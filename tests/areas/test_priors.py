@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from smallarea.core.choices import Smoother
 from smallarea.core.errors import InputError
-from smallarea.core.models.area import AreaModel
-from smallarea.core.models.priors import beta_prior, normal_prior, sd_prior
+from smallarea.core.latent.priors import beta_prior, normal_prior, sd_prior
+from smallarea.core.models.area.settings import AreaModel
 
 
 def test_case_spaces_and_exponents_do_not_matter():

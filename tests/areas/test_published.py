@@ -6,7 +6,8 @@ import pytest
 
 from smallarea.core.choices import Method, Smoother
 from smallarea.core.engines.job import Sampling
-from smallarea.core.models.area import AreaModel, smooth_risk
+from smallarea.core.models.area.model import smooth_risk
+from smallarea.core.models.area.settings import AreaModel
 from smallarea.core.posterior.convergence import judge
 from smallarea.core.tables.design import Design
 from smallarea.tests.support import count_sets

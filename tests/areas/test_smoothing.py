@@ -10,7 +10,8 @@ from smallarea.core.choices import Likelihood, Method, Parts, Smoother
 from smallarea.core.engines.job import Sampling
 from smallarea.core.errors import InputError
 from smallarea.core.graph.graph import Graph
-from smallarea.core.models.area import AreaModel, smooth_rate, smooth_risk
+from smallarea.core.models.area.model import smooth_rate, smooth_risk
+from smallarea.core.models.area.settings import AreaModel
 from smallarea.core.posterior.convergence import judge
 from smallarea.core.tables.counts import Counts
 from smallarea.core.tables.design import Design

@@ -5,7 +5,8 @@ from scipy import special, stats
 
 from smallarea.core.choices import Likelihood, Method, Smoother
 from smallarea.core.graph.graph import Graph
-from smallarea.core.models.area import AreaModel, smooth_rate, smooth_risk
+from smallarea.core.models.area.model import smooth_rate, smooth_risk
+from smallarea.core.models.area.settings import AreaModel
 from smallarea.core.tables.counts import Counts
 from smallarea.core.tables.design import Design
 

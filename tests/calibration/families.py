@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from smallarea.core.choices import Method, Smoother
-from smallarea.core.models.groups.spec import Variant
-from smallarea.core.models.survey.choices import Field, Link
+from smallarea.core.models.groups.settings import Variant
+from smallarea.core.models.regional.settings import FieldKind, Link
 from smallarea.tests.calibration.areas import area_counts
 from smallarea.tests.calibration.groups import adjusted_rates, by_group
 from smallarea.tests.calibration.surveys import joint, prevalence
@@ -39,9 +39,9 @@ FAMILIES = {
     "groups_no_car": Family(partial(by_group, variant=Variant.NO_CAR)),
     "groups_glmm": Family(partial(by_group, variant=Variant.GLMM)),
     "adjusted_rate": Family(adjusted_rates),
-    "survey": Family(partial(prevalence, field=Field.ADAPTIVE_LEROUX, link=Link.LOG)),
-    "survey_leroux": Family(partial(prevalence, field=Field.LEROUX, link=Link.LOGIT)),
-    "survey_bym2": Family(partial(prevalence, field=Field.BYM2, link=Link.LOGIT)),
+    "survey": Family(partial(prevalence, field=FieldKind.ADAPTIVE_LEROUX, link=Link.LOG)),
+    "survey_leroux": Family(partial(prevalence, field=FieldKind.LEROUX, link=Link.LOGIT)),
+    "survey_bym2": Family(partial(prevalence, field=FieldKind.BYM2, link=Link.LOGIT)),
     "joint": Family(partial(joint, own_effects=False)),
     "joint_own": Family(partial(joint, own_effects=True)),
 }

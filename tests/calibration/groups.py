@@ -6,12 +6,12 @@ from scipy import special, stats
 
 from smallarea.core.graph.graph import Graph
 from smallarea.core.models.adjusted_rate import smooth_adjusted_rate
-from smallarea.core.models.group_prevalence import group_prevalence, place_respondents
-from smallarea.core.models.groups.geography import build_geography
-from smallarea.core.models.groups.spec import GroupModel, Variant
-from smallarea.core.survey.fields import SurveyFields
-from smallarea.core.survey.prediction import predictor
-from smallarea.core.survey.respondents import read_survey
+from smallarea.core.models.groups.model import group_prevalence, place_respondents
+from smallarea.core.models.groups.settings import GroupModel, Variant
+from smallarea.core.surveys.fields import SurveyFields
+from smallarea.core.surveys.geography import build_geography
+from smallarea.core.surveys.prediction import predictor
+from smallarea.core.surveys.respondents import read_survey
 from smallarea.core.tables.age_counts import AgeCounts
 from smallarea.tests.calibration.areas import (
     censored,

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import stats
 
 from smallarea.core.graph.graph import Graph
-from smallarea.core.models.area import smooth_risk
+from smallarea.core.models.area.model import smooth_risk
 from smallarea.core.posterior.summary import summarize
 from smallarea.core.tables.counts import Counts
 from smallarea.tests.calibration.areas import grid_pairs

@@ -5,14 +5,14 @@ import pandas as pd
 from scipy import special
 
 from smallarea.core.graph.graph import Graph
-from smallarea.core.models.joint.fit import joint_prevalence
-from smallarea.core.models.joint.model import JointModel
-from smallarea.core.models.survey.choices import Field, Link, SurveyModel
-from smallarea.core.models.survey.fit import survey_prevalence
-from smallarea.core.models.survey.places import AreaTerms
-from smallarea.core.survey.fields import SurveyFields
-from smallarea.core.survey.prediction import predictor
-from smallarea.core.survey.respondents import read_survey
+from smallarea.core.models.joint.model import joint_prevalence
+from smallarea.core.models.joint.settings import JointModel
+from smallarea.core.models.regional.model import survey_prevalence
+from smallarea.core.models.regional.settings import FieldKind, Link, RegionalModel
+from smallarea.core.surveys.fields import SurveyFields
+from smallarea.core.surveys.places import AreaTerms
+from smallarea.core.surveys.prediction import predictor
+from smallarea.core.surveys.respondents import read_survey
 from smallarea.tests.calibration.areas import grid_pairs, intrinsic_field, small_map
 from smallarea.tests.calibration.groups import AGES, covariance_root
 
@@ -51,11 +51,11 @@ def log_likelihood(counts, chances):
 def regional_field(field, graph, rng):
     """(regions, 2) of unit scale, with its own parameter."""
     noise, links = rng.normal(size=(graph.size, 2)), graph.adjacency().toarray()
-    if field == Field.BYM2:
+    if field == FieldKind.BYM2:
         rho = rng.uniform()
         spatial = intrinsic_field(graph, rng, scaled=True, columns=2)
         return np.sqrt(1 - rho) * noise + np.sqrt(rho) * spatial, {"rho": rho}
-    if field == Field.LEROUX:
+    if field == FieldKind.LEROUX:
         mix = rng.uniform()
         precision, truth = np.diag(1 - mix + mix * links.sum(1)) - mix * links, {"lambda": mix}
     else:
@@ -82,7 +82,7 @@ def prevalence(rng, sampling, field, link):
     fit = survey_prevalence(
         graph,
         read_survey(table, fields, area_ids=graph.ids),
-        model=SurveyModel(
+        model=RegionalModel(
             link=link, field=field, group="group", intercept_prior=(level, 0.3), coefficient_sd=0.2
         ),
         area_terms=AreaTerms(pd.DataFrame({"x": covariate}), ("x",)),

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from smallarea.core.engines import install_paths
-from smallarea.core.engines.job import StanJob
+from smallarea.core.engines.stan.job import StanJob
 
 NORMAL = """
 data { int N; vector[N] centre; }

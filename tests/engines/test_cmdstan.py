@@ -11,11 +11,13 @@ import psutil
 import pytest
 
 from smallarea.core.choices import Engine, Smoother
-from smallarea.core.engines.cmdstan import compiled, find_cmdstan, stanc_flags
-from smallarea.core.engines.job import STAN_FOLDER, Sampling
-from smallarea.core.engines.sampler import program_source, sample
+from smallarea.core.engines.job import Sampling
+from smallarea.core.engines.stan.cmdstan import compiled, find_cmdstan, stanc_flags
+from smallarea.core.engines.stan.job import STAN_FOLDER
+from smallarea.core.engines.stan.sampler import program_source, sample
 from smallarea.core.errors import CancelledError, EngineError
-from smallarea.core.models.area import AreaModel, smooth_risk
+from smallarea.core.models.area.model import smooth_risk
+from smallarea.core.models.area.settings import AreaModel
 from smallarea.core.posterior.convergence import judge
 from smallarea.tests.support import count_sets
 from smallarea.tests.support.agreement import gaps

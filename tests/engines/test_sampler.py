@@ -11,8 +11,9 @@ import pytest
 
 from smallarea.core.choices import Engine
 from smallarea.core.engines import limits
-from smallarea.core.engines.job import STAN_FOLDER, Sampling
-from smallarea.core.engines.sampler import sample, sample_with_retry
+from smallarea.core.engines.job import Sampling
+from smallarea.core.engines.stan.job import STAN_FOLDER
+from smallarea.core.engines.stan.sampler import sample, sample_with_retry
 from smallarea.core.errors import CancelledError, EngineError, InputError
 from smallarea.tests.support.feedback import RecordedFeedback
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from smallarea.core.graph.neighbors import find_neighbors
-from smallarea.core.graph.rules import Neighbourhood, Rule, Weighting
+from smallarea.core.graph.rules import Neighbourhood, NeighbourRule, Weighting
 from smallarea.core.graph.weights_files import read_weights, write_weights
 from smallarea.tests.support.maps import mosaic, pairs, reprojected, weights
 
@@ -26,10 +26,10 @@ every_rule = pytest.mark.parametrize(
     "rule",
     [
         Neighbourhood(),
-        Neighbourhood(Rule.ROOK, link_parts=True),
+        Neighbourhood(NeighbourRule.ROOK, link_parts=True),
         Neighbourhood(tolerance=500),
-        Neighbourhood(Rule.NEAREST, k=3),
-        Neighbourhood(Rule.BAND, distance=30_000, weighting=Weighting.DISTANCE_DECAY),
+        Neighbourhood(NeighbourRule.NEAREST, k=3),
+        Neighbourhood(NeighbourRule.BAND, distance=30_000, weighting=Weighting.DISTANCE_DECAY),
     ],
     ids=["queen", "rook", "tolerance", "nearest", "band"],
 )

@@ -16,7 +16,7 @@ from smallarea.core.graph.lines import link_lines
 from smallarea.core.graph.neighbors import find_neighbors
 from smallarea.core.graph.parts import link_parts
 from smallarea.core.graph.ruler import Ruler
-from smallarea.core.graph.rules import Neighbourhood, Rule, Weighting
+from smallarea.core.graph.rules import Neighbourhood, NeighbourRule, Weighting
 from smallarea.core.graph.shapes import centres
 from smallarea.tests.support.maps import links, mosaic, pairs, reprojected, weights
 
@@ -59,12 +59,12 @@ def test_the_k_nearest_are_nearest_on_the_ellipsoid(towns, k):
     ids, points, apart = towns
     nearest = np.argsort(apart, axis=1)[:, 1 : k + 1]
     expected = {frozenset((str(i), str(j))) for i, row in enumerate(nearest) for j in row}
-    assert pairs(build(points, ids, crs="EPSG:4326", rule=Rule.NEAREST, k=k)) == expected
+    assert pairs(build(points, ids, crs="EPSG:4326", rule=NeighbourRule.NEAREST, k=k)) == expected
 
 
 def test_a_band_and_its_decay_use_geodesic_metres(towns):
     ids, points, apart = towns
-    settings = {"rule": Rule.BAND, "distance": 50e3, "weighting": Weighting.DISTANCE_DECAY}
+    settings = {"rule": NeighbourRule.BAND, "distance": 50e3, "weighting": Weighting.DISTANCE_DECAY}
     near = [(i, j) for i, j in combinations(range(60), 2) if apart[i, j] <= 50e3]
     expected = {frozenset((str(i), str(j))): apart[i, j] ** -2 for i, j in near}
     found = weights(build(points, ids, crs="EPSG:4326", power=2, **settings))
@@ -73,7 +73,7 @@ def test_a_band_and_its_decay_use_geodesic_metres(towns):
 
 def test_the_default_band_is_the_least_that_leaves_no_island(towns):
     ids, points, apart = towns
-    graph = build(points, ids, crs="EPSG:4326", rule=Rule.BAND)
+    graph = build(points, ids, crs="EPSG:4326", rule=NeighbourRule.BAND)
     assert apart[tuple(graph.edges.T)].max() == np.sort(apart, axis=1)[:, 1].max()
     assert not graph.islands.any()
 
@@ -81,7 +81,7 @@ def test_the_default_band_is_the_least_that_leaves_no_island(towns):
 def test_a_county_across_the_meridian_has_its_centroid_there():
     split = MultiPolygon([box(179, 51, 180, 52), box(-180, 51, -179, 52)])
     shapes = [split, box(-178, 51, -177, 52), box(0, 51, 1, 52), box(2, 51, 3, 52)]
-    graph = build(shapes, crs="EPSG:4326", rule=Rule.NEAREST, k=1, weighting=2)
+    graph = build(shapes, crs="EPSG:4326", rule=NeighbourRule.NEAREST, k=1, weighting=2)
     assert pairs(graph) == links("AB CD")
     assert 1 / graph.weights[0] == pytest.approx(GEOD.inv(180, 51.5, -177.5, 51.5)[2], rel=1e-3)
     assert shapely.length(link_lines(graph, np.array(shapes), 360)).max() < 4
@@ -90,7 +90,7 @@ def test_a_county_across_the_meridian_has_its_centroid_there():
 @pytest.mark.parametrize("order", ["ABCDE", "EDCBA", "CEADB"])
 def test_areas_with_one_centroid_never_link_to_themselves_and_ties_go_by_id(order):
     shapes = [box(-n, -n, n, n) for n in range(1, 6)]
-    assert pairs(build(shapes, order, rule=Rule.NEAREST, k=1)) == links("AB AC AD AE")
+    assert pairs(build(shapes, order, rule=NeighbourRule.NEAREST, k=1)) == links("AB AC AD AE")
 
 
 def test_coinciding_centroids_get_a_finite_weight(log):
@@ -106,9 +106,9 @@ def test_a_band_widened_for_one_remote_area_warns_or_refuses(size, log):
     ids = [str(i) for i in range(size + 1)]
     if size > 2000:
         with pytest.raises(InputError, match="2,000,000 links.*LINK_PARTS"):
-            build(points, ids, rule=Rule.BAND)
+            build(points, ids, rule=NeighbourRule.BAND)
     else:
-        build(points, ids, rule=Rule.BAND, log=log)
+        build(points, ids, rule=NeighbourRule.BAND, log=log)
         assert "99% of all pairs" in log.warnings[0]
 
 
@@ -143,9 +143,9 @@ def test_gravity_is_the_populations_over_the_distance():
     [
         ({"weighting": 3}, "need a POPULATION"),
         ({"weighting": 3, "population": np.array([1, np.nan, 1, 1])}, "negative for 'B'"),
-        ({"weighting": 1, "rule": Rule.NEAREST}, "queen or the rook"),
-        ({"rule": Rule.NEAREST, "k": 4}, "from 1 to 3"),
-        ({"rule": Rule.BAND, "distance": 0}, "above 0"),
+        ({"weighting": 1, "rule": NeighbourRule.NEAREST}, "queen or the rook"),
+        ({"rule": NeighbourRule.NEAREST, "k": 4}, "from 1 to 3"),
+        ({"rule": NeighbourRule.BAND, "distance": 0}, "above 0"),
         ({"tolerance": -1}, "0 or more"),
     ],
 )

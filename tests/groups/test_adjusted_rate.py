@@ -13,7 +13,7 @@ from smallarea.core.examples.example import invented_places
 from smallarea.core.graph.graph import Graph
 from smallarea.core.models.adjusted_rate import smooth_adjusted_rate
 from smallarea.core.models.adjusted_tables import age_table, area_reliability
-from smallarea.core.models.groups.spec import GroupModel
+from smallarea.core.models.groups.settings import GroupModel
 from smallarea.core.posterior.summary import Reading
 from smallarea.core.posterior.totals import add_up
 from smallarea.core.tables.age_counts import read_age_counts

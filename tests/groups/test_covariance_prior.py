@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from smallarea.core.engines.job import STAN_FOLDER
+from smallarea.core.engines.stan.job import STAN_FOLDER
 
 stanli = pytest.importorskip("stanli")
 

@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from smallarea.core.errors import InputError
-from smallarea.core.survey.design import read_design
-from smallarea.core.survey.direct import Interval, direct_estimates
-from smallarea.core.survey.fields import SurveyFields
-from smallarea.core.survey.respondents import read_survey
+from smallarea.core.surveys.design import read_design
+from smallarea.core.surveys.direct import Interval, direct_estimates
+from smallarea.core.surveys.fields import SurveyFields
+from smallarea.core.surveys.respondents import read_survey
 from smallarea.core.tables.reader import read_table
 from smallarea.tests.support.rscript import run_r
 

@@ -8,9 +8,9 @@ from smallarea.core.choices import Priors
 from smallarea.core.engines.job import Sampling
 from smallarea.core.feedback import LOGGED
 from smallarea.core.graph.graph import Graph
-from smallarea.core.models.groups.draws import draw_groups
-from smallarea.core.models.groups.spec import GroupModel, Variant
-from smallarea.core.models.groups.totals import Totals
+from smallarea.core.models.groups.data import GroupTotals
+from smallarea.core.models.groups.effects import draw_groups
+from smallarea.core.models.groups.settings import GroupModel, Variant
 from smallarea.tests.support.rscript import run_r
 
 pytest.importorskip("stanli")
@@ -37,7 +37,7 @@ def test_coefficients_variances_and_cells_agree(tmp_path):
     lme4 = run_r("lme4", SCRIPT, tmp_path, d=pd.DataFrame(cells).assign(region=region[area]))
 
     drawn = draw_groups(
-        Totals(cases.astype(float), people.astype(float), (4,)),
+        GroupTotals(cases.astype(float), people.astype(float), (4,)),
         Graph.from_pairs([str(k) for k in range(regions)], []),
         region,
         GroupModel(Variant.GLMM, Priors.AS_PUBLISHED),

@@ -10,21 +10,21 @@ from smallarea.core.engines.job import Sampling
 from smallarea.core.errors import InputError
 from smallarea.core.feedback import LOGGED
 from smallarea.core.graph.graph import Graph, contract
-from smallarea.core.models.group_prediction import predictor
-from smallarea.core.models.group_prevalence import group_prevalence, place_respondents
-from smallarea.core.models.groups.geography import build_geography
-from smallarea.core.models.groups.spec import GroupModel, Variant
-from smallarea.core.models.groups.tables import group_table
+from smallarea.core.models.groups.model import group_prevalence, place_respondents
+from smallarea.core.models.groups.prediction import predictor
+from smallarea.core.models.groups.report import group_table
+from smallarea.core.models.groups.settings import GroupModel, Variant
 from smallarea.core.posterior.saved import load_fit, save_fit
 from smallarea.core.posterior.summary import Reading
 from smallarea.core.posterior.totals import add_up
-from smallarea.core.survey.agreement import compare_with_direct
-from smallarea.core.survey.cross_validation import cross_validate
-from smallarea.core.survey.design import read_design
-from smallarea.core.survey.fields import SurveyFields
-from smallarea.core.survey.placing import place_survey
-from smallarea.core.survey.population import LongTable, read_population
-from smallarea.core.survey.respondents import read_survey
+from smallarea.core.surveys.agreement import compare_with_direct
+from smallarea.core.surveys.cross_validation import cross_validate
+from smallarea.core.surveys.design import read_design
+from smallarea.core.surveys.fields import SurveyFields
+from smallarea.core.surveys.geography import build_geography
+from smallarea.core.surveys.placing import place_survey
+from smallarea.core.surveys.population import LongTable, read_population
+from smallarea.core.surveys.respondents import read_survey
 
 pytest.importorskip("stanli")
 

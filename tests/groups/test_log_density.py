@@ -10,13 +10,14 @@ from scipy import linalg, stats
 from scipy.special import expit
 
 from smallarea.core.choices import Parts, Priors
-from smallarea.core.engines.job import STAN_FOLDER, Sampling
+from smallarea.core.engines.job import Sampling
+from smallarea.core.engines.stan.job import STAN_FOLDER
 from smallarea.core.feedback import LOGGED
 from smallarea.core.graph.graph import Graph
-from smallarea.core.models.groups.jobs import nested_job, single_job
-from smallarea.core.models.groups.spec import GroupModel, Variant
-from smallarea.core.models.groups.totals import Censored, Totals
-from smallarea.core.models.groups.transform import effects
+from smallarea.core.models.groups.data import Censored, GroupTotals
+from smallarea.core.models.groups.reparameterize.job import nested_job, single_job
+from smallarea.core.models.groups.reparameterize.transform import effects
+from smallarea.core.models.groups.settings import GroupModel, Variant
 
 stanli = pytest.importorskip("stanli")
 
@@ -163,7 +164,7 @@ def survey_totals(areas):
     rng = np.random.default_rng(1)
     people = rng.gamma(1, 60, (areas, GROUPS))
     people[1, 2] = 0
-    return Totals(people * rng.uniform(0.1, 0.4, people.shape), people, (GROUPS,))
+    return GroupTotals(people * rng.uniform(0.1, 0.4, people.shape), people, (GROUPS,))
 
 
 @pytest.mark.parametrize("model", MODELS, ids=name)
@@ -191,6 +192,8 @@ def test_poisson_counts_with_censored_cells():
         np.array([300.0, 500, 200, 900]),
         *np.array([[0.0, 1, 0, 5], [9, 4, 0, 15]]),
     )
-    totals = Totals(rng.poisson(people / 100).astype(float), people, (GROUPS,), False, censored)
+    totals = GroupTotals(
+        rng.poisson(people / 100).astype(float), people, (GROUPS,), False, censored
+    )
     job = single_job(totals, GRAPH, GroupModel(), Sampling(), LOGGED)
     assert np.ptp(gaps_from_dense(job, totals, None, GroupModel())) < 1e-5

@@ -1,6 +1,6 @@
 import pytest
 
-from smallarea.core.models.group_prevalence import group_prevalence
+from smallarea.core.models.groups.model import group_prevalence
 from smallarea.core.posterior.convergence import judge
 from smallarea.tests.support.national_groups import accuracy, national_study
 

@@ -4,8 +4,9 @@ import sys
 
 import pytest
 
-from smallarea.core.engines import install, install_paths
-from smallarea.core.engines.install_needs import Need
+from smallarea.core.engines import install_paths
+from smallarea.core.install import packages
+from smallarea.core.install.needs import Need
 from smallarea.tests.support.wheels import make_wheel
 
 
@@ -15,9 +16,9 @@ def home(tmp_path, monkeypatch):
     here = install_paths.Locations(tmp_path / "profilé with spaces")
     monkeypatch.setattr(install_paths, "_chosen", here)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(install, "CORE", [Need("sab_maps", "2.0", shared_with_qgis=False)])
-    monkeypatch.setattr(install, "ENGINES", [])
-    monkeypatch.setattr(install, "READERS", [])
+    monkeypatch.setattr(packages, "CORE", [Need("sab_maps", "2.0", shared_with_qgis=False)])
+    monkeypatch.setattr(packages, "ENGINES", [])
+    monkeypatch.setattr(packages, "READERS", [])
     for name in list(os.environ):
         if name.startswith("PIP_") or name.lower().endswith("_proxy"):
             monkeypatch.delenv(name)

@@ -7,8 +7,8 @@ import threading
 import pytest
 from qgis.core import QgsProcessingException, QgsSettings
 
-from smallarea.core.engines.install_needs import installed_version
-from smallarea.core.engines.install_process import explain
+from smallarea.core.install.needs import installed_version
+from smallarea.core.install.process import explain
 from smallarea.layers.proxy import proxy_environment
 
 
@@ -44,7 +44,7 @@ def proxy(wheels):
 
 def test_set_up_goes_through_it_with_the_login(run, home, proxy, port, settings, monkeypatch):
     monkeypatch.setattr("smallarea.algorithms.common.base.use_profile", lambda: None)
-    monkeypatch.setattr("smallarea.core.engines.install_check.try_a_fit", lambda _: "embedded")
+    monkeypatch.setattr("smallarea.core.install.check.try_a_fit", lambda _: "embedded")
     index = f"http://127.0.0.1:{port.getsockname()[1]}"  # which refuses a direct call
     monkeypatch.setenv("PIP_INDEX_URL", index)
     login = {"proxyUser": "HEALTH\\ann", "proxyPassword": "p@ss:w/rd"}

@@ -12,11 +12,12 @@ import numpy
 import psutil
 import pytest
 
-from smallarea.core.engines import install, install_paths
-from smallarea.core.engines.install_check import cannot_load
-from smallarea.core.engines.install_needs import CORE, ENGINES, READERS, Need, installed_version
-from smallarea.core.engines.install_process import explain
+from smallarea.core.engines import install_paths
 from smallarea.core.errors import CancelledError, EngineError
+from smallarea.core.install import packages
+from smallarea.core.install.check import cannot_load
+from smallarea.core.install.needs import CORE, ENGINES, READERS, Need, installed_version
+from smallarea.core.install.process import explain
 from smallarea.tests.support.waiting import wait_for
 from smallarea.tests.support.wheels import make_wheel
 
@@ -33,8 +34,8 @@ def contents(folder):
 
 def test_only_what_is_missing_is_installed_and_numpy_is_left_alone(home, wheels, monkeypatch, log):
     make_wheel(wheels, "sab_engine", "1.0", "sab_maps")
-    monkeypatch.setattr(install, "ENGINES", [Need("sab_engine", "1.0", pinned=True)])
-    install.install_packages(wheels, log)
+    monkeypatch.setattr(packages, "ENGINES", [Need("sab_engine", "1.0", pinned=True)])
+    packages.install_packages(wheels, log)
     assert {name for name in contents(home.packages) if "-" not in name} == {
         "sab_maps",
         "sab_helper",
@@ -45,26 +46,26 @@ def test_only_what_is_missing_is_installed_and_numpy_is_left_alone(home, wheels,
     assert installed_version("sab_engine") is None  # only the worker sees it
 
     log.notes.clear()
-    install.install_packages(wheels, log)
+    packages.install_packages(wheels, log)
     assert not log.notes
 
     make_wheel(wheels, "sab_engine", "1.1")
-    monkeypatch.setattr(install, "ENGINES", [Need("sab_engine", "1.1", pinned=True)])
-    install.install_packages(wheels, log)
+    monkeypatch.setattr(packages, "ENGINES", [Need("sab_engine", "1.1", pinned=True)])
+    packages.install_packages(wheels, log)
     assert contents(home.engine_packages) == {"sab_engine", "sab_engine-1.1.dist-info"}
 
 
 def test_a_package_of_qgis_that_is_too_old_is_not_hidden(home, wheels, monkeypatch, log):
-    monkeypatch.setattr(install, "CORE", [Need("numpy", "99")])
+    monkeypatch.setattr(packages, "CORE", [Need("numpy", "99")])
     with pytest.raises(EngineError, match=f"numpy {numpy.__version__} .*Update QGIS"):
-        install.install_packages(wheels, log)
+        packages.install_packages(wheels, log)
     assert not home.packages.exists()
 
 
 def test_no_network_gives_the_offline_route(home, port, monkeypatch, log):
     monkeypatch.setenv("PIP_INDEX_URL", address(port))
     with pytest.raises(EngineError, match="download failed.*WHEEL_FOLDER"):
-        install.install_packages(None, log)
+        packages.install_packages(None, log)
     assert not home.packages.exists()
 
 
@@ -85,7 +86,7 @@ def test_a_bad_certificate_is_named_and_not_trusted(home, tmp_path, monkeypatch,
             with pytest.raises(
                 EngineError, match="certificate could not be verified.*WHEEL_FOLDER"
             ):
-                install.install_packages(None, log)
+                packages.install_packages(None, log)
         finally:
             server.shutdown()
 
@@ -93,19 +94,19 @@ def test_a_bad_certificate_is_named_and_not_trusted(home, tmp_path, monkeypatch,
 def test_cmdstan_that_cannot_be_downloaded_says_so(home, port, monkeypatch, log):
     monkeypatch.setenv("https_proxy", address(port))
     with pytest.raises(EngineError, match="Installing CmdStan failed. The download failed"):
-        install.install_cmdstan(log)
+        packages.install_cmdstan(log)
     assert not contents(home.cmdstan_home)
 
 
 SET_UP = """
 import sys
 from pathlib import Path
-import smallarea.core.engines.install as install
+import smallarea.core.install.packages as packages
 from smallarea.core.engines.install_paths import Locations, use
 from smallarea.core.feedback import LOGGED
 use(Locations(Path(sys.argv[1])))
-install.CORE, install.ENGINES, install.READERS = [install.Need("sab_maps", "2.0")], [], []
-install.install_packages(None, LOGGED)
+packages.CORE, packages.ENGINES, packages.READERS = [packages.Need("sab_maps", "2.0")], [], []
+packages.install_packages(None, LOGGED)
 """
 
 
@@ -127,7 +128,7 @@ def test_an_interrupted_set_up_leaves_nothing_and_the_next_works(
     if fault == "cancel":
         threading.Thread(target=when_pip_calls, args=[lambda: setattr(log, "cancel", True)]).start()
         with pytest.raises(CancelledError):
-            install.install_packages(None, log)
+            packages.install_packages(None, log)
     else:
         (home.home.parent / "smallarea").symlink_to(ROOT)
         with subprocess.Popen(
@@ -138,7 +139,7 @@ def test_an_interrupted_set_up_leaves_nothing_and_the_next_works(
     wait_for(lambda: not any(map(is_alive, seen)), "pip to end", 20)
     assert not home.packages.exists()
     log.cancel = False
-    install.install_packages(wheels, log)
+    packages.install_packages(wheels, log)
     assert installed_version("sab_maps") == "2.0"
     assert contents(home.packages.parent) == {"packages", "installing.lock"}
 

@@ -3,8 +3,8 @@ import pytest
 import stanli
 from scipy import stats
 
-from smallarea.core.engines.job import STAN_FOLDER
-from smallarea.core.models.age_walk import walk_basis
+from smallarea.core.engines.stan.job import STAN_FOLDER
+from smallarea.core.latent.age_walk import walk_basis
 
 PROGRAM = """
 functions {

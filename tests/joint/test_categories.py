@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from smallarea.core.choices import Standard
 from smallarea.core.errors import InputError
 from smallarea.core.graph.graph import Graph
-from smallarea.core.models.joint.model import JointModel, Terms
+from smallarea.core.models.joint.settings import JointModel, Variant
 from smallarea.core.models.joint.study import prepare_study
-from smallarea.core.survey.fields import Standard, SurveyFields
+from smallarea.core.surveys.fields import SurveyFields
 
 GRAPH = Graph.from_pairs("abcd", [(0, 1), (1, 2), (2, 3)])
 FIELDS = SurveyFields(("obese", "diabetic"), area="area")
@@ -148,6 +149,10 @@ def test_simpler_models_keep_the_same_respondents(study):
     fields = replace(FIELDS, age="age", age_breaks="18;45", categories=("sex",))
     full = study(table, fields, covariates=pd.DataFrame({"x": [1, 2, 4, 3]}))
     models = [*full.simpler(), full]
-    assert [each.model.terms for each in models] == [Terms.AGE, Terms.AGE_AND_AREA, Terms.FULL]
+    assert [each.model.terms for each in models] == [
+        Variant.AGE,
+        Variant.AGE_AND_AREA,
+        Variant.FULL,
+    ]
     assert [len(each.data.coefficient_sd) for each in models] == [1, 2, 3]
     assert {each.data.totals.sum() for each in models} == {table["sex"].notna().sum()}

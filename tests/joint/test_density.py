@@ -10,16 +10,17 @@ from scipy import stats
 from scipy.special import log_softmax
 
 from smallarea.core.choices import Parts, Priors
-from smallarea.core.engines.job import STAN_FOLDER, Sampling
+from smallarea.core.engines.job import Sampling
+from smallarea.core.engines.stan.job import STAN_FOLDER
 from smallarea.core.graph.graph import Graph
-from smallarea.core.models.age_walk import walk_basis
-from smallarea.core.models.joint import patterns, walk
-from smallarea.core.models.joint.field import Field
-from smallarea.core.models.joint.model import JointModel
-from smallarea.core.models.joint.sampling import stan_job
-from smallarea.core.models.joint.stand_in import find_stand_in
+from smallarea.core.latent.age_walk import walk_basis
+from smallarea.core.models.joint.reparameterize import patterns, walk
+from smallarea.core.models.joint.reparameterize.job import stan_job
+from smallarea.core.models.joint.reparameterize.raw_field import RawField
+from smallarea.core.models.joint.reparameterize.stand_in import find_stand_in
+from smallarea.core.models.joint.settings import JointModel
 from smallarea.core.models.joint.study import prepare_study
-from smallarea.core.survey.fields import SurveyFields
+from smallarea.core.surveys.fields import SurveyFields
 
 AREAS, AGES, J, REFERENCE = 36, 4, 4, 2
 PARTS = [np.arange(32), np.arange(32, 35), np.array([35])]
@@ -152,7 +153,7 @@ def test_log_density_is_the_models_up_to_a_constant(
     model = JointModel(reference=str(REFERENCE + 1), priors=priors, parts=parts, own_effects=own)
     covariates = pd.DataFrame({"x": covariate})
     data = prepare_study(graph, people, FIELDS, None, covariates, REGION, model, log).data
-    field = Field(graph, parts)
+    field = RawField(graph, parts)
     stand_in = find_stand_in(data, field, priors, log)
     job = stan_job(data, field, stand_in, priors, Sampling())
     assert (job.data["K"] < AREAS) == local

@@ -10,16 +10,17 @@ from scipy import stats
 from scipy.special import expit
 
 from smallarea.core.choices import Parts, Priors
-from smallarea.core.engines.job import Sampling, StanJob
-from smallarea.core.engines.sampler import sample
+from smallarea.core.engines.job import Sampling
+from smallarea.core.engines.stan.job import StanJob
+from smallarea.core.engines.stan.sampler import sample
+from smallarea.core.examples import comorbidity as simulate
 from smallarea.core.graph.contiguity import contiguity
 from smallarea.core.graph.graph import Graph
-from smallarea.core.models.joint import simulate
-from smallarea.core.models.joint.fit import joint_prevalence
-from smallarea.core.models.joint.model import JointModel
+from smallarea.core.models.joint.model import joint_prevalence
+from smallarea.core.models.joint.settings import JointModel
 from smallarea.core.posterior.convergence import judge
 from smallarea.core.posterior.diagnostics import rhat_ess
-from smallarea.core.survey.fields import SurveyFields, WeightScaling
+from smallarea.core.surveys.fields import SurveyFields, WeightScaling
 from smallarea.tests.support import joint_surveys
 from smallarea.tests.support.joint_surveys import AS_IN_PAPER, FIELDS, draws_of, on_invented_map
 from smallarea.tests.support.maps import read_map

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, sparse, stats
 from scipy.special import expit
 
-from smallarea.core.models.mode import binomial_objective, find_mode
+from smallarea.core.engines.laplace.mode import binomial_objective, find_mode
 
 
 @pytest.fixture

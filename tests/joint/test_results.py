@@ -8,18 +8,18 @@ import pytest
 from scipy import sparse
 from scipy.special import logsumexp, softmax
 
+from smallarea.core.choices import Standard
 from smallarea.core.engines.job import Sampling
 from smallarea.core.errors import CancelledError
-from smallarea.core.models.age_walk import walk_basis
-from smallarea.core.models.joint.model import JointModel
-from smallarea.core.models.joint.sampling import _one_sign
+from smallarea.core.latent.age_walk import walk_basis
+from smallarea.core.models.joint.reparameterize.job import _one_sign
+from smallarea.core.models.joint.settings import JointModel
 from smallarea.core.models.joint.study import prepare_study
 from smallarea.core.posterior.saved import load_fit, save_fit
-from smallarea.core.survey.census import Census
-from smallarea.core.survey.fields import Standard
-from smallarea.core.survey.poststratify import poststratify
-from smallarea.core.survey.prediction import Predictor, predictor
-from smallarea.core.survey.standard import standard_weights
+from smallarea.core.surveys.census import Census
+from smallarea.core.surveys.poststratify import poststratify
+from smallarea.core.surveys.prediction import Predictor, predictor
+from smallarea.core.tables.standard import standard_weights
 from smallarea.tests.support.joint_surveys import FIELDS, draws_of, on_invented_map
 
 THREE_AGES = replace(FIELDS, age_breaks="18;45;65")

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from qgis.core import QgsApplication
 
-from smallarea.core.engines import sampler
+from smallarea.core.engines.stan import sampler
 from smallarea.core.posterior.saved import load_fit
-from smallarea.core.survey.prediction import predictor
+from smallarea.core.surveys.prediction import predictor
 from smallarea.tests.support.plugin import make_layer, run_algorithm, table_of
 
 STORED = Path(__file__).parents[1] / "released" / "1.0.0"

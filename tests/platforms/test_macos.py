@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from smallarea.core.engines import install, install_check, install_needs, install_paths
-from smallarea.core.engines.install_process import run_python
+from smallarea.core.engines import install_paths
 from smallarea.core.errors import EngineError
+from smallarea.core.install import check, needs, packages
+from smallarea.core.install.process import run_python
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the look-alikes are shell scripts")
 
@@ -62,7 +63,7 @@ def signed_python(home, monkeypatch):
         "raise OSError('dlopen(libstanli.dylib): code signature not valid for use in process: '"
         "'mapping process and mapped file (non-platform) have different Team IDs')"
     )
-    monkeypatch.setattr("smallarea.core.engines.sampler.find_cmdstan", lambda: None)
+    monkeypatch.setattr("smallarea.core.engines.stan.sampler.find_cmdstan", lambda: None)
     monkeypatch.setattr("smallarea.algorithms.common.base.use_profile", lambda: None)
 
 
@@ -88,12 +89,12 @@ def test_an_old_installer_gets_one_message_whatever_is_run(home, tmp_path, monke
         record.mkdir(parents=True)
         (record / "METADATA").write_text(f"Name: {name}\nVersion: {version}")
     monkeypatch.syspath_prepend(tmp_path / "bundled")
-    monkeypatch.setattr(install_needs, "sys", type("sys", (), {**vars(sys), "platform": "darwin"}))
+    monkeypatch.setattr(needs, "sys", type("sys", (), {**vars(sys), "platform": "darwin"}))
     messages = set()
     for attempt in (
-        install_needs.require_packages,
-        install_check.check_packages,
-        lambda: install.install_packages(None, log),
+        needs.require_packages,
+        check.check_packages,
+        lambda: packages.install_packages(None, log),
     ):
         with pytest.raises(EngineError) as refusal:
             attempt()

@@ -7,14 +7,14 @@ import pytest
 from smallarea.core.engines.job import Sampling
 from smallarea.core.errors import InputError
 from smallarea.core.graph.graph import Graph
-from smallarea.core.models.group_prevalence import group_prevalence, place_respondents
-from smallarea.core.models.groups.geography import build_geography
+from smallarea.core.models.groups.model import group_prevalence, place_respondents
 from smallarea.core.posterior.saved import load_fit, save_fit
 from smallarea.core.posterior.summary import Reading
 from smallarea.core.posterior.totals import add_up
-from smallarea.core.survey.fields import SurveyFields
-from smallarea.core.survey.prediction import predictor
-from smallarea.core.survey.respondents import read_survey
+from smallarea.core.surveys.fields import SurveyFields
+from smallarea.core.surveys.geography import build_geography
+from smallarea.core.surveys.prediction import predictor
+from smallarea.core.surveys.respondents import read_survey
 from smallarea.tests.calibration.areas import grid_pairs
 from smallarea.tests.support.posteriors import gamma_posterior, with_quantity
 

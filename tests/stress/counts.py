@@ -5,7 +5,7 @@ from scipy import stats
 
 from smallarea.core.choices import Method, Smoother
 from smallarea.core.models.adjusted_rate import smooth_adjusted_rate
-from smallarea.core.models.area import smooth_rate, smooth_risk
+from smallarea.core.models.area.model import smooth_rate, smooth_risk
 from smallarea.core.posterior.summary import summarize
 from smallarea.core.tables.age_counts import AgeCounts
 from smallarea.core.tables.counts import Counts

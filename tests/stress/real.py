@@ -11,12 +11,12 @@ from scipy import stats
 
 from smallarea.core.graph.contiguity import contiguity
 from smallarea.core.graph.graph import Graph, contract
-from smallarea.core.models.area import smooth_rate
-from smallarea.core.models.joint.fit import joint_prevalence
-from smallarea.core.models.joint.model import JointModel
-from smallarea.core.models.survey.choices import Link
+from smallarea.core.models.area.model import smooth_rate
+from smallarea.core.models.joint.model import joint_prevalence
+from smallarea.core.models.joint.settings import JointModel
+from smallarea.core.models.regional.settings import Link
 from smallarea.core.posterior.summary import summarize
-from smallarea.core.survey.fields import SurveyFields
+from smallarea.core.surveys.fields import SurveyFields
 from smallarea.core.tables.counts import Counts
 from smallarea.tests.stress.scoring import columns_of, score, verdict_of
 from smallarea.tests.stress.surveys import carried, direct_shares, fit_groups, fit_regions

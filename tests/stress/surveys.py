@@ -8,20 +8,20 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy import sparse
 from scipy.special import expit, logit
 
-from smallarea.core.models.group_prevalence import group_prevalence, place_respondents
-from smallarea.core.models.groups.geography import build_geography
-from smallarea.core.models.joint.fit import joint_prevalence
-from smallarea.core.models.joint.model import JointModel
-from smallarea.core.models.survey.choices import Link, SurveyModel
-from smallarea.core.models.survey.fit import survey_prevalence
+from smallarea.core.models.groups.model import group_prevalence, place_respondents
+from smallarea.core.models.joint.model import joint_prevalence
+from smallarea.core.models.joint.settings import JointModel
+from smallarea.core.models.regional.model import survey_prevalence
+from smallarea.core.models.regional.settings import Link, RegionalModel
 from smallarea.core.posterior.summary import summarize
-from smallarea.core.survey.census import Census
-from smallarea.core.survey.design import read_design
-from smallarea.core.survey.direct import direct_estimates
-from smallarea.core.survey.fields import SurveyFields
-from smallarea.core.survey.poststratify import poststratify
-from smallarea.core.survey.prediction import predictor
-from smallarea.core.survey.respondents import read_survey
+from smallarea.core.surveys.census import Census
+from smallarea.core.surveys.design import read_design
+from smallarea.core.surveys.direct import direct_estimates
+from smallarea.core.surveys.fields import SurveyFields
+from smallarea.core.surveys.geography import build_geography
+from smallarea.core.surveys.poststratify import poststratify
+from smallarea.core.surveys.prediction import predictor
+from smallarea.core.surveys.respondents import read_survey
 from smallarea.tests.calibration.groups import AGES
 from smallarea.tests.stress.scoring import as_second, columns_of, grid, hills, score
 
@@ -111,7 +111,7 @@ def fit_groups(graph, table, fields, people, sampling):
 
 def fit_regions(graph, table, fields, sampling, link=Link.LOGIT):
     survey = read_survey(table, fields, area_ids=graph.ids)
-    model = SurveyModel(link=link, factors=fields.categories)
+    model = RegionalModel(link=link, factors=fields.categories)
     return survey_prevalence(graph, survey, model=model, sampling=sampling)
 
 

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from smallarea.core.engines.job import Sampling
+from smallarea.core.examples import comorbidity as simulate
 from smallarea.core.examples.example import invented_places
 from smallarea.core.graph.contiguity import contiguity
 from smallarea.core.graph.graph import Graph
-from smallarea.core.models.joint import simulate
-from smallarea.core.models.joint.fit import joint_prevalence
-from smallarea.core.models.joint.model import JointModel
-from smallarea.core.survey.fields import SurveyFields
+from smallarea.core.models.joint.model import joint_prevalence
+from smallarea.core.models.joint.settings import JointModel
+from smallarea.core.surveys.fields import SurveyFields
 from smallarea.tests.support.feedback import RecordedFeedback
 from smallarea.tests.support.maps import read_map
 

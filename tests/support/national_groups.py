@@ -9,16 +9,16 @@ from smallarea.core.examples.example import Example, Places
 from smallarea.core.examples.groups import GROUPS, simulate_groups
 from smallarea.core.graph.contiguity import contiguity
 from smallarea.core.graph.graph import contract
-from smallarea.core.models.group_prediction import predictor
-from smallarea.core.models.group_prevalence import Respondents, place_respondents
-from smallarea.core.models.groups.geography import build_geography
-from smallarea.core.survey.agreement import compare_with_direct
-from smallarea.core.survey.design import read_design
-from smallarea.core.survey.direct import Interval
-from smallarea.core.survey.fields import SurveyFields
-from smallarea.core.survey.placing import place_survey
-from smallarea.core.survey.population import LongTable, read_population
-from smallarea.core.survey.respondents import read_survey
+from smallarea.core.models.groups.model import Respondents, place_respondents
+from smallarea.core.models.groups.prediction import predictor
+from smallarea.core.surveys.agreement import compare_with_direct
+from smallarea.core.surveys.design import read_design
+from smallarea.core.surveys.direct import Interval
+from smallarea.core.surveys.fields import SurveyFields
+from smallarea.core.surveys.geography import build_geography
+from smallarea.core.surveys.placing import place_survey
+from smallarea.core.surveys.population import LongTable, read_population
+from smallarea.core.surveys.respondents import read_survey
 from smallarea.tests.support.maps import read_map
 
 RESPONDENTS = 1_300_000  # three years of BRFSS

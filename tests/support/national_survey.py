@@ -8,11 +8,11 @@ import pandas as pd
 from smallarea.core.examples import survey as example
 from smallarea.core.graph.contiguity import contiguity
 from smallarea.core.graph.graph import Graph
-from smallarea.core.models.survey.choices import Geography, SurveyModel
-from smallarea.core.models.survey.fit import survey_prevalence
-from smallarea.core.models.survey.places import AreaTerms
-from smallarea.core.survey.fields import SurveyFields
-from smallarea.core.survey.respondents import read_survey
+from smallarea.core.models.regional.model import survey_prevalence
+from smallarea.core.models.regional.settings import RegionalModel, Variant
+from smallarea.core.surveys.fields import SurveyFields
+from smallarea.core.surveys.places import AreaTerms
+from smallarea.core.surveys.respondents import read_survey
 from smallarea.tests.support.feedback import RecordedFeedback
 from smallarea.tests.support.maps import read_map
 
@@ -36,11 +36,11 @@ class NationalSurvey:
     def read(self, keep=None):
         return read_survey(self.table, FIELDS, area_ids=self.graph.ids, keep=keep)
 
-    def fit(self, geography=Geography.BY_GROUP, sampling=None):
+    def fit(self, geography=Variant.BY_GROUP, sampling=None):
         return survey_prevalence(
             self.graph,
             self.read(),
-            model=SurveyModel(geography, **ROLES),
+            model=RegionalModel(geography, **ROLES),
             area_terms=self.area_terms,
             sampling=sampling,
             feedback=RecordedFeedback(),

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from smallarea.core.graph.graph import Graph
-from smallarea.core.models.survey.places import AreaTerms
-from smallarea.core.survey.fields import SurveyFields
-from smallarea.core.survey.respondents import read_survey
+from smallarea.core.surveys.fields import SurveyFields
+from smallarea.core.surveys.places import AreaTerms
+from smallarea.core.surveys.respondents import read_survey
 
 GRAPH = Graph.from_pairs("ABCDEFG", [(0, 1), (1, 2), (0, 2), (2, 3), (4, 5)], [1, 2, 1, 3, 1])
 PARTS = [[0, 1, 2, 3], [4, 5], [6]]

@@ -12,15 +12,16 @@ import stanli
 from scipy import special, stats
 
 from smallarea.core.choices import Parts, Priors
-from smallarea.core.engines.job import STAN_FOLDER, Sampling
+from smallarea.core.engines.job import Sampling
+from smallarea.core.engines.stan.job import STAN_FOLDER
 from smallarea.core.feedback import LOGGED
-from smallarea.core.models.age_walk import walk_basis
-from smallarea.core.models.survey import field as fields
-from smallarea.core.models.survey import job as jobs
-from smallarea.core.models.survey.choices import Field, Geography, Link, SurveyModel
-from smallarea.core.models.survey.fit import prepare
-from smallarea.core.models.survey.layout import lay_out
-from smallarea.core.models.survey.sampling import name_parameters
+from smallarea.core.latent.age_walk import walk_basis
+from smallarea.core.models.regional.effects import name_parameters
+from smallarea.core.models.regional.model import prepare
+from smallarea.core.models.regional.reparameterize import field as fields
+from smallarea.core.models.regional.reparameterize import job as jobs
+from smallarea.core.models.regional.reparameterize.layout import lay_out
+from smallarea.core.models.regional.settings import FieldKind, Link, RegionalModel, Variant
 from smallarea.tests.support import small_survey as small
 from smallarea.tests.support.small_survey import AGES, COUNTIES, GRAPH, PARTS, RACES
 
@@ -115,13 +116,13 @@ class Case:
     def regional(self, w, named, values):
         across, total, natural = self.covariance(named, "", w.shape[1], rate=4.6)
         mean = np.zeros_like(w)
-        if self.field.kind == Field.ADAPTIVE_LEROUX:
+        if self.field.kind == FieldKind.ADAPTIVE_LEROUX:
             own = values["lambda"]
             assert own[6] == 0  # the isolate
             precision = np.diag(1 - own + own * LINKS.sum(axis=1)) - np.outer(own, own) * LINKS
             total += stats.beta(*values["nu"]).logpdf(own[:6]).sum()
             among, more = np.linalg.inv(precision), [own[:6], values["nu"]]
-        elif self.field.kind == Field.LEROUX:
+        elif self.field.kind == FieldKind.LEROUX:
             mix = named["lambda"]
             among, more = np.linalg.inv((1 - mix) * np.eye(7) + mix * LAPLACIAN), [mix]
         elif self.field.is_dense:
@@ -161,20 +162,20 @@ class Case:
     [
         ({}, False),
         ({"priors": Priors.AS_PUBLISHED}, False),
-        ({"geography": Geography.SHARED, "priors": Priors.AS_PUBLISHED}, False),
-        ({"geography": Geography.NONE}, False),
-        ({"field": Field.LEROUX, "link": Link.LOGIT}, False),
-        ({"field": Field.BYM2, "geography": Geography.SHARED}, False),
-        ({"field": Field.LEROUX}, True),
-        ({"field": Field.BYM2, "link": Link.LOGIT}, True),
-        ({"field": Field.BYM2, "geography": Geography.SHARED, "parts": Parts.AVERAGE_ZERO}, True),
+        ({"geography": Variant.SHARED, "priors": Priors.AS_PUBLISHED}, False),
+        ({"geography": Variant.NONE}, False),
+        ({"field": FieldKind.LEROUX, "link": Link.LOGIT}, False),
+        ({"field": FieldKind.BYM2, "geography": Variant.SHARED}, False),
+        ({"field": FieldKind.LEROUX}, True),
+        ({"field": FieldKind.BYM2, "link": Link.LOGIT}, True),
+        ({"field": FieldKind.BYM2, "geography": Variant.SHARED, "parts": Parts.AVERAGE_ZERO}, True),
     ],
 )
 def test_the_log_density_and_its_slope_are_the_models(settings, large, monkeypatch):
     if large:  # takes the paths that many regions and many cells do
         monkeypatch.setattr(fields, "DENSE_REGIONS", 0)
         monkeypatch.setattr(jobs, "_FEW_CELLS", 0)
-    case = Case(SurveyModel(group="race", factors=("school",), **settings))
+    case = Case(RegionalModel(group="race", factors=("school",), **settings))
     rng = np.random.default_rng(4)
     points = case.centre + rng.normal(0, 0.1, (3, len(case.centre)))
     in_stan = [case.stan.log_prob_grad(point)[0] for point in points]

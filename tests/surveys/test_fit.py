@@ -7,21 +7,21 @@ from scipy import special, stats
 
 from smallarea.core.engines.job import Sampling
 from smallarea.core.errors import InputError
-from smallarea.core.models.survey.choices import SurveyModel
-from smallarea.core.models.survey.fit import prepare, survey_prevalence
+from smallarea.core.models.regional.model import prepare, survey_prevalence
+from smallarea.core.models.regional.settings import RegionalModel
 from smallarea.core.posterior.diagnostics import rhat_ess
 from smallarea.core.posterior.saved import load_fit, save_fit
-from smallarea.core.survey.census import read_census
-from smallarea.core.survey.crosswalk import shares_from_crosswalk
-from smallarea.core.survey.population import LongTable
-from smallarea.core.survey.poststratify import poststratify
-from smallarea.core.survey.prediction import predictor
+from smallarea.core.surveys.census import read_census
+from smallarea.core.surveys.crosswalk import shares_from_crosswalk
+from smallarea.core.surveys.population import LongTable
+from smallarea.core.surveys.poststratify import poststratify
+from smallarea.core.surveys.prediction import predictor
 from smallarea.tests.support import small_survey as small
 from smallarea.tests.support.feedback import RecordedFeedback
 from smallarea.tests.support.small_survey import AGES, COUNTIES, GRAPH, RACES, SCHOOLS
 
 PEOPLE = small.respondents(6000)
-MODEL = SurveyModel(group="race", factors=("school",), split="sex")
+MODEL = RegionalModel(group="race", factors=("school",), split="sex")
 ZIPS = ("z1", "z2", "empty")
 OVERLAPS = pd.DataFrame(
     [("z1", "c00", 10), ("z2", "c02", 300), ("z2", "c09", 100), ("empty", "c00", 0)],
@@ -224,7 +224,7 @@ def test_a_trait_that_no_table_has_is_refused(fit):
     ("table", "model", "message"),
     [
         (PEOPLE.assign(ill=PEOPLE["ill"] * (PEOPLE["sex"] == "f")), MODEL, "case where 'sex'"),
-        (PEOPLE, SurveyModel(group="race", split="race"), "more than one role"),
+        (PEOPLE, RegionalModel(group="race", split="race"), "more than one role"),
     ],
 )
 def test_what_cannot_be_fitted_is_refused(table, model, message):

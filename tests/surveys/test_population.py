@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from smallarea.core.choices import Standard
 from smallarea.core.errors import InputError
-from smallarea.core.survey.fields import Standard
-from smallarea.core.survey.population import LongTable, read_population
-from smallarea.core.survey.standard import standard_weights
+from smallarea.core.surveys.population import LongTable, read_population
+from smallarea.core.tables.standard import standard_weights
 
 LEVELS = {"SEX": ("Female", "Male"), "AGE": ("18-44", "45+")}
 

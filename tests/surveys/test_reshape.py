@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from smallarea.core.errors import InputError
-from smallarea.core.survey.reshape import plain_map, reshape_population
+from smallarea.core.surveys.reshape import plain_map, reshape_population
 
 WIDE = pd.DataFrame(
     {"zip": ["01", "02"], "all": [200, 0], "teens": ["10", "-"], "twenties": ["25", "-"]}

@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from smallarea.core.errors import InputError
-from smallarea.core.survey.cells import collapse
-from smallarea.core.survey.fields import SurveyFields
-from smallarea.core.survey.respondents import read_survey
+from smallarea.core.surveys.cells import collapse
+from smallarea.core.surveys.fields import SurveyFields
+from smallarea.core.surveys.respondents import read_survey
 from smallarea.core.tables.recode import recode
 
 NAN = np.nan

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from smallarea.core.survey.clustering import likely_clusters, pooled_clustering
-from smallarea.core.survey.fields import SurveyFields, WeightScaling
-from smallarea.core.survey.respondents import read_survey
-from smallarea.core.survey.weights import person_groups, weigh
+from smallarea.core.surveys.clustering import likely_clusters, pooled_clustering
+from smallarea.core.surveys.fields import SurveyFields, WeightScaling
+from smallarea.core.surveys.respondents import read_survey
+from smallarea.core.surveys.weights import person_groups, weigh
 
 
 def weighed(table, log, scaling=WeightScaling.KISH_BY_AREA, **fields):

@@ -12,9 +12,9 @@ import pytest
 import xlwt
 
 from smallarea.core.errors import InputError
-from smallarea.core.survey.census_labels import propose_map
-from smallarea.core.survey.population import LongTable, read_population
-from smallarea.core.survey.reshape import reshape_population
+from smallarea.core.surveys.census_labels import propose_map
+from smallarea.core.surveys.population import LongTable, read_population
+from smallarea.core.surveys.reshape import reshape_population
 from smallarea.core.tables.ages import age_bands
 from smallarea.core.tables.case_fields import CaseFields, EmptyCases
 from smallarea.core.tables.expected import expected_counts

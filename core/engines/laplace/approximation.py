@@ -8,9 +8,9 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator
 
 from ...feedback import Feedback
+from ...latent.area_model import LatentDraws, LatentModel
 from .grid import explore
-from .latent import LatentDraws, LatentModel
-from .newton import Mode, find_mode
+from .newton import LatentMode, find_latent_mode
 
 _CELL_CUTS = 8  # per side, for drawing hyperparameters between the nodes
 _BLOCK_VALUES = 2**19
@@ -28,9 +28,9 @@ class Approximation:
 
         free = self.grid.nodes[self.peak]
         scales = model.hyper.scales(free)
-        mode = find_mode(model, scales, self._start(free))
+        mode = find_latent_mode(model, scales, self._start(free))
         variance = mode.gaussian.eta_variance(mode.gaussian.phi_variance())
-        self.centre = find_mode(model, scales, mode.state.eta, variance, tolerance=0.01)
+        self.centre = find_latent_mode(model, scales, mode.state.eta, variance, tolerance=0.01)
         self.phi_variance = self.centre.gaussian.phi_variance()
         self.eta_variance = self.centre.gaussian.eta_variance(self.phi_variance)
         self._mode_to_mean = self.centre.state.eta - mode.state.eta
@@ -48,7 +48,7 @@ class Approximation:
 
     def _log_posterior(self, free: np.ndarray) -> float:
         self._feedback.step(len(self._visited) / (len(self._visited) + 40))
-        mode = find_mode(self.model, self.model.hyper.scales(free), self._start(free))
+        mode = find_latent_mode(self.model, self.model.hyper.scales(free), self._start(free))
         self._visited.append(free)
         self._modes.append(mode.state.eta)
         prior = float(self.model.hyper.log_prior(free))
@@ -65,13 +65,13 @@ class Approximation:
         peak = alone(*self.centre.gaussian.scales)
         return np.maximum(self.eta_variance - peak, 0) + there
 
-    def at_node(self, node: int) -> Mode:
+    def at_node(self, node: int) -> LatentMode:
         """The Gaussian at a node of the grid, centred on the mean rather than the mode."""
         self._feedback.step()
         free = self.grid.nodes[node]
         start = self._start(free) + self._mode_to_mean
         scales, variance = self.model.hyper.scales(free), self._variance_at(free)
-        return find_mode(self.model, scales, start, variance, tolerance=0.03)
+        return find_latent_mode(self.model, scales, start, variance, tolerance=0.03)
 
     def draw(self, count: int, rng: np.random.Generator, feedback: Feedback) -> LatentDraws:
         """Independent draws. Each takes its latent effects from the node of its cell."""

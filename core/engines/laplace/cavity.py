@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .approximation import Approximation
-from .newton import Mode
+from .newton import LatentMode
 
 _MANY_AREAS = 500  # these pin the hyperparameters down, so that the peak stands for the grid
 
@@ -31,7 +31,7 @@ def cavities(fit: Approximation) -> Iterator[Cavity]:
 
 
 def _without_own_data(
-    fit: Approximation, mode: Mode, variance: np.ndarray
+    fit: Approximation, mode: LatentMode, variance: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     # One more Newton step, so that the mean belongs to exactly the term that is taken out.
     curvature, eta = mode.gaussian.curvature, mode.state.eta

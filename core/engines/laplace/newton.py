@@ -7,26 +7,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import EngineError
+from ...latent.area_model import LatentModel, Scales, Slope
 from .gaussian import Gaussian, State
-from .latent import LatentModel, Scales, Slope
 
 _MAX_FACTORS = 100
 _STEPS_PER_FACTOR = 3  # a step costs a tenth of a factor, and old curvature nearly serves
 
 
-class Mode(NamedTuple):
+class LatentMode(NamedTuple):
     state: State
     gaussian: Gaussian
     log_joint: float
 
 
-def find_mode(
+def find_latent_mode(
     model: LatentModel,
     scales: Scales,
     eta: np.ndarray,
     variance: np.ndarray | None = None,
     tolerance: float = 1e-4,
-) -> Mode:
+) -> LatentMode:
     """Newton steps from `eta`, until the curvature is taken within `tolerance` of the mode.
 
     With `variance`, the likelihood is averaged over that spread, which moves the mode
@@ -57,7 +57,7 @@ def find_mode(
                 reached, slope = assess(proposal)
             current, height, eta = proposal, reached, proposal.eta
             if length < tolerance and np.abs(eta - anchor)[informed].max() < tolerance:
-                return Mode(current, gaussian, height)
+                return LatentMode(current, gaussian, height)
             if length < tolerance or length > 1:
                 break
     raise EngineError(

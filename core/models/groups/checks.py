@@ -12,9 +12,9 @@ from ...posterior.chunks import column_blocks
 from ...posterior.criteria import Pointwise, fit_criteria
 from ...posterior.posterior import Criteria
 from ...posterior.predictive import replicate_survey, spaced_draws
-from ...survey.cells import collapse
-from .draws import group_probabilities
-from .geography import Geography
+from ...surveys.cells import collapse
+from ...surveys.geography import Geography
+from .effects import group_probabilities
 
 
 def criteria_of(

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...graph.graph import Graph
 from ...graph.scaling import parts_with_level, scaled_weights
-from .spec import GroupModel, Variant
-from .totals import Totals
+from .data import GroupTotals
+from .settings import GroupModel, Variant
 
 LKJ_SHAPE = 2.0
 SD_RATE = 4.6
@@ -33,7 +33,7 @@ def prior_basis(shape: tuple[int, ...], model: GroupModel) -> np.ndarray:
     return basis[:, np.argsort(roughness, kind="stable")]
 
 
-def prior_data(totals: Totals, model: GroupModel) -> dict[str, Any]:
+def prior_data(totals: GroupTotals, model: GroupModel) -> dict[str, Any]:
     basis = prior_basis(totals.shape, model)
     groups, columns = basis.shape
     wishart = model.published and model.variant != Variant.GLMM

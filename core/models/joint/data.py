@@ -10,10 +10,10 @@ from scipy import sparse
 
 from ...errors import InputError
 from ...graph.graph import Graph
-from ...survey.prediction import Variable
+from ...latent.age_walk import walk_basis
+from ...surveys.prediction import Variable
 from ...tables.design import Design
-from ..age_walk import walk_basis
-from .model import COEFFICIENT_SD, INTERCEPT_SD
+from .settings import COEFFICIENT_SD, INTERCEPT_SD
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 from ...feedback import Feedback
 from ...posterior.chunks import column_blocks
 from ...posterior.criteria import Pointwise
-from ...survey.cells import Cells
+from ...surveys.cells import Cells
 from .data import JointData
 
 _BLOCK_VALUES = 500_000

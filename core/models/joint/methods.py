@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from ...choices import Priors
-from ...survey.fields import STANDARD_NAMES
-from ...survey.standard import SOURCES
-from ..citations import CONGDON_2010
+from ...choices import STANDARD_NAMES, Priors
+from ...latent.citations import CONGDON_2010
+from ...surveys.observed import Observed
+from ...tables.standard import SOURCES
 from .data import JointData
-from .describe import Observed
-from .model import LOADING_SD, OWN_SD_RATE, WALK_LKJ_SHAPE, WALK_SD_RATE, JointModel
+from .settings import LOADING_SD, OWN_SD_RATE, WALK_LKJ_SHAPE, WALK_SD_RATE, JointModel
 
 
 def citations(model: JointModel) -> tuple[str, ...]:

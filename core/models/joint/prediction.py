@@ -12,11 +12,11 @@ from ...engines.job import Sampling
 from ...feedback import LOGGED, Feedback
 from ...posterior.chunks import column_blocks
 from ...posterior.posterior import Posterior
-from ...survey.prediction import Outcome, Predictor, Variable
+from ...surveys.prediction import Outcome, Predictor, Variable
 from ...tables.design import Design
 from .data import JointData
 from .effects import Effects, LogOdds
-from .sampling import draw_effects
+from .reparameterize.job import draw_effects
 
 _DATA_ARRAYS = ("region_of_area", "people", "cell_area", "cell_person", "totals", "own_directions")
 

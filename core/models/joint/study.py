@@ -13,19 +13,19 @@ import pandas as pd
 from ...errors import InputError, name_some
 from ...feedback import Feedback
 from ...graph.graph import Graph
-from ...survey.cells import Cells, collapse
-from ...survey.fields import SurveyFields
-from ...survey.prediction import Variable
-from ...survey.respondents import Survey
-from ...survey.standard import standard_weights
-from ...survey.weights import Weighting, person_groups, weigh
+from ...surveys.categories import Categories, combine_outcomes, read_joint_survey
+from ...surveys.cells import Cells, collapse
+from ...surveys.fields import SurveyFields
+from ...surveys.observed import Observed
+from ...surveys.prediction import Variable
+from ...surveys.respondents import Survey
+from ...surveys.weights import Weighting, person_groups, weigh
 from ...tables.categories import categorize
 from ...tables.design import MAX_LEVELS, Design, build_design
-from .categories import Categories, combine_outcomes, read_joint_survey
+from ...tables.standard import standard_weights
 from .data import JointData
-from .describe import Observed
-from .model import JointModel, Terms
-from .own_effects import directions
+from .reparameterize.own_effects import directions
+from .settings import JointModel, Variant
 
 MOST_AGE_BANDS = 30
 MOST_REGIONS = 1000  # their factor is sampled through a dense matrix
@@ -48,7 +48,7 @@ class Study:
 
     @cached_property
     def _modelled(self) -> tuple[Variable, ...]:
-        full = self.model.terms == Terms.FULL
+        full = self.model.terms == Variant.FULL
         return tuple(variable for variable in self.variables if full or variable.role == "age")
 
     @cached_property
@@ -71,7 +71,7 @@ class Study:
 
     @cached_property
     def data(self) -> JointData:
-        only_age = self.model.terms == Terms.AGE
+        only_age = self.model.terms == Variant.AGE
         return JointData(
             self.graph,
             self.regions,
@@ -90,7 +90,7 @@ class Study:
     def simpler(self) -> list[Study]:
         """The simpler models that differ from this one and each other, the simplest first."""
         has_factors = any(variable.role != "age" for variable in self._modelled)
-        differs = {Terms.AGE: self.data.covariates.names, Terms.AGE_AND_AREA: has_factors}
+        differs = {Variant.AGE: self.data.covariates.names, Variant.AGE_AND_AREA: has_factors}
         return [
             replace(self, model=replace(self.model, terms=terms))
             for terms, is_other in differs.items()
@@ -139,8 +139,8 @@ def prepare_study(
     if covariates is not None:
         design = build_design(covariates, graph.ids, informative=sampled, feedback=feedback)
     variables = _variables(survey, feedback)
-    unused = list(fields.categories) if model.terms != Terms.FULL else []
-    unused += design.names if model.terms == Terms.AGE else []
+    unused = list(fields.categories) if model.terms != Variant.FULL else []
+    unused += design.names if model.terms == Variant.AGE else []
     if unused:
         feedback.info(f"{model.terms.title}. {name_some(unused, 12)} appear in the tables only.")
     return Study(
@@ -163,7 +163,7 @@ def _weighting(
     feedback: Feedback,
 ) -> Weighting:
     """Dividing by a trait that a model lacks would undo its weighting; all models have age."""
-    has_factors = model.terms == Terms.FULL and not model.compare
+    has_factors = model.terms == Variant.FULL and not model.compare
     traits = (survey.codes(x.field) for x in variables if has_factors or x.role == "age")
     members = categories.conditions.values() or [[k] for k in range(len(categories.names))]
     answers = np.array([np.isin(categories.of_respondent, each) for each in members], dtype=float)

@@ -1,0 +1,1 @@
+"""Runs a Stan program in worker processes, on CmdStan or the embedded engine."""

@@ -1,0 +1,1 @@
+"""Set-up: installs what QGIS lacks, and proves it with a fit."""

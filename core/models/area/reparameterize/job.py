@@ -1,0 +1,150 @@
+"""Samples an area model exactly, with stan/area.stan."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ....engines.job import Sampling
+from ....engines.laplace.approximation import Approximation
+from ....engines.stan.job import STAN_FOLDER, StanDraws, StanJob
+from ....feedback import Feedback
+from ....latent.area_model import LatentDraws
+from ....posterior.chunks import column_blocks
+from ...area_problem import AreaProblem
+from .stand_in import StandIn, find_stand_in
+
+_BY_AREA = ("z", "X_phi", "z_phi", "phi_path", "stretch_onto")
+# With fewer areas the hyperparameters range widely, and a careful warm-up costs next to nothing.
+_FEW_AREAS = 500
+
+
+def stan_order(problem: AreaProblem) -> np.ndarray:
+    """The areas as Stan has them."""
+    return np.argsort(problem.field.group, kind="stable")
+
+
+def model_data(problem: AreaProblem) -> dict[str, Any]:
+    """The data that define the posterior: all but the stand-in."""
+    counts, field, hyper = problem.likelihood, problem.field, problem.hyper
+    order = stan_order(problem)
+    number = np.argsort(order) + 1
+    return {
+        "N": len(order),
+        "is_binomial": int(counts.binomial),
+        "y": counts.counts[order],
+        "exposure": counts.exposure[order],
+        "C": len(counts.censored),
+        "censored": number[counts.censored],
+        "term_starts": counts.term_starts,
+        "terms": counts.terms,
+        "term_base": counts.term_base,
+        "P": problem.design.shape[1],
+        "X": problem.design[order],
+        "gamma_mean": problem.prior_mean,
+        "gamma_sd": problem.prior_sd,
+        "smoother": int(hyper.smoother),
+        "S": len(hyper.sd_priors),
+        "sigma_prior": [prior.terms for prior in hyper.sd_priors],
+        "R": int(hyper.mix_prior is not None),
+        "rho_prior": hyper.mix_prior.shapes if hyper.mix_prior else (1.0, 1.0),
+        "L": len(field.edges),
+        "one_end": number[field.edges[:, 0]],
+        "other_end": number[field.edges[:, 1]],
+        "weight": field.weights,
+        "K": len(field.sizes),
+        "group_last": np.cumsum(field.sizes),
+        "group": field.group[order] + 1,
+        "has_level": field.has_level.astype(float),
+        "M": len(field.spectrum.values),
+        "eigenvalue": field.spectrum.values,
+        "eigenvalue_share": field.spectrum.shares,
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class AreaProgram:
+    problem: AreaProblem
+    stand_in: StandIn
+
+    def data(self) -> dict[str, Any]:
+        stand_in, order = self.stand_in, stan_order(self.problem)
+        return {
+            **model_data(self.problem),
+            **{item.name: getattr(stand_in, item.name) for item in fields(stand_in)},
+            **{name: getattr(stand_in, name)[order] for name in _BY_AREA},
+            "J": len(stand_in.stretch_along),
+            "stretch_along": stand_in.stretch_along[:, order],
+            "B": len(stand_in.w),
+            "bin": stand_in.bin[order] + 1,
+        }
+
+    def derive(self, draws: StanDraws, feedback: Feedback) -> LatentDraws:
+        """Undoes the change of variable, a few draws at a time."""
+        problem, stand_in = self.problem, self.stand_in
+        field, areas = problem.field, len(problem.design)
+        raw = {name: v.reshape(-1, v.shape[-1]) for name, v in draws.values.items() if v.size}
+        free = np.log(raw["sigma"])
+        if "rho" in raw:
+            free = np.hstack([free, logit(np.clip(raw["rho"], 1e-15, 1 - 1e-15))])
+        order = stan_order(problem)
+        place = np.argsort(order)
+        firsts = np.cumsum(field.sizes) - field.sizes
+        gamma = stand_in.gamma(problem.hyper.scales(free), raw["gamma_raw"])
+        eta = np.empty((areas, len(free)), np.float32)
+        for rows in column_blocks(len(free), min(areas, 2**13)):
+            feedback.step(rows.start / len(free))
+            scales = problem.hyper.scales(free[rows])
+            phi = stand_in.loose_phi(scales, raw["gamma_raw"][rows], raw["phi_raw"][rows][:, place])
+            means = np.add.reduceat(phi[:, order], firsts, axis=1) / field.sizes
+            phi -= (means * ~field.has_level)[:, field.group]
+            block = gamma[rows] @ problem.design.T + scales.field[:, None] * phi
+            if "theta_raw" in raw:
+                theta = stand_in.theta(scales, block, raw["theta_raw"][rows][:, place])
+                block += scales.noise[:, None] * theta
+            eta[:, rows] = block.T
+        return LatentDraws(free, gamma, eta)
+
+
+def prepare(
+    problem: AreaProblem, fit: Approximation, sampling: Sampling
+) -> tuple[AreaProgram, StanJob]:
+    rng = np.random.default_rng([sampling.seed, 1])
+    stand_in, phi_variance = find_stand_in(fit, rng)
+    program = AreaProgram(problem, stand_in)
+    areas, columns = problem.design.shape
+    sds, noisy_areas = len(problem.hyper.sd_priors), areas * problem.hyper.has_noise
+    nodes, weights = fit.grid.nodes, fit.grid.weights
+    hyper_variance = weights @ (nodes - weights @ nodes) ** 2 + (fit.grid.steps**2).sum(axis=1) / 50
+
+    # The chains start further apart than posterior draws would, so that R-hat can fail.
+    dispersed = rng.choice(nodes, sampling.chains, p=weights**0.5 / (weights**0.5).sum())
+    inits = [
+        {
+            "sigma": np.exp(free[:sds]),
+            "rho": expit(free[sds:]),
+            "gamma_raw": 1.5 * rng.standard_normal(columns),
+            "phi_raw": rng.standard_normal(areas),
+            "theta_raw": rng.standard_normal(noisy_areas),
+        }
+        for free in dispersed
+    ]
+    few = areas < _FEW_AREAS
+    return program, StanJob(
+        STAN_FOLDER / "area.stan",
+        program.data(),
+        inits=inits,
+        inv_metric=np.r_[
+            hyper_variance,
+            np.ones(columns),
+            phi_variance[stan_order(problem)],
+            np.ones(noisy_areas),
+        ],
+        adapt_metric=few,
+        step_size=(areas + noisy_areas) ** -0.25,
+        warmup=500 if few else 100,
+        target_accept=0.95 if few else 0.8,
+    )

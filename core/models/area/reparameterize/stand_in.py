@@ -1,0 +1,154 @@
+"""The change of variable in stan/area.stan: what a Laplace fit says of where the effects lie.
+
+Given the scales, an area's phi is near a precision-weighted mean of its own data and of a pull
+from the other areas. Sampling the departure from that, in units of its spread, leaves NUTS a
+posterior that is nearly standard normal and nearly independent of the hyperparameters.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ....engines.laplace.approximation import Approximation
+from ....latent.area_model import Scales
+from .stretch import find_stretch
+
+_KNOTS = np.array([0.02, 0.5, 8.0])  # times the field's variance at the peak
+_BIN_RATIO = 1.2  # the stand-in need not be exact, and Stan then takes logs per bin, not per area
+
+
+@dataclass(frozen=True, eq=False)
+class StandIn:
+    """Named as in the Stan program. Its methods take one draw to a row."""
+
+    bin: np.ndarray
+    w: np.ndarray
+    z: np.ndarray
+    borrowed: np.ndarray
+    X_phi: np.ndarray
+    z_phi: np.ndarray
+    knots: np.ndarray
+    gamma_path: np.ndarray
+    gamma_variance: np.ndarray
+    gamma_root: np.ndarray
+    phi_path: np.ndarray
+    stretch_onto: np.ndarray
+    stretch_along: np.ndarray
+    idle_sd: np.ndarray
+
+    def gamma(self, scales: Scales, gamma_raw: np.ndarray) -> np.ndarray:
+        spread = np.sqrt(_variances(scales) @ self.gamma_variance.T)
+        centre = _curves(scales, self.knots) @ self.gamma_path.T
+        return centre + spread * (gamma_raw @ self.gamma_root.T)
+
+    def loose_phi(self, scales: Scales, gamma_raw: np.ndarray, phi_raw: np.ndarray) -> np.ndarray:
+        """Phi before its zero-sum groups are centred."""
+        own, variance = _own_and_variance(scales, self.w, self.borrowed)
+        pull = np.hstack([_curves(scales, self.knots), gamma_raw]) @ self.phi_path.T
+        pull += own[:, self.bin] * (self.z_phi - self.gamma(scales, gamma_raw) @ self.X_phi.T)
+        stretched = phi_raw + (phi_raw @ self.stretch_along.T) @ self.stretch_onto.T
+        return np.sqrt(variance)[:, self.bin] * stretched + variance[:, self.bin] * pull
+
+    def theta(self, scales: Scales, smooth: np.ndarray, theta_raw: np.ndarray) -> np.ndarray:
+        """`smooth` is eta without its noise."""
+        noise = scales.noise[:, None]
+        kept = 1 / (1 + noise**2 * self.w)
+        towards_data = (noise * kept * self.w)[:, self.bin] * (self.z - smooth)
+        return np.sqrt(kept)[:, self.bin] * theta_raw + towards_data
+
+
+def _curves(scales: Scales, knots: np.ndarray) -> np.ndarray:
+    """Each eigenvector's share of phi follows field / (field^2 + k); these span such curves."""
+    field, noise, spatial = scales
+    bends = [field / (field**2 + knot) for knot in knots]
+    noisy_bend = field / (field**2 + noise**2 + knots[1])
+    return np.column_stack([np.ones_like(field), *bends, bends[1] * spatial, noisy_bend])
+
+
+def _variances(scales: Scales) -> np.ndarray:
+    return np.column_stack([np.ones_like(scales.field), scales.field**2, scales.noise**2])
+
+
+def _own_and_variance(
+    scales: Scales, w: np.ndarray, borrowed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    field, noise, spatial = (np.reshape(scale, (-1, 1)) for scale in scales)
+    own = field * w / (1 + noise**2 * w)
+    return own, 1 / (1 - spatial + spatial * borrowed + field * own)
+
+
+def find_stand_in(fit: Approximation, rng: np.random.Generator) -> tuple[StandIn, np.ndarray]:
+    """The stand-in, and the posterior variance that it expects of each phi_raw."""
+    model, (state, gaussian, _) = fit.model, fit.centre
+    field, peak = model.field, gaussian.scales
+    borrowed = (fit.borrowed - (1 - peak.spatial)) / peak.spatial if peak.spatial else 0.0
+    pairs = np.column_stack(np.broadcast_arrays(_rounded(gaussian.curvature), _rounded(borrowed)))
+    bins, bin_of = np.unique(pairs, axis=0, return_inverse=True)
+    w, borrowed = pairs.T
+    gradient = model.likelihood.slope(state.eta, fit.eta_variance).gradient
+    z = state.eta + np.divide(gradient, w, out=np.zeros_like(w), where=w > 0)
+
+    sizes = np.bincount(field.group)
+    group_means = np.column_stack([np.bincount(field.group, x) / sizes for x in model.design.T])
+    unreachable = (group_means * ~field.has_level[:, None])[field.group]
+    x_phi, z_phi = model.design - unreachable, z - unreachable @ state.coefficients
+
+    # The tails count for more than their mass, for that is where a sampler diverges.
+    nodes = np.flatnonzero(fit.grid.log_density > fit.grid.log_density.max() - 8)
+    emphasis = fit.grid.weights[nodes, None] ** 0.25
+    scales = model.hyper.scales(fit.grid.nodes[nodes])
+    gamma, gamma_variances, phi = (np.array(values) for values in zip(*_at_nodes(fit, nodes)))
+    knots = _KNOTS * peak.field**2
+    curves = _curves(scales, knots)
+    own, variance = _own_and_variance(scales, w, borrowed)
+    pulls = phi / variance - own * (z_phi - gamma @ x_phi.T)
+
+    sds = np.sqrt(np.diag(gaussian.covariance))
+    root = np.linalg.cholesky(gaussian.covariance / np.outer(sds, sds))
+    terms = _variances(scales) * emphasis
+    gamma_variance = np.array(
+        [nnls(terms / v[:, None], emphasis[:, 0])[0] for v in gamma_variances.T]
+    )
+    gamma_variance[:, 0] += 1e-4 * sds**2
+
+    (own,), (variance,) = _own_and_variance(peak, w, borrowed)
+    pull_per_gamma = own[:, None] * x_phi - gaussian.offset / variance[:, None]
+    stretch = find_stretch(gaussian, fit.phi_variance, rng)
+    idle_variance = np.bincount(field.group, stretch.variance) / sizes**2
+    stand_in = StandIn(
+        bin=bin_of.ravel(),
+        w=bins[:, 0],
+        z=z,
+        borrowed=bins[:, 1],
+        X_phi=x_phi,
+        z_phi=z_phi,
+        knots=knots,
+        gamma_path=_regress(curves, gamma, emphasis),
+        gamma_variance=gamma_variance,
+        gamma_root=root,
+        phi_path=np.hstack([_regress(curves, pulls, emphasis), pull_per_gamma * sds @ root]),
+        stretch_onto=stretch.onto / np.sqrt(variance)[:, None],
+        stretch_along=stretch.along * np.sqrt(variance),
+        idle_sd=np.sqrt(idle_variance / variance.mean()),
+    )
+    return stand_in, (stretch.variance + (idle_variance * ~field.has_level)[field.group]) / variance
+
+
+def _at_nodes(fit: Approximation, nodes: np.ndarray) -> list[tuple[np.ndarray, ...]]:
+    modes = map(fit.at_node, nodes)
+    return [(m.state.coefficients, np.diag(m.gaussian.covariance), m.state.phi) for m in modes]
+
+
+def _rounded(values: np.ndarray | float) -> np.ndarray:
+    steps = np.round(np.log(np.maximum(values, 1e-6)) / np.log(_BIN_RATIO))
+    return np.where(np.greater(values, 1e-6), _BIN_RATIO**steps, 0.0)
+
+
+def _regress(curves: np.ndarray, values: np.ndarray, emphasis: np.ndarray) -> np.ndarray:
+    """Least squares, leaving out combinations of curves that hardly vary over the posterior."""
+    lengths = np.linalg.norm(curves * emphasis, axis=0) + 1e-300
+    inverse = np.linalg.pinv(curves * emphasis / lengths, rcond=1e-5)
+    return (inverse @ (values * emphasis)).T / lengths

@@ -1,0 +1,45 @@
+"""Finds the few directions in which a field is far less certain than in the rest.
+
+Where a whole region has little or no data, its areas rise and fall together. No diagonal metric
+can see that, and NUTS would cross such a direction only slowly.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....engines.laplace.gaussian import Gaussian
+
+_SEARCHED, _MOST = 32, 24
+_PASSES = 3
+_HARMLESS = 4.0  # a variance, in units of the areas' conditional ones
+_WORTHWHILE = 2.0  # each direction costs a little in every gradient
+
+
+class Stretch(NamedTuple):
+    """Sampling x, and using x + onto @ (along @ x), brings those directions into line."""
+
+    onto: np.ndarray  # (areas, directions)
+    along: np.ndarray  # (directions, areas)
+    variance: np.ndarray  # what is left of each area's
+
+
+def find_stretch(gaussian: Gaussian, variance: np.ndarray, rng: np.random.Generator) -> Stretch:
+    """`variance` is phi's. The directions are its covariance's leading eigenvectors."""
+    unit = gaussian.phi_conditional_sd()
+    images = rng.standard_normal((len(unit), min(_SEARCHED, len(unit))))
+    for _ in range(_PASSES):
+        basis = np.linalg.qr(images)[0]
+        images = np.column_stack([gaussian.solve(vector / unit) / unit for vector in basis.T])
+    values, vectors = np.linalg.eigh(basis.T @ images)
+    usual = max(_HARMLESS, values[-_MOST:].min())
+    wide = values > _WORTHWHILE * usual
+    directions, values = basis @ vectors[:, wide], values[wide]
+    left = variance - unit**2 * (directions**2 @ (values - usual))
+    return Stretch(
+        onto=unit[:, None] * directions * (np.sqrt(values / usual) - 1),
+        along=directions.T / unit,
+        variance=np.maximum(left, np.minimum(variance, unit**2)),
+    )

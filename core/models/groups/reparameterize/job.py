@@ -1,0 +1,224 @@
+"""Stan jobs for totals by area and group: data, starting points and a first metric."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ....engines.job import Sampling
+from ....engines.stan.job import STAN_FOLDER, StanJob
+from ....engines.stan.softplus import free_sds
+from ....feedback import Feedback
+from ....graph.graph import Graph
+from ....graph.scaling import parts_with_level
+from ..data import GroupTotals
+from ..priors import car_covariance, link_precisions, prior_basis, prior_data
+from ..settings import GroupModel
+from .stand_in import Spread, StandIn, find_stand_in
+
+_SMALL = 5000  # effects; small problems have funnels that large ones lack, and time for short steps
+_ALWAYS_RICH = 100  # rows
+_RICH = 0.15  # the data's precision over the prior's, from which a row is standardised
+_KNEE = 1.5  # of the softplus, in units of an sd's resolution
+_WIDEN = 1.5  # the stand-in leaves out correlations, and so is too sure of each sd
+
+
+@dataclass(frozen=True, eq=False)
+class GroupJob:
+    stan: StanJob
+    order: np.ndarray  # the row of the totals that each of the program's areas is
+
+
+def nested_job(
+    totals: GroupTotals,
+    region: np.ndarray,
+    regions: Graph,
+    model: GroupModel,
+    sampling: Sampling,
+    feedback: Feedback,
+) -> GroupJob:
+    """Areas without data are left out: given their region, they tell the fit nothing."""
+    order = _richest_first(totals)
+    order = order[totals.people[order].sum(axis=1) > 0]
+    totals, region = totals.rows(order), region[order]
+    stand_in, data = _common_data(totals, region, regions.size, model, feedback)
+    variances, waves = np.linalg.eigh(car_covariance(regions, model))
+    share = _shares(stand_in.region_w)
+    wave_w, wave_pull = _stand_in_by_wave(stand_in, waves, share)
+    fields = 1 + model.spatial
+    data.update(
+        S=regions.size,
+        F=fields,
+        region=region + 1,
+        waves=waves,
+        wave_sd=np.sqrt(np.maximum(variances, 0)),
+        share=share,
+        wave_w=wave_w,
+        wave_pull=wave_pull,
+    )
+    spreads = [stand_in.area, *_split(stand_in.region, fields)]
+    effects = {"xi_region": np.ones((fields, *wave_w.shape)), "xi": np.ones(stand_in.w.shape)}
+    return GroupJob(_job("groups_nested.stan", data, stand_in, spreads, effects, sampling), order)
+
+
+def single_job(
+    totals: GroupTotals, graph: Graph, model: GroupModel, sampling: Sampling, feedback: Feedback
+) -> GroupJob:
+    order = _richest_first(totals)
+    totals = totals.rows(order)
+    stand_in, data = _common_data(totals, np.zeros(graph.size, int), 1, model, feedback)
+    spreads = _split(stand_in.area, 1 + model.spatial)
+    signal = spreads[0].sd ** 2 * stand_in.w
+    informed = signal / (1 + signal)
+    centring = 0.5 * informed.mean(axis=0)
+    ends = np.argsort(order)[graph.edges] + 1
+    part = graph.parts[order]
+    data.update(
+        _censoring_data(totals),
+        spatial=int(model.spatial),
+        binomial_counts=int(totals.binomial),
+        E=len(ends),
+        from_area=ends[:, 0],
+        to_area=ends[:, 1],
+        link_precision=link_precisions(graph, model),
+        P=len(graph.part_sizes),
+        part=part + 1,
+        by_part=np.argsort(part, kind="stable") + 1,
+        part_start=np.r_[0, np.cumsum(graph.part_sizes)] + 1,
+        zero_sum=1.0 - parts_with_level(graph, model.parts),
+        share=_shares(stand_in.w / (1 + signal)),
+        centring=centring,
+    )
+    scales = [np.ones(stand_in.w.shape)]
+    if model.spatial:
+        scales.append(0.5 * spreads[1].sd ** centring / np.sqrt(1 + informed))
+    effects = {"xi": np.array(scales)}
+    return GroupJob(_job("groups_single.stan", data, stand_in, spreads, effects, sampling), order)
+
+
+def _richest_first(totals: GroupTotals) -> np.ndarray:
+    information = totals.slope_and_curvature(totals.crude_level(axis=0))[1]
+    return np.argsort(-information.sum(axis=1), kind="stable")
+
+
+def _common_data(
+    totals: GroupTotals, region: np.ndarray, regions: int, model: GroupModel, feedback: Feedback
+) -> tuple[StandIn, dict[str, Any]]:
+    priors = prior_data(totals, model)
+    stand_in = find_stand_in(
+        totals, region, regions, prior_basis(totals.shape, model), priors, feedback
+    )
+    areas, groups = totals.cases.shape
+    rich = np.maximum(
+        (stand_in.area.sd**2 * stand_in.w > _RICH).sum(axis=0), min(areas, _ALWAYS_RICH)
+    )
+    rich[0] = areas
+    return stand_in, {
+        **priors,
+        "N": areas,
+        "M": groups,
+        "K": stand_in.basis.shape[1],
+        "y": totals.cases.T.ravel(),
+        "n": totals.people.T.ravel(),
+        "basis": stand_in.basis,
+        "project": stand_in.project,
+        "turn": stand_in.turn,
+        "level_guess": stand_in.level_guess,
+        "level_root": stand_in.level_root,
+        "w": stand_in.w,
+        "pull": stand_in.pull,
+        "rich": rich,
+    }
+
+
+def _censoring_data(totals: GroupTotals) -> dict[str, Any]:
+    ranged = totals.censored
+    return {
+        "C": len(ranged.area),
+        "censored": ranged.group * len(totals.cases) + ranged.area + 1,
+        "log_people": np.log(ranged.people),
+        "least": ranged.least,
+        "most": ranged.most,
+        "widest": int((ranged.most - ranged.least).max(initial=0)),
+    }
+
+
+def _shares(w: np.ndarray) -> np.ndarray:
+    return w / np.maximum(w.sum(axis=0), 1e-300)
+
+
+def _stand_in_by_wave(
+    stand_in: StandIn, waves: np.ndarray, share: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The regions' stand-in along each eigenvector, with the others held at their first values."""
+    wave_w, wave_pull = np.empty((2, *share.shape))
+    for c, sd in enumerate(stand_in.region.sd):
+        w, pull = stand_in.region_w[:, c], stand_in.region_pull[:, c]
+        seen = waves - share[:, c] @ waves  # the level takes up the weighted mean
+        effect = pull / (w + max(sd, 1e-3) ** -2)
+        wave_w[:, c] = w @ np.square(seen)
+        slope = (pull - w * (effect - share[:, c] @ effect)) @ seen
+        wave_pull[:, c] = slope + wave_w[:, c] * (effect @ waves)
+    return wave_w, wave_pull
+
+
+def _split(spread: Spread, fields: int) -> list[Spread]:
+    """One level's spread shared equally by its fields, whose shares the data hardly tell apart."""
+    if fields == 1:
+        return [spread]
+    error = np.maximum(spread.error, spread.sd / np.sqrt(8 + spread.informed_rows / 2))
+    sd, resolution = spread.sd / np.sqrt(fields), spread.resolution * np.sqrt(fields)
+    return [Spread(sd, error, resolution, spread.informed_rows / 4)] * fields
+
+
+def _job(
+    program: str,
+    data: dict[str, Any],
+    stand_in: StandIn,
+    spreads: list[Spread],
+    effect_scales: dict[str, np.ndarray],
+    sampling: Sampling,
+) -> StanJob:
+    rng = np.random.default_rng([sampling.seed, 1])
+    columns = data["K"]
+    sds = np.array([spread.sd for spread in spreads])
+    # The Wishart keeps every sd from zero, and its long right tail suits the log scale.
+    knee = 10 * sds if data["wishart"] else _KNEE * np.array([x.resolution for x in spreads])
+    sd_free, slope = free_sds(sds, knee)
+    doubt = np.array([spread.error for spread in spreads]) / slope
+    doubt *= np.where(data["wishart"], 1, _WIDEN)
+    inits = [
+        {
+            "level": rng.standard_normal(data["M"]),
+            "sd_free": sd_free + 0.5 * doubt * rng.standard_normal(sds.shape),
+            "L": np.array([np.eye(columns)] * len(spreads)),
+            **{name: s * rng.standard_normal(s.shape) for name, s in effect_scales.items()},
+        }
+        for _ in range(sampling.chains)
+    ]
+    row, column = np.tril_indices(columns, -1)
+    correlations = [
+        1 / (columns + 2 + np.sqrt(spread.informed_rows[row] * spread.informed_rows[column]))
+        for spread in spreads
+    ]
+    # Stan flattens each matrix by columns.
+    effects = [np.square(scale).swapaxes(-1, -2).ravel() for scale in effect_scales.values()]
+    small = stand_in.w.size < _SMALL
+    # On a large nested problem, this metric is better than one learnt from a few hundred
+    # draws. It knows less of a CAR on the areas themselves.
+    adapt = small or "region" not in data
+    return StanJob(
+        program=STAN_FOLDER / program,
+        data={**data, "knee": knee},
+        inits=inits,
+        inv_metric=np.concatenate(
+            [np.ones(data["M"]), doubt.ravel() ** 2, *correlations, *effects]
+        ),
+        adapt_metric=adapt,
+        step_size=0.1,
+        warmup=400 if adapt else 120,
+        target_accept=0.9 if small else 0.8,
+        max_depth=10 if adapt else 8,
+    )

@@ -1,0 +1,70 @@
+"""The prior of a shared spatial factor: an intrinsic CAR of unit scale in each part of the map."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ....choices import Parts
+from ....graph.graph import Graph
+from ....graph.scaling import parts_with_level, scaled_weights
+from ..data import membership
+
+
+@dataclass(frozen=True, eq=False)
+class RawField:
+    """A raw field with a proper prior, which `centre` turns into the factor.
+
+    Each part's mean, and each island, is standard normal. Where a part must average zero that
+    mean is taken off, so it reaches no respondent and needs no constraint.
+    """
+
+    graph: Graph
+    parts: Parts
+
+    @cached_property
+    def link_weight(self) -> np.ndarray:
+        return scaled_weights(self.graph)
+
+    @cached_property
+    def part_average(self) -> np.ndarray:
+        """A row for each part of several areas, then a row of zeros."""
+        sizes = self.graph.part_sizes
+        averages = sparse.diags(1 / sizes) @ membership(self.graph.parts, len(sizes))
+        return np.vstack([averages[sizes > 1].toarray(), np.zeros(self.graph.size)])
+
+    @cached_property
+    def mean_to_remove(self) -> np.ndarray:
+        """For each area, the row of `part_average` that is taken off it."""
+        centred = ~parts_with_level(self.graph, self.parts)[self.graph.parts]
+        return np.where(centred, self.graph.parts, len(self.part_average) - 1)
+
+    def centre(self, raw: np.ndarray) -> np.ndarray:
+        """Areas are the first axis."""
+        return raw - (self.part_average.astype(raw.dtype) @ raw)[self.mean_to_remove]
+
+    @cached_property
+    def _links_precision(self) -> sparse.csc_matrix:
+        size = self.graph.size
+        upper = sparse.coo_matrix((self.link_weight, tuple(self.graph.edges.T)), (size, size))
+        links = upper + upper.T
+        return sparse.csc_matrix(sparse.diags(np.asarray(links.sum(axis=1)).ravel()) - links)
+
+    def precision_times(self, raw: np.ndarray) -> np.ndarray:
+        """The raw field's precision times the columns of `raw`."""
+        means = self.part_average.T @ (self.part_average @ raw)
+        return self._links_precision @ raw + means + self.graph.islands[:, None] * raw
+
+    @cached_property
+    def sparse_precision(self) -> sparse.csc_matrix:
+        """Close to the precision, with each part's mean held by the diagonal instead."""
+        return self._links_precision + sparse.diags(1 / self.graph.part_sizes[self.graph.parts])
+
+    def dense_root(self) -> np.ndarray:
+        """This times standard normals has the factor's distribution."""
+        identity = np.eye(self.graph.size)
+        lower = linalg.cholesky(self.precision_times(identity), lower=True)
+        return self.centre(linalg.solve_triangular(lower, identity, lower=True).T)

@@ -1,0 +1,210 @@
+"""The paper's tables 2 to 7 and its age profiles."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from ...choices import STANDARD_NAMES, Standard
+from ...errors import InputError
+from ...feedback import Feedback
+from ...posterior.posterior import Exhibit
+from ...posterior.summary import describe
+from ...tables.columns import distinct_names
+from ...tables.standard import standard_weights
+from .criteria import Fitted
+from .data import Terms
+from .effects import Draws
+from .prediction import from_link, person_terms, residual_ratios
+
+_MOST_PROFILES = 2000
+_TAKEN = ("mean", "sd", "lo", "med", "hi", "ratio", "ratio_lo", "ratio_hi", "series", "prevalence")
+
+
+@dataclass(frozen=True)
+class Reporting:
+    """Settings that change the tables, and never the fit."""
+
+    standard: Standard = Standard.US_2000
+    level: float = 0.95
+    divisions: tuple[str, ...] = ()  # a wider area for each region, to count elevated regions by
+
+
+def exhibits(
+    terms: Terms, drawn: Draws, fitted: Fitted, reporting: Reporting, feedback: Feedback
+) -> tuple[Exhibit, ...]:
+    level = reporting.level
+    found = [_fit(terms, fitted), _coefficients(terms, drawn, level)]
+    if terms.waves:
+        found.append(_age_profiles(terms, drawn, level))
+    found += _prevalence(terms, drawn, reporting.standard, level, feedback)
+    if terms.has_geography:
+        found += _residuals(terms, drawn, reporting, feedback)
+    return tuple(found)
+
+
+def _fit(terms: Terms, fitted: Fitted) -> Exhibit:
+    rows = [
+        (split or "all", each.mean_deviance, each.p_dic, each.dic, each.waic)
+        for split, each in zip(terms.levels("split"), fitted.by_split)
+    ]
+    return Exhibit(
+        "fit",
+        f"Fit of model {3 - terms.model.geography}",
+        "From the respondents' weighted likelihood. Run the other MODELs with the same survey "
+        "settings and compare: the lower DIC is better, and a gap under about 10 means little.",
+        pd.DataFrame(rows, columns=["respondents", "mean_deviance", "complexity", "dic", "waic"]),
+    )
+
+
+def _coefficients(terms: Terms, drawn: Draws, level: float) -> Exhibit:
+    span, compared = np.ones(terms.walk_start), ["the reference level"] * terms.walk_start
+    span[0], compared[0] = np.nan, ""
+    if terms.has_geography:
+        for column in np.flatnonzero(~terms.places.is_indicator):
+            low, high = np.quantile(terms.places.design.values[:, column], [0.05, 0.95])
+            span[1 + column], compared[1 + column] = high - low, f"{low:.4g}, at {high:.4g}"
+    tables = []
+    for split, effects in zip(terms.levels("split"), drawn.effects):
+        fixed = effects[..., : terms.walk_start].astype(float)
+        table, ratio = describe(fixed, level), describe(np.exp(fixed * span), level)
+        table = table[["mean", "lo", "hi"]].assign(
+            ratio=ratio["med"], ratio_lo=ratio["lo"], ratio_hi=ratio["hi"], against=compared
+        )
+        table.insert(
+            0, "term", [name + (f"[{split}]" if split else "") for name in terms.fixed_names]
+        )
+        tables.append(table)
+    return Exhibit(
+        "coefficients",
+        f"Coefficients as {terms.model.measure}s",
+        f"The ratio is the {terms.model.measure}. For a covariate it compares the 95th percentile "
+        "of the areas with the 5th; its coefficient is per unit.",
+        pd.concat(tables, ignore_index=True),
+    )
+
+
+def _at_reference(terms: Terms, drawn: Draws, cells: np.ndarray) -> np.ndarray:
+    """(chains, draws, cells): p at average covariates, reference area factors, and w = 0."""
+    effects = drawn.effects.reshape(len(drawn.effects), -1, terms.size)
+    eta = person_terms(terms, effects, cells) + effects[terms.codes(cells, "split"), :, 0].T
+    return from_link(terms.model.link, np.exp(eta)).reshape(*drawn.effects.shape[1:3], -1)
+
+
+def _grid(terms: Terms, roles: tuple[str, ...]) -> tuple[np.ndarray, pd.DataFrame]:
+    """Every cell over `roles`, with the others at their first level, and the cells' labels."""
+    varied = [range(len(each.levels) if each.role in roles else 1) for each in terms.variables]
+    cells = np.array(list(product(*varied)), dtype=int)
+    names = distinct_names([each.field for each in terms.variables], _TAKEN)
+    labels = {
+        name: np.array(each.levels)[cells[:, number]]
+        for number, (name, each) in enumerate(zip(names, terms.variables))
+        if each.role in roles
+    }
+    return cells, pd.DataFrame(labels, index=range(len(cells)))
+
+
+def _age_profiles(terms: Terms, drawn: Draws, level: float) -> Exhibit:
+    cells, labels = _grid(terms, ("split", "age", "group"))
+    found = describe(_at_reference(terms, drawn, cells), level)
+    age = labels.columns[int(bool(terms.model.split))]
+    others = labels.drop(columns=age)
+    series = ""
+    if others.shape[1] == 1:
+        series = others.columns[0]
+    elif others.shape[1]:
+        series, labels["series"] = "series", others.agg(", ".join, axis=1)
+    return Exhibit(
+        "age_profiles",
+        "Prevalence by age",
+        "At the reference level of each factor, in an area with average covariates and no "
+        "residual effect.",
+        labels.assign(prevalence=found["mean"], lo=found["lo"], hi=found["hi"]),
+        plot="lines",
+        x=age,
+        y="prevalence",
+        series=series,
+    )
+
+
+def _prevalence(
+    terms: Terms, drawn: Draws, standard: Standard, level: float, feedback: Feedback
+) -> Iterator[Exhibit]:
+    roles = ("split", "group", "factor")
+    if np.prod([len(x.levels) for x in terms.variables if x.role in roles]) > _MOST_PROFILES:
+        feedback.info("There are too many kinds of person for a table of their prevalence.")
+        return
+    cells, labels = _grid(terms, roles)
+    weights, title, how = np.ones(1), "Prevalence", ""
+    if terms.waves:
+        try:
+            weights = standard_weights(standard, terms.levels("age"), feedback)
+        except InputError as error:
+            feedback.warn(f"The table of age-adjusted prevalence is left out. {error}")
+            return
+        title = "Age-adjusted prevalence"
+        how = f"Adjusted to the {STANDARD_NAMES[standard]} standard population. "
+    is_age = np.array([each.role == "age" for each in terms.variables], dtype=int)
+    draws = sum(w * _at_reference(terms, drawn, cells + x * is_age) for x, w in enumerate(weights))
+    table = pd.concat([labels, describe(np.asarray(draws), level)[["mean", "lo", "hi"]]], axis=1)
+    splits = terms.levels("split")
+    if len(splits) == 2:
+        first, second = np.split(draws, 2, axis=2)
+        ratio = describe(second / first, level)
+        for name, column in (("ratio", "med"), ("ratio_lo", "lo"), ("ratio_hi", "hi")):
+            table[name] = np.r_[np.full(len(ratio), np.nan), ratio[column]]
+        how += f"The ratio is that of '{splits[1]}' to '{splits[0]}'. "
+    yield Exhibit(
+        "prevalence",
+        f"{title} by kind of person",
+        f"{how}Proportions, in an area with average covariates and no residual effect.",
+        table,
+    )
+
+
+def _residuals(
+    terms: Terms, drawn: Draws, reporting: Reporting, feedback: Feedback
+) -> Iterator[Exhibit]:
+    tables, level = [], reporting.level
+    ratios = residual_ratios(terms, drawn.effects)
+    for number, (label, draws) in enumerate(zip(terms.field_labels, ratios)):
+        table = describe(draws, level, feedback.span(1, 1))[["mean", "lo", "hi"]]
+        table.insert(0, "region", terms.graph.ids)
+        table.insert(0, "people", label or "all")
+        table.insert(0, "prefix", "rr" if len(ratios) == 1 else f"r{number + 1}")
+        table["interval"] = np.select(
+            [table["lo"] > 1, table["hi"] < 1], ["above 1", "below 1"], ""
+        )
+        if drawn.dependence is not None:
+            table["lambda"] = drawn.dependence[number // terms.field_columns]
+        tables.append(table)
+    residuals = pd.concat(tables, ignore_index=True)
+    yield Exhibit(
+        "residuals",
+        f"Residual {terms.model.measure} by region",
+        "What is left once the people of a region and its area terms are allowed for.",
+        residuals,
+    )
+    above = (residuals["lo"] > 1).to_numpy().reshape(len(drawn.effects), terms.field_columns, -1)
+    yield Exhibit(
+        "elevated",
+        "Regions by their number of elevated groups",
+        f"A group is elevated in a region where its {100 * level:g}% interval lies above 1.",
+        _count_elevated(above.sum(axis=1), terms, reporting.divisions),
+    )
+
+
+def _count_elevated(groups: np.ndarray, terms: Terms, divisions: tuple[str, ...]) -> pd.DataFrame:
+    """`groups` is (splits, regions). A row for each split and division, and for all regions."""
+    sets = {name: np.array(divisions) == name for name in sorted(set(divisions))}
+    rows = [
+        (split or "all", name, *np.bincount(counts[members], minlength=groups.max() + 1))
+        for split, counts in zip(terms.levels("split"), groups)
+        for name, members in (*sets.items(), ("All regions", slice(None)))
+    ]
+    numbers = [f"with_{count}" for count in range(groups.max() + 1)]
+    return pd.DataFrame(rows, columns=["respondents", "division", *numbers])
