@@ -98,10 +98,10 @@ between the fit's regions. So a flag reflects who lives there, and cannot judge 
         form.output_table("OUTPUT_SPREAD", "Level and spread within regions", by_default=False)
 
     def execute(self, call: Call) -> dict[str, Any]:
+        from ..core.models.predictors import predictor
         from ..core.posterior.saved import load_fit
         from ..core.surveys.census import read_census
         from ..core.surveys.poststratify import poststratify
-        from ..core.surveys.prediction import predictor
 
         areas = call.areas()
         model = predictor(load_fit(call.path("FIT") or "", call.feedback.span(0, 0.02)))

@@ -74,7 +74,7 @@ the others. The threshold for high and low is the adjusted rate of all areas tog
         import numpy as np
 
         from ..core.models.adjusted_rate import smooth_adjusted_rate
-        from ..core.models.adjusted_tables import RELIABILITY_ALIASES, age_table, area_reliability
+        from ..core.models.groups.report import RELIABILITY_ALIASES, age_table, area_reliability
         from ..layers.records import Column
 
         areas, fitting = call.areas(), results.start_fit(call, "rate")

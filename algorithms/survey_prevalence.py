@@ -156,7 +156,8 @@ def _read_model(call: Call) -> RegionalModel:
 
 
 def _read_area_terms(call: Call, regions: Areas) -> AreaTerms:
-    from ..core.surveys.places import AreaTerms, enclosing_regions
+    from ..core.graph.regions import enclosing_regions
+    from ..core.surveys.places import AreaTerms
     from ..core.tables.ids import area_ids
 
     covariates, factors = tuple(call.fields("COVARIATES")), tuple(call.fields("AREA_FACTORS"))

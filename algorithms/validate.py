@@ -104,12 +104,12 @@ stratum, sampling unit and other fields are remembered from the fit; a filter mu
         form.returns("MEAN_PERCENT_ERROR", "Mean percent error in cross-validation")
 
     def execute(self, call: Call) -> dict[str, Any]:
+        from ..core.models.predictors import predictor
         from ..core.posterior.saved import load_fit
         from ..core.report.validation import cautions_about, write_validation
         from ..core.surveys.agreement import compare_with_direct
         from ..core.surveys.cross_validation import check_folds, cross_validate
         from ..core.surveys.direct import Interval
-        from ..core.surveys.prediction import predictor
 
         feedback, outputs = call.feedback, call.outputs
         folds, level = call.integer("FOLDS"), call.number("LEVEL")

@@ -19,9 +19,9 @@ from smallarea.core.engines.stan.job import StanJob
 from smallarea.core.engines.stan.sampler import sample
 from smallarea.core.feedback import LOGGED
 from smallarea.core.latent.counts import CountLikelihood
+from smallarea.core.models.area.data import pose
 from smallarea.core.models.area.reparameterize.job import model_data
 from smallarea.core.models.area.settings import AreaModel
-from smallarea.core.models.area_problem import pose
 from smallarea.core.tables.design import Design
 from smallarea.tests.support.count_sets import CountSet
 

@@ -13,8 +13,9 @@ from smallarea.benchmarks.harness import BASELINES, DATA, show, smallest_ess, wi
 from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.stan.job import StanJob
 from smallarea.core.engines.stan.sampler import sample
+from smallarea.core.models.groups.data import prior_basis
 from smallarea.core.models.groups.model import group_prevalence
-from smallarea.core.models.groups.priors import link_precisions, prior_basis
+from smallarea.core.models.groups.priors import link_precisions
 from smallarea.core.models.groups.settings import GroupModel
 from smallarea.core.posterior.convergence import judge
 from smallarea.tests.support.national_groups import accuracy, national_study

@@ -21,11 +21,10 @@ from smallarea.benchmarks.harness import BASELINES, DATA, smallest_ess, with_pea
 from smallarea.core.choices import Engine, Parts
 from smallarea.core.engines.stan.job import STAN_FOLDER
 from smallarea.core.examples import comorbidity as simulate
-from smallarea.core.graph.graph import contract
-from smallarea.core.models.joint.data import JointData
+from smallarea.core.graph.regions import contract
+from smallarea.core.models.joint.data import JointData, prepare_study
 from smallarea.core.models.joint.reparameterize.raw_field import RawField
 from smallarea.core.models.joint.reparameterize.regression import Regression
-from smallarea.core.models.joint.study import prepare_study
 from smallarea.core.posterior.posterior import Posterior
 from smallarea.core.posterior.summary import summarize
 from smallarea.tests.support import joint_surveys

@@ -9,12 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from smallarea.benchmarks.harness import DATA, with_peak_memory
+from smallarea.core.models.predictors import predictor
 from smallarea.core.models.regional.model import survey_prevalence
 from smallarea.core.models.regional.settings import RegionalModel
 from smallarea.core.posterior.summary import summarize
 from smallarea.core.surveys.census import Census
 from smallarea.core.surveys.poststratify import poststratify
-from smallarea.core.surveys.prediction import Predictor, predictor
+from smallarea.core.surveys.prediction import Predictor
 from smallarea.tests.support.feedback import RecordedFeedback
 from smallarea.tests.support.national_survey import national_survey
 

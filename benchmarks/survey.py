@@ -15,9 +15,7 @@ from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.stan.job import StanJob
 from smallarea.core.engines.stan.sampler import sample
 from smallarea.core.latent.age_walk import walk_basis
-from smallarea.core.models.regional.data import PersonTotals, Terms
-from smallarea.core.models.regional.model import prepare
-from smallarea.core.models.regional.priors import fixed_prior
+from smallarea.core.models.regional.data import PersonTotals, Terms, fixed_prior, prepare
 from smallarea.core.models.regional.settings import RegionalModel, Variant
 from smallarea.core.posterior.convergence import judge
 from smallarea.tests.support.feedback import RecordedFeedback

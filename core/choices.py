@@ -5,7 +5,13 @@ Only the standard library is imported, so dialogs can be built where numpy is mi
 
 from __future__ import annotations
 
+from dataclasses import fields
 from enum import IntEnum
+from typing import Any, TypeVar
+
+from .errors import InputError, name_some
+
+Choice = TypeVar("Choice", bound=IntEnum)
 
 
 class Engine(IntEnum):
@@ -60,3 +66,24 @@ STANDARD_NAMES = {
     Standard.WHO: "WHO world 2000-2025",
     Standard.EUROPEAN_1976: "European 1976",
 }
+
+
+def chosen(kind: type[Choice], value: Any, name: str) -> Choice:
+    """A choice from its number, or from its name in any case, with spaces or underscores."""
+
+    def plain(words: str) -> str:
+        return "".join(filter(str.isalnum, words)).casefold()
+
+    for choice in kind:
+        if plain(value) == plain(choice.name) if isinstance(value, str) else value == choice:
+            return choice
+    offered = name_some((choice.name.lower() for choice in kind), len(kind))
+    raise InputError(f"{name} cannot be '{value}'. Choose one of {offered}.")
+
+
+def read_choices(settings: Any) -> None:
+    """For the `__post_init__` of a frozen dataclass, so that its choices may be given as words."""
+    for each in fields(settings):
+        if isinstance(each.default, IntEnum):
+            value = chosen(type(each.default), getattr(settings, each.name), each.name)
+            object.__setattr__(settings, each.name, value)

@@ -1,16 +1,18 @@
-// Counts by area (Johnson 2004): eta = X gamma + field * phi + noise * theta. Theta is standard
-// normal, and phi has precision (1 - spatial) I + spatial Q, with Q the graph's Laplacian.
+// Counts (Johnson 2004) or estimates (Fay and Herriot 1979) by area, with the linear predictor
+// eta = X gamma + field * phi + noise * theta. Theta is standard normal, and phi has precision
+// (1 - spatial) I + spatial Q, with Q the graph's Laplacian.
 //
 // Gamma, phi and theta are sampled as departures from where a Laplace fit expects them under the
 // current scales, in units of their expected spread. That is an exact change of variable:
-// a poor guide would slow the sampler, but could not move the posterior.
+// a poor stand-in would slow the sampler, but could not move the posterior.
 //
 // The next line lets CmdStan keep each vector's values in one block, which it does only if no
 // vector is built with [], append_row or ?:, or from scalars and data without rep_vector, or is read
 // by element in a loop. One such vector slows all that it touches. tests/engines checks this.
 // stanc: --O1
 functions {
-  #include include/counts.stan
+  #include include/icar.stan
+  #include include/observations.stan
   #include include/sd_prior.stan
 
   // (field, noise, spatial) for 0 BYM2, 1 BYM, 2 ICAR, 3 Leroux and 4 exchangeable.
@@ -29,14 +31,18 @@ functions {
 }
 data {
   int<lower=1> N; // areas, sorted by group
-  int<lower=0, upper=1> is_binomial;
-  vector<lower=0>[N] y;
+  int<lower=0, upper=2> family;
+  vector[N] y;
   vector<lower=0>[N] exposure;
   int<lower=0> C; // censored counts
   array[C] int<lower=1, upper=N> censored;
   array[C + 1] int<lower=0> term_starts;
   vector<lower=0>[term_starts[C + 1]] terms;
   vector[term_starts[C + 1]] term_base;
+  int<lower=0> O; // open-ended estimates
+  array[O] int<lower=1, upper=N> open_ended;
+  vector[O] open_limit;
+  vector[O] open_slope;
 
   int<lower=1> P; // the intercept, then the covariates
   matrix[N, P] X;
@@ -49,10 +55,10 @@ data {
   int<lower=0, upper=1> R; // mixing parameters
   vector<lower=0>[2] rho_prior;
 
-  int<lower=0> L; // links
-  array[L] int<lower=1, upper=N> one_end;
-  array[L] int<lower=1, upper=N> other_end;
-  vector<lower=0>[L] weight;
+  int<lower=0> links;
+  array[links] int<lower=1, upper=N> link_from;
+  array[links] int<lower=1, upper=N> link_to;
+  vector<lower=0>[links] link_weight;
   int<lower=1> K; // groups: an intrinsic field's parts, or the whole of a proper field
   array[K] int<lower=1, upper=N> group_last;
   array[N] int<lower=1, upper=K> group;
@@ -61,7 +67,7 @@ data {
   vector<lower=0>[M] eigenvalue;
   vector[M] eigenvalue_share;
 
-  // The guide (core/models/area_guide.py). Areas that it treats alike share a bin.
+  // The stand-in (core/models/area/reparameterize). Areas that it treats alike share a bin.
   int<lower=1> B;
   array[N] int<lower=1, upper=B> bin;
   vector<lower=0>[B] w; // the precision of a Gaussian stand-in for the likelihood
@@ -134,8 +140,8 @@ model {
   vector[N] phi = loose - (means .* (1 - has_level))[group];
   real typical_sd = sqrt(dot_product(bin_size, phi_variance) / N);
   means ~ normal(0, has_level + (1 - has_level) .* idle_sd * typical_sd);
-  if (L > 0) {
-    target += -0.5 * spatial * dot_product(weight, square(phi[one_end] - phi[other_end]));
+  if (links > 0) {
+    target += -0.5 * spatial * roughness(phi, link_from, link_to, link_weight);
   }
   vector[P] absorbed = rep_vector(0, P);
   if (M > 0) {
@@ -156,7 +162,10 @@ model {
   if (R > 0) {
     rho ~ beta(rho_prior[1], rho_prior[2]);
   }
-  eta ~ counts(y, exposure, is_binomial);
+  eta ~ observations(y, exposure, family);
+  if (O > 0) {
+    target += open_ended_lpdf(eta[open_ended] | open_limit, open_slope);
+  }
   if (C > 0) {
     target += censored_lpdf(eta[term_area] | term_starts, terms, term_base);
   }

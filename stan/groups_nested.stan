@@ -7,6 +7,7 @@
 functions {
   #include include/covariance.stan
   #include include/group_effects.stan
+  #include include/softplus.stan
 }
 data {
   int<lower=1> N;                                // areas with respondents, richest first

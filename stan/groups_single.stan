@@ -7,6 +7,8 @@
 functions {
   #include include/covariance.stan
   #include include/group_effects.stan
+  #include include/icar.stan
+  #include include/softplus.stan
 }
 data {
   int<lower=1> N;                                // areas, richest first
@@ -25,15 +27,18 @@ data {
   vector<lower=0>[C] most;
   int<lower=0> widest;                           // the largest most - least
 
-  int<lower=0> E;                                // links
-  array[E] int<lower=1, upper=N> from_area;
-  array[E] int<lower=1, upper=N> to_area;
-  vector<lower=0>[E] link_precision;
-  int<lower=1> P;                                // connected parts
-  array[N] int<lower=1, upper=P> part;
-  array[N] int<lower=1, upper=N> by_part;        // the areas, part after part
-  array[P + 1] int<lower=1> part_start;          // in `by_part`
-  vector<lower=0, upper=1>[P] zero_sum;          // 0 for a part that has a level of its own
+  // The intrinsic CAR: see include/icar.stan.
+  int<lower=0> links;
+  array[links] int<lower=1, upper=N> link_from;
+  array[links] int<lower=1, upper=N> link_to;
+  vector<lower=0>[links] link_weight;
+  int<lower=1> parts;
+  array[N] int<lower=1, upper=parts> part;
+  array[N] int<lower=1, upper=N> by_part;
+  array[parts + 1] int<lower=1> part_start;
+  vector<lower=1>[parts] part_size;
+  vector<lower=0>[N] part_share;
+  vector<lower=0, upper=1>[parts] has_level;
 
   real alpha_mean;
   real<lower=0> alpha_precision;                 // 0 is flat
@@ -58,13 +63,9 @@ data {
 }
 transformed data {
   array[N] int itself = linspaced_int_array(N, 1, N);
-  vector[P] part_size;
-  for (p in 1 : P) {
-    part_size[p] = part_start[p + 1] - part_start[p];
-  }
-  vector[N] one_over_size = inv(part_size[part[by_part]]);
+  vector[parts] zero_sum = 1 - has_level;
   // A mean that is subtracted is never used: any proper prior will do.
-  vector[P] mean_precision = 1 + zero_sum .* (part_size - 1);
+  vector[parts] mean_precision = 1 + zero_sum .* (part_size - 1);
   // P(least + k) / P(least + k - 1) = mean * step[k], and 0 past `most`.
   array[widest] vector[C] step_of;
   for (k in 1 : widest) {
@@ -93,9 +94,9 @@ model {
     matrix[N, K] field;
     for (c in 1 : K) {
       vector[N] raw = exp(log_stretch[c]) * col(xi[1 + spatial], c);
-      vector[P] means = csr_matrix_times_vector(P, N, one_over_size, by_part, part_start, raw);
+      vector[parts] means = part_means(raw, by_part, part_start, part_share);
       target += N * log_stretch[c] - 0.5 * dot_product(mean_precision, square(means))
-                - 0.5 * dot_product(link_precision, square(raw[from_area] - raw[to_area]));
+                - 0.5 * roughness(raw, link_from, link_to, link_weight);
       field[ : , c] = raw - (zero_sum .* means)[part];
     }
     omega = field * root[1 + spatial]';

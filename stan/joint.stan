@@ -6,11 +6,13 @@
 // where v and u are unit-scale intrinsic CARs, and own is the sum of E independent normal effects,
 // each in a fixed direction. What is sampled is each effect's departure from a Gaussian stand-in
 // for its posterior given the loadings and the covariances. That is an exact change of variable:
-// the stand-in (core/models/joint/stand_in.py) decides only the speed.
+// the stand-in (core/models/joint/reparameterize) decides only the speed.
 functions {
   #include include/age_walk.stan
   #include include/covariance.stan
   #include include/group_effects.stan
+  #include include/icar.stan
+  #include include/softplus.stan
 
   // For each bin of areas, a column: what own effects leave of the information along `loading`.
   matrix damped(vector loading, matrix own_covariance, vector bin_size) {
@@ -50,16 +52,18 @@ data {
   array[loose] int<lower=1, upper=P> loose_person;
   vector<lower=0>[loose] loose_total;
 
-  // The raw field x has precision sum(link_weight (x[from] - x[to])^2), and each part's mean
-  // and each island is standard normal. v is x less the means of the parts that average zero.
+  // The raw field x is an intrinsic CAR (include/icar.stan) in which each part's mean is standard
+  // normal. v is x less the means of the parts that have no level.
   int<lower=0> links;
   array[links] int<lower=1, upper=N> link_from;
   array[links] int<lower=1, upper=N> link_to;
   vector<lower=0>[links] link_weight;
-  vector<lower=0, upper=1>[N] island;
   int<lower=1> parts;
-  matrix[parts, N] part_average;
-  array[N] int<lower=1, upper=parts> mean_to_remove;  // a row of zeros where there is none
+  array[N] int<lower=1, upper=parts> part;
+  array[N] int<lower=1, upper=N> by_part;
+  array[parts + 1] int<lower=1> part_start;
+  vector<lower=0>[N] part_share;
+  vector<lower=0, upper=1>[parts] has_level;
   matrix[N, R] region_basis;  // u, area by area, from R standard normals
 
   int<lower=0> E;             // own effects; 0 in the paper's model
@@ -70,6 +74,7 @@ data {
   int<lower=0, upper=1> wishart;
   real<lower=0> lkj_shape;
   real<lower=0> sd_rate;
+  real<lower=0> dof;
 
   // The stand-in. Its scores are in coordinates in which a respondent's information is the identity.
   matrix[J, J] basis;
@@ -211,7 +216,7 @@ transformed parameters {
     shift = shift + to_vector((pattern_shift * amount) * lambda');
 
     if (E > 0) {
-      vector[N] v = x - (part_average * x)[mean_to_remove];
+      vector[N] v = x - (part_means(x, by_part, part_start, part_share) .* (1 - has_level))[part];
       matrix[N, J] rest = v * area_loading' - area_terms * (to_matrix(shift, D, J) * whiten');
       if (R > 0) {
         rest += (region_basis * region_normal) * (whiten * kappa)';
@@ -259,14 +264,15 @@ transformed parameters {
   }
 }
 model {
-  vector[parts] part_mean = part_average * x;
-  matrix[N, J] area_term = area_design * coefficients + (x - part_mean[mean_to_remove]) * lambda';
+  vector[parts] part_mean = part_means(x, by_part, part_start, part_share);
+  vector[N] v = x - (part_mean .* (1 - has_level))[part];
+  matrix[N, J] area_term = area_design * coefficients + v * lambda';
   matrix[P, J] person_term = person_design[ : , 1 : F] * coefficients[1 : F];
   target += log_jacobian;
 
-  target += -0.5 * (dot_self(part_mean) + dot_self(island .* x));
+  target += -0.5 * dot_self(part_mean);
   if (links > 0) {
-    target += -0.5 * dot_product(link_weight, square(x[link_from] - x[link_to]));
+    target += -0.5 * roughness(x, link_from, link_to, link_weight);
   }
   lambda ~ normal(0, loading_sd);
   to_vector(coefficients) ~ normal(0, to_vector(rep_matrix(coefficient_sd, J)));
@@ -280,7 +286,7 @@ model {
     area_term = area_term + own;
   }
   if (W > 0) {
-    walk_correlation ~ covariance(walk_sd, wishart, lkj_shape, sd_rate, J, identity_matrix(J));
+    walk_correlation ~ covariance(walk_sd, wishart, lkj_shape, sd_rate, dof, identity_matrix(J));
     waves[ : , walk_order] ~ walk(diag_pre_multiply(walk_sd, walk_correlation));
     person_term = person_term + person_design[ : , (F + 1) : (F + W)] * waves;
   }

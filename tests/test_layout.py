@@ -7,18 +7,24 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = ("core", "layers", "algorithms", "provider")
+# Each may import those before it. `survey` only keeps released import paths alive.
+CORE = (
+    *("tables", "sparse", "graph", "latent", "engines", "posterior", "surveys", "models"),
+    *("report", "scan", "examples", "install", "library", "survey"),
+)
+FAMILY = {"settings", "data", "reparameterize", "effects", "model", "report"}
 
 
 def imports(path):
-    """The first name of each import: a package, or one of the plugin's own folders."""
+    """Each import as a tuple of names, from a package or from the plugin's own folder."""
     folders = path.relative_to(ROOT).parts[:-1]
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".")[0] for alias in node.names)
+            yield from (tuple(alias.name.split(".")) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             start = folders[: len(folders) + 1 - node.level] if node.level else ()
             names = [node.module] if node.module else [alias.name for alias in node.names]
-            yield from ((*start, *name.split("."))[0] for name in names)
+            yield from ((*start, *name.split(".")) for name in names)
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -27,6 +33,26 @@ def test_no_import_points_back(layer):
     barred = {*LAYERS[LAYERS.index(layer) + 1 :], "tests", "benchmarks", "smallarea"}
     barred |= {"PyQt5", "PyQt6", "sip"}
     barred |= {"qgis", "osgeo", "processing"} if layer == "core" else set()
-    found = {path: set(imports(path)) for path in (ROOT / layer).rglob("*.py")}
+    found = {path: {names[0] for names in imports(path)} for path in (ROOT / layer).rglob("*.py")}
     assert set(LAYERS) & set.union(*found.values())
     assert {path: names & barred for path, names in found.items() if names & barred} == {}
+
+
+def test_no_package_of_core_imports_a_later_one():
+    core = ROOT / "core"
+    assert {path.parent.name for path in core.glob("*/__init__.py")} == set(CORE)
+    for path in core.rglob("*.py"):
+        folder = path.relative_to(core).parts[0]
+        later = CORE[CORE.index(folder) + 1 :] if folder in CORE else CORE
+        assert [x for x in imports(path) if x[0] == "core" and x[1] in later] == [], path
+
+
+@pytest.mark.parametrize("family", ["area", "groups", "regional", "joint"])
+def test_the_families_have_the_same_files(family):
+    found = {path.stem for path in (ROOT / "core" / "models" / family).glob("[a-z]*")}
+    assert found - {"prediction"} == FAMILY
+
+
+def test_stan_includes_hold_whole_functions():
+    for path in (ROOT / "stan").rglob("*.stan"):
+        assert "#include" not in path.read_text(encoding="utf-8").partition("\ndata {")[2], path

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ..choices import Engine
+from ..choices import Engine, read_choices
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,9 @@ class Sampling:
     warmup: int | None = None
     seed: int = 1
     target_accept: float | None = None
+
+    def __post_init__(self) -> None:
+        read_choices(self)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from scipy.special import softmax
 from ..choices import Parts
 from ..engines.laplace.mode import Mode
 from ..feedback import LOGGED, Feedback
-from ..graph.graph import Graph, contract
+from ..graph.graph import Graph
+from ..graph.regions import contract
 from ..models.joint.reparameterize.raw_field import RawField
 
 # The paper's order. The last category is its reference, and has no column of coefficients.

@@ -50,14 +50,15 @@ class Graph:
         """The weights over their mean: what models use, so that the unit changes nothing."""
         return self.weights / self.weights.mean() if len(self.weights) else self.weights
 
-    def adjacency(self) -> sparse.csr_matrix:
-        """The symmetric matrix W of unit weights."""
-        upper = sparse.coo_matrix((self.unit_weights, tuple(self.edges.T)), (self.size,) * 2)
+    def adjacency(self, weights: np.ndarray | None = None) -> sparse.csr_matrix:
+        """The symmetric matrix W of unit weights, or of others given for the links."""
+        values = self.unit_weights if weights is None else weights
+        upper = sparse.coo_matrix((values, tuple(self.edges.T)), (self.size,) * 2)
         return (upper + upper.T).tocsr()
 
-    def laplacian(self) -> sparse.csc_matrix:
+    def laplacian(self, weights: np.ndarray | None = None) -> sparse.csc_matrix:
         """Q = diag(W1) - W."""
-        adjacency = self.adjacency()
+        adjacency = self.adjacency(weights)
         return (sparse.diags(np.asarray(adjacency.sum(axis=1)).ravel()) - adjacency).tocsc()
 
     @cached_property
@@ -77,15 +78,3 @@ class Graph:
     def islands(self) -> np.ndarray:
         """True for each area with no link."""
         return self.part_sizes[self.parts] == 1
-
-
-def contract(graph: Graph, member: np.ndarray, names: Sequence[str]) -> Graph:
-    """The graph of sets of areas. Weights add up, as borders do, unless all of them are alike."""
-    ends = np.sort(member[graph.edges], axis=1)
-    between = ends[:, 0] != ends[:, 1]
-    if not between.any():
-        return Graph.from_pairs(names, [])
-    pairs, link = np.unique(ends[between], axis=0, return_inverse=True)
-    weighted = np.ptp(graph.weights) > 0
-    weights = np.bincount(link.ravel(), graph.weights[between]) if weighted else None
-    return Graph.from_pairs(names, pairs, weights)

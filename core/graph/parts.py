@@ -9,7 +9,8 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from ..errors import name_some
+from ..choices import Parts
+from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
 from .distance import id_ranks, nearest_first
 from .graph import Graph
@@ -17,6 +18,19 @@ from .ruler import plane_note, ruler_for
 from .shapes import as_shapes, centres
 
 _PARTS_LISTED = 10
+
+
+class Bridged(Graph):
+    """Its parts have been linked, as far as the areas' geometry allows."""
+
+
+def require_linked(graph: Graph, parts: Parts) -> None:
+    """A model has no geometry, so it cannot do this itself."""
+    if parts == Parts.LINK_NEAREST and len(graph.part_sizes) > 1 and not isinstance(graph, Bridged):
+        raise InputError(
+            f"PARTS asks for each part to be linked to its nearest, but the graph is still in "
+            f"{len(graph.part_sizes):,} parts. Pass it through graph.parts.link_parts first."
+        )
 
 
 def describe_parts(graph: Graph, feedback: Feedback = LOGGED) -> None:
@@ -68,7 +82,7 @@ def link_parts(
             feedback.info(note)
         added = bridges(graph, centres(shapes, ruler), feedback)
     weight = graph.weights.mean() if len(graph.weights) else 1.0
-    joined = Graph.from_pairs(
+    joined = Bridged.from_pairs(
         graph.ids,
         np.concatenate([graph.edges, added]),
         np.concatenate([graph.weights, np.full(len(added), weight)]),

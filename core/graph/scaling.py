@@ -1,10 +1,9 @@
-"""An intrinsic CAR's scale and levels on a graph, found with no dense matrix."""
+"""An intrinsic CAR's scale on a graph, found with no dense matrix."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..choices import Parts
 from ..sparse.factor import Pattern
 from .graph import Graph
 
@@ -33,16 +32,3 @@ def scaling_factors(graph: Graph, pattern: Pattern | None = None) -> np.ndarray:
     """
     variances = np.where(graph.islands, 1.0, marginal_variances(graph, pattern))
     return np.exp(np.bincount(graph.parts, np.log(variances)) / graph.part_sizes)
-
-
-def scaled_weights(graph: Graph) -> np.ndarray:
-    """Each link's weight in an intrinsic CAR whose typical variance is 1 in every part."""
-    if not len(graph.edges):
-        return graph.unit_weights
-    return graph.unit_weights * scaling_factors(graph)[graph.parts[graph.edges[:, 0]]]
-
-
-def parts_with_level(graph: Graph, parts: Parts) -> np.ndarray:
-    """True for each part whose field has a standard normal level. The others sum to zero."""
-    later = np.arange(len(graph.part_sizes)) > 0
-    return (graph.part_sizes == 1) | (later & (parts != Parts.AVERAGE_ZERO))

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.optimize import brentq
-from scipy.special import expit, gammaln, xlog1py, xlogy
+from scipy.special import betainc, expit, gammainc, gammaln, ndtr, softmax, xlog1py, xlogy
 
 from ..tables.counts import Counts
-from .area_model import Slope
+from .description import Description, said
+from .observations import ObservationModel, Slope
 
 _NODES, _WEIGHTS = hermegauss(7)
 _WEIGHTS /= _WEIGHTS.sum()
+_FINE_NODES, _FINE_WEIGHTS = hermegauss(21)
+_FINE_WEIGHTS /= _FINE_WEIGHTS.sum()
+_STEPS = np.linspace(-12, 12, 37)  # in sds
 _MAX_ETA = 100.0  # far beyond any fit; keeps a wild Newton step finite
 
 
-class CountLikelihood:
+class CountLikelihood(ObservationModel):
     """log p(y) = log_base(y) + y eta - exposure * cumulant(eta), for either family.
 
     A censored area sums p(y) over its possible counts, which are listed end to end in `terms`.
@@ -53,10 +60,13 @@ class CountLikelihood:
     def _cumulant(self, eta: np.ndarray) -> np.ndarray:
         return np.logaddexp(0, eta) if self.binomial else np.exp(np.minimum(eta, _MAX_ETA))
 
-    def link(self, rate: np.ndarray) -> np.ndarray:
-        return np.log(rate) - np.log1p(-rate) if self.binomial else np.log(rate)
+    def link(self, mean: np.ndarray) -> np.ndarray:
+        if not self.binomial:
+            return np.log(mean)
+        chance = np.minimum(mean, 1 - 1e-12)
+        return np.log(chance) - np.log1p(-chance)
 
-    def rate(self, eta: np.ndarray) -> np.ndarray:
+    def mean(self, eta: np.ndarray) -> np.ndarray:
         """Events per unit of exposure."""
         return expit(eta) if self.binomial else np.exp(np.minimum(eta, 80.0))
 
@@ -67,6 +77,10 @@ class CountLikelihood:
         most[self.censored] = self.terms[self.term_starts[1:] - 1]
         return least, most
 
+    def level(self) -> float:
+        return float(self.link(np.array(self.overall_rate)))
+
+    @cached_property
     def overall_rate(self) -> float:
         """The one rate that makes the data most likely. Censored areas are the low ones, so they
         cannot be left out."""
@@ -75,10 +89,10 @@ class CountLikelihood:
             return float(rough)
         level, ones = self.link(rough), np.ones(len(self.exposure))
         best = brentq(lambda eta: self.slope(eta * ones).gradient.sum(), level - 20, level + 20)
-        return float(self.rate(np.array(best)))
+        return float(self.mean(np.array(best)))
 
     def guess(self) -> np.ndarray:
-        overall = self.overall_rate()
+        overall = self.overall_rate
         return self.link((self._typical + 0.5) / (self.exposure + 0.5 / overall))
 
     def slope(self, eta: np.ndarray, variance: np.ndarray | None = None) -> Slope:
@@ -117,7 +131,6 @@ class CountLikelihood:
         return top + np.log(sums), shares / sums[self._owner]
 
     def pointwise(self, areas: np.ndarray, eta: np.ndarray) -> np.ndarray:
-        """The whole log likelihood of these areas, for `eta` shaped (areas, draws)."""
         values = self.counts[areas, None] * eta - self.exposure[areas, None] * self._cumulant(eta)
         values += self._base[areas, None]
         for row in np.flatnonzero(~self.exact[areas]):
@@ -129,7 +142,6 @@ class CountLikelihood:
         return values
 
     def saturated(self) -> np.ndarray:
-        """Each area's highest possible log likelihood."""
         counts, exposure = self.counts, np.where(self.informed, self.exposure, 1.0)
         rate = counts / exposure
         rest = xlog1py(exposure - counts, -rate) if self.binomial else -counts
@@ -145,3 +157,72 @@ class CountLikelihood:
                 eta = (flows[0] - flows[1]) / (upper + 1 - lower)
                 best[area] = self.pointwise(np.array([area]), np.array([[eta]]))[0, 0]
         return best
+
+    def residuals(self, mean: np.ndarray) -> np.ndarray:
+        expected = np.where(self.exact, mean * self.exposure, np.nan)
+        variance = expected * np.maximum(1 - mean, 1e-12) if self.binomial else expected
+        return (self.counts - expected) / np.sqrt(variance)
+
+    def predictive(self, mean: np.ndarray, sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        known = self.informed
+        least, most = (each[known] for each in self.ranges())
+        reached, passed = (
+            at_least(count, self.exposure[known], mean, sd, self.binomial)
+            for count in (least, most + 1)
+        )
+        return (reached + passed) / 2, reached - passed
+
+    def describe(self, given: str = "the expected count", units: str = "areas") -> Description:
+        family = "binomial, with a logit link" if self.binomial else "Poisson, with a log link"
+        censored = (
+            f"Of those counts, {len(self.censored):,} were known only to lie in a range, and "
+            "entered the likelihood as censored."
+        )
+        return said(
+            f"Counts in {self.informed.sum():,} of {len(self.informed):,} {units} were modelled as "
+            f"{family}, given {given}.",
+            censored * bool(len(self.censored)),
+        )
+
+    def stan_data(self, order: np.ndarray) -> dict[str, Any]:
+        return {
+            **super().stan_data(order),
+            "family": int(self.binomial),
+            "y": self.counts[order],
+            "exposure": self.exposure[order],
+            "C": len(self.censored),
+            "censored": np.argsort(order)[self.censored] + 1,
+            "term_starts": self.term_starts,
+            "terms": self.terms,
+            "term_base": self.term_base,
+        }
+
+
+def at_least(
+    count: np.ndarray, exposure: np.ndarray, mean: np.ndarray, sd: np.ndarray, binomial: bool
+) -> np.ndarray:
+    """P(Y >= count), where eta is normal.
+
+    That is the chance that eta passes the log of a gamma, or the logit of a beta, variable. The sum
+    runs over whichever of the two is narrower, for the other's distribution is then smooth.
+    """
+    rest = exposure + 1 - count if binomial else np.full(len(count), np.inf)
+    found, possible = (count <= 0).astype(float), (count > 0) & (rest > 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        own_sd = np.sqrt(1 / count + 1 / rest)
+
+    some = np.flatnonzero(possible & (sd <= own_sd))
+    eta = mean[some, None] + sd[some, None] * _FINE_NODES
+    if binomial:
+        given = betainc(count[some, None], rest[some, None], expit(eta))
+    else:
+        given = gammainc(count[some, None], exposure[some, None] * np.exp(eta.clip(max=80)))
+    found[some] = given @ _FINE_WEIGHTS
+
+    some = np.flatnonzero(possible & (sd > own_sd))
+    y, size = count[some, None], exposure[some, None]
+    at = np.log(y / (rest[some, None] if binomial else size)) + own_sd[some, None] * _STEPS
+    cumulant = (size + 1) * np.logaddexp(0, at) if binomial else size * np.exp(at.clip(max=80))
+    given = ndtr((mean[some, None] - at) / sd[some, None])
+    found[some] = (softmax(y * at - cumulant, axis=1) * given).sum(axis=1)
+    return found

@@ -28,6 +28,14 @@ class SdPrior:
         power, linear, square, inverse_square = self.terms
         return power * np.log(sd) - linear * sd - square * sd**2 - inverse_square / sd**2
 
+    def over(self, unit: float) -> SdPrior:
+        """The prior that this puts on the sd divided by `unit`."""
+        if unit == 1:
+            return self
+        # Rounded, so that the same data in another unit give the sampler the very same numbers.
+        a, b, c, d = (float(f"{x * unit**k:.7g}") for x, k in zip(self.terms, (0, 1, 2, -2)))
+        return SdPrior(self.text, (a, b, c, d))
+
 
 @dataclass(frozen=True)
 class BetaPrior:
@@ -35,11 +43,15 @@ class BetaPrior:
     shapes: tuple[float, float]
 
 
+def exponential(rate: float) -> SdPrior:
+    return SdPrior(_spell("exponential", [rate]), (0.0, rate, 0.0, 0.0))
+
+
 def sd_prior(text: str, name: str = "PRIOR_SD") -> SdPrior:
     family, numbers = _read(text)
     canonical = _spell(family, numbers)
     if family == "exponential" and len(numbers) == 1 and _usable(numbers):
-        return SdPrior(canonical, (0.0, numbers[0], 0.0, 0.0))
+        return exponential(numbers[0])
     if family == "normal" and len(numbers) == 2 and numbers[0] == 0 and _usable(numbers[1:]):
         return SdPrior(canonical, (0.0, 0.0, 0.5 / numbers[1] ** 2, 0.0))
     if family == "gamma_precision" and len(numbers) == 2 and _usable(numbers):

@@ -7,20 +7,46 @@ All are b = field * phi + noise * theta, where theta is standard normal and phi 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.special import expit, log_expit
 
 from ..choices import Parts, Smoother
 from ..feedback import Feedback
 from ..graph.graph import Graph
-from ..graph.scaling import parts_with_level, scaling_factors
 from ..graph.spectrum import Spectrum, laplacian_spectrum
-from ..sparse.factor import Pattern
-from .area_model import Scales
+from .citations import LEROUX, RIEBLER
+from .description import Description, prior_on, said
+from .icar import IntrinsicCar
 from .priors import BetaPrior, SdPrior
+
+_WORDS = {
+    Smoother.BYM2: "the BYM2 model, a mix of a scaled intrinsic conditional autoregression and "
+    "independent normal effects",
+    Smoother.BYM: "the BYM (convolution) model, the sum of an intrinsic conditional "
+    "autoregression and independent normal effects",
+    Smoother.ICAR: "an intrinsic conditional autoregression",
+    Smoother.LEROUX: "Leroux's conditional autoregression",
+    Smoother.EXCHANGEABLE: "independent normal effects, with no spatial structure",
+}
+_SOURCES = {Smoother.BYM2: (RIEBLER,), Smoother.LEROUX: (LEROUX,)}
+_PROPER = (Smoother.LEROUX, Smoother.EXCHANGEABLE)
+
+
+class Scales(NamedTuple):
+    """Numbers, or arrays with one value for each draw."""
+
+    field: Any
+    noise: Any
+    spatial: Any
+
+
+def describe_field(effects: str, smoother: Smoother, car: IntrinsicCar) -> Description:
+    """`effects` begins the sentence."""
+    field = said(f"{effects} followed {_WORDS[smoother]}.", citing=_SOURCES.get(smoother, ()))
+    return field if smoother in _PROPER else field + car.describe()
 
 
 @dataclass(frozen=True)
@@ -30,6 +56,12 @@ class Smoothing:
     smoother: Smoother
     sd_priors: tuple[SdPrior, ...]
     mix_prior: BetaPrior | None
+    unit: float = 1.0  # of the sds as they are reported and their priors are stated, in eta
+
+    @cached_property
+    def fitted_priors(self) -> list[SdPrior]:
+        """On the sds of eta."""
+        return [prior.over(self.unit) for prior in self.sd_priors]
 
     @property
     def has_noise(self) -> bool:
@@ -40,7 +72,7 @@ class Smoothing:
         return dict(zip(("sigma", "sigma_unstructured"), self.sd_priors))
 
     def named(self, free: np.ndarray) -> dict[str, np.ndarray]:
-        values = {name: np.exp(free[..., k]) for k, name in enumerate(self.priors)}
+        values = {name: self.unit * np.exp(free[..., k]) for k, name in enumerate(self.priors)}
         return {**values, "rho": expit(free[..., -1])} if self.mix_prior else values
 
     def scales(self, free: np.ndarray) -> Scales:
@@ -56,14 +88,19 @@ class Smoothing:
 
     def log_prior(self, free: np.ndarray) -> np.ndarray:
         total = np.zeros(free.shape[:-1])
-        for k, prior in enumerate(self.sd_priors):
+        for k, prior in enumerate(self.fitted_priors):
             total = total + prior.log_density(np.exp(free[..., k])) + free[..., k]
         if self.mix_prior:
             first, second = self.mix_prior.shapes
             total = total + first * log_expit(free[..., -1]) + second * log_expit(-free[..., -1])
         return total
 
+    def describe(self) -> Description:
+        found = sum((prior_on(name, x.text) for name, x in self.priors.items()), Description())
+        return found + prior_on("rho", self.mix_prior.text) if self.mix_prior else found
+
     def untailed(self, free: np.ndarray) -> np.ndarray:
+        """Coordinates in which the likelihood has no long flat tail."""
         values = np.arcsinh(np.exp(free) / 0.1)
         if self.mix_prior:
             values[..., -1] = np.arctan(np.exp(free[..., -1] / 2))
@@ -80,32 +117,25 @@ class AreaField:
     def __init__(self, graph: Graph, smoother: Smoother, parts: Parts, feedback: Feedback) -> None:
         if smoother == Smoother.EXCHANGEABLE:
             graph = Graph.from_pairs(graph.ids, [])
-        self.edges, self.weights = graph.edges, graph.unit_weights
-        self.is_proper = smoother in (Smoother.LEROUX, Smoother.EXCHANGEABLE)
-        self._laplacian = graph.laplacian()
-        self.pattern = Pattern(self._laplacian)
-        if smoother == Smoother.BYM2:
-            factors = scaling_factors(graph, self.pattern)[graph.parts]
-            self.weights = self.weights * factors[self.edges[:, 0]]
-            self._laplacian = sparse.diags(factors) @ self._laplacian
-            self.pattern.scale(factors)
+        self.car = IntrinsicCar(graph, parts, scaled=smoother == Smoother.BYM2)
+        self.is_proper, self.pattern = smoother in _PROPER, self.car.pattern
         if self.is_proper:
             self.group, self.has_level = np.zeros(graph.size, dtype=int), np.array([False])
             whole = laplacian_spectrum(graph, self.pattern, feedback)
             self.spectrum = Spectrum(whole.values, whole.shares - (whole.values == 0))
         else:
-            self.group = graph.parts
-            self.has_level = parts_with_level(graph, parts)
+            self.group, self.has_level = graph.parts, self.car.has_level
             self.spectrum = Spectrum(np.zeros(0), np.zeros(0))
         self.sizes = np.bincount(self.group)
 
     def log_density(self, phi: np.ndarray, spatial: float) -> float:
         levels = (np.bincount(self.group, phi) / self.sizes)[self.has_level]
-        squares = spatial * phi @ (self._laplacian @ phi) + (1 - spatial) * phi @ phi
+        squares = spatial * phi @ (self.car.precision @ phi) + (1 - spatial) * phi @ phi
         determinant = self.spectrum.shares @ np.log(1 - spatial + spatial * self.spectrum.values)
         return 0.5 * float(determinant - squares - levels @ levels)
 
     def level_variance(self, scales: Scales) -> Any:
+        """What the intercept's prior gains by absorbing the field's overall mean."""
         if not self.is_proper:
             return 0.0 * scales.field
         return scales.field**2 / (len(self.group) * (1 - scales.spatial))

@@ -1,1 +1,1 @@
-"""One module per model: inputs become Stan data, and draws become a posterior."""
+"""The models. Each is made of the parts in `latent`, and fitted by `fit`."""

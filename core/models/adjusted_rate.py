@@ -2,40 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 
 import numpy as np
-import pandas as pd
 
-from ..choices import STANDARD_NAMES, Standard
-from ..engines.job import Sampling
+from ..choices import STANDARD_NAMES, Standard, chosen
+from ..engines.job import Run, Sampling
 from ..engines.laplace.approximation import Approximation
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback, Quiet
 from ..graph.graph import Graph
-from ..latent.citations import BASKIN
 from ..latent.counts import CountLikelihood
-from ..posterior.chunks import column_blocks
-from ..posterior.criteria import Pointwise, fit_criteria, morans_i
-from ..posterior.fingerprint import fingerprint
-from ..posterior.posterior import Criteria, Exhibit, Findings, Posterior, Quantity
-from ..posterior.predictive import spaced_draws
-from ..posterior.summary import describe
+from ..latent.description import Description, said
+from ..posterior.axes import Axis, CellDraws, stored_whole
+from ..posterior.by_cell import direct_over_all_areas, over_all_areas
+from ..posterior.chunks import by_chain
+from ..posterior.criteria import Pointwise
+from ..posterior.pointwise import of_observations
+from ..posterior.posterior import Findings, Posterior, Quantity
+from ..posterior.predictive import check_arrays, spaced_draws
 from ..tables.age_counts import AgeCounts
 from ..tables.counts import Counts
 from ..tables.design import Design
 from ..tables.standard import SOURCES, standard_weights
+from .area.data import pose
 from .area.settings import AreaModel
-from .area_problem import pose
+from .checks import FEWEST_AREAS
+from .fit import Drawn, Model, Results, fit
 from .groups.data import Censored, GroupTotals
-from .groups.effects import draw_groups
-from .groups.priors import describe_priors
+from .groups.effects import GroupDraws, draw_groups, sampled_per_area
+from .groups.report import correlation_exhibits, describe_effects
 from .groups.settings import MOST_GROUPS, GroupModel
 from .surprise import judge_counts, surprise
 
 _WIDEST_RANGE = 200  # of a censored count; each possible value is a term of the likelihood
-_FEWEST_AREAS = 3
 
 
 def smooth_adjusted_rate(
@@ -49,92 +50,169 @@ def smooth_adjusted_rate(
     feedback: Feedback = LOGGED,
 ) -> Posterior:
     """A standard of one's own maps age bands to their people."""
-    shares = standard_weights(standard, rows.ages, feedback)
-    totals, people = _totals(rows, graph.size)
-    _check(totals, rows, graph, model, per)
-    drawn = draw_groups(totals, graph, None, model, sampling, feedback.span(0, 0.9))
+    return fit(AdjustedRates(graph, rows, standard, per, model, sampling, feedback), feedback)
 
-    rates = np.empty((sampling.chains * sampling.draws, *people.shape), np.float32)
-    expected = np.zeros((len(rates), len(shares)))
-    for area in range(graph.size):
-        feedback.step()
-        rates[:, area] = per * np.exp(drawn.by_region[0] + drawn.by_area[area])
-        expected += rates[:, area] * people[area]
-    by_age = expected / people.sum(axis=0)
-    rates = rates.reshape(sampling.chains, sampling.draws, *people.shape)
-    overall = (by_age @ shares).reshape(sampling.chains, -1)
 
-    censored = totals.with_censored(np.zeros(people.shape), np.ones(len(totals.censored.area))) > 0
-    status = np.select([censored, totals.people > 0], ["censored", "observed"], "predicted")
-    complete = np.isclose(totals.people, people) & (people > 0)
-    direct = per * totals.cases / np.where(complete, people, np.nan)
-    # As in any direct standardisation, an age with nobody in it adds no cases.
-    has_rows = np.zeros(people.shape, bool)
-    has_rows[rows.area, rows.age] = ~np.isnan(rows.people)
-    raw = np.where(has_rows & (people == 0), 0, direct) @ shares
-    informed = (status != "predicted").any(axis=1)
-    incomplete = informed & ~(has_rows & np.isclose(totals.filled()[1], people)).all(axis=1)
-    all_known = np.allclose(totals.people, people)
-    direct_by_age = per * totals.cases.sum(axis=0) / people.sum(axis=0) + (
-        0 if all_known else np.nan
+class AdjustedRates(Model[tuple[GroupDraws, np.ndarray]]):
+    """Its effects come with the rates that they give, as (areas, draws, ages)."""
+
+    ID = "smooth_adjusted_rate"
+
+    def __init__(
+        self,
+        graph: Graph,
+        rows: AgeCounts,
+        standard: Standard | Mapping[str, float],
+        per: float,
+        settings: GroupModel,
+        sampling: Sampling,
+        feedback: Feedback,
+    ) -> None:
+        self.rows, self.per, self.settings = rows, per, settings
+        self.named = (
+            None if isinstance(standard, Mapping) else chosen(Standard, standard, "STANDARD")
+        )
+        self.shares = standard_weights(
+            standard if self.named is None else self.named, rows.ages, feedback
+        )
+        self.totals, self.people = _totals(rows, graph.size)
+        _check(self.totals, rows, graph, settings, per)
+        self.likelihood, self.cell = _observations(self.totals)
+        super().__init__(graph, settings.parts, sampling, sampled_per_area(len(rows.ages), False))
+
+    def draw(self, feedback: Feedback) -> tuple[tuple[GroupDraws, np.ndarray], Run]:
+        drawn, run = draw_groups(
+            self.totals, self.graph, None, self.settings, self.sampling, feedback
+        )
+        rates = np.empty((self.graph.size, *drawn.by_region.shape[1:]), np.float32)
+        for area in range(self.graph.size):
+            feedback.step()
+            rates[area] = self.per * np.exp(drawn.by_region[0] + drawn.by_area[area])
+        return (drawn, rates), run
+
+    def pointwise(
+        self, effects: tuple[GroupDraws, np.ndarray], feedback: Feedback
+    ) -> Sequence[Iterable[Pointwise]]:
+        area, age = np.divmod(self.cell, len(self.rows.ages))
+
+        def eta_of(some: np.ndarray) -> np.ndarray:
+            return np.log(effects[1][area[some], :, age[some]].astype(float) / self.per)
+
+        return [of_observations(self.likelihood, eta_of, self.shape, feedback)]
+
+    def results(self, drawn: Drawn[tuple[GroupDraws, np.ndarray]], feedback: Feedback) -> Results:
+        (effects, rates), totals, people, ages = (
+            drawn.effects,
+            self.totals,
+            self.people,
+            self.rows.ages,
+        )
+        cells = self._cells(rates)
+        by_age = over_all_areas(cells, feedback)
+        overall, direct = by_age @ self.shares, float(direct_over_all_areas(cells) @ self.shares)
+        least, most = (
+            totals.with_censored(totals.cases, end).sum(axis=1)
+            for end in (totals.censored.least, totals.censored.most)
+        )
+        expected = totals.filled()[1] @ by_age.mean(axis=0) / self.per
+        pcheck, findings = _check_totals(self.graph, least, most, expected, feedback)
+
+        # As in any direct standardisation, an age with nobody in it adds no cases.
+        has_rows = np.zeros(people.shape, bool)
+        has_rows[self.rows.area, self.rows.age] = ~np.isnan(self.rows.people)
+        raw = np.where(has_rows & (people == 0), 0, cells.raw) @ self.shares
+        informed = (cells.status != "predicted").any(axis=1)
+        incomplete = informed & ~(has_rows & np.isclose(totals.filled()[1], people)).all(axis=1)
+        censored = (cells.status == "censored").any(axis=1) | incomplete
+        quantity = Quantity(
+            prefix="rt",
+            label=f"Age-adjusted rate per {self.per:,.10g}",
+            kind="rate",
+            draws=by_chain(rates @ self.shares.astype(np.float32), self.shape[0]),
+            threshold=float(np.median(overall)) if np.isnan(direct) else direct,
+            raw=np.where(informed, raw, np.nan),
+            status=np.select([censored, informed], ["censored", "observed"], "predicted"),
+            exposure=people.sum(axis=1),
+            per=self.per,
+            events=np.where(informed, least, np.nan),
+            pcheck=pcheck,
+        )
+        check, residuals = self._replicate(rates)
+        standard = "given" if self.named is None else STANDARD_NAMES[self.named]
+        return Results(
+            quantities=(quantity,),
+            parameters={
+                "overall_rate": overall.reshape(self.shape),
+                **effects.parameters(ages, self.shape[0]),
+            },
+            description=self._describe(standard),
+            inputs=(self.graph, totals, people),
+            settings={
+                "model": asdict(self.settings),
+                "standard": standard,
+                "count_field": self.rows.counts.field,
+                "direct_rate": None if np.isnan(direct) else direct,
+            },
+            residuals=residuals,
+            sd_priors=effects.sd_priors(self.settings),
+            findings=findings + _gaps(self.graph, incomplete),
+            arrays={**check, "incomplete": incomplete},
+            axes=(Axis("age", "age", tuple(ages)),),
+            cells=cells,
+            exhibits=correlation_exhibits(effects, ages),
+        )
+
+    def _cells(self, rates: np.ndarray) -> CellDraws:
+        totals, people, ranged = self.totals, self.people, self.totals.censored
+        censored = totals.with_censored(np.zeros(people.shape), np.ones(len(ranged.area))) > 0
+        complete = np.isclose(totals.people, people) & (people > 0)
+        return CellDraws(
+            terms=stored_whole(rates),
+            people=people,
+            raw=self.per * totals.cases / np.where(complete, people, np.nan),
+            status=np.select([censored, totals.people > 0], ["censored", "observed"], "predicted"),
+            events=totals.with_censored(totals.cases, ranged.least),
+            standard=self.shares,
+        )
+
+    def _replicate(self, rates: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """The predictive check of each area's cases, and their Pearson residuals."""
+        totals = self.totals
+        # An area's exact counts are its larger ones, if others were withheld for being small.
+        whole = totals.people.any(axis=1) & ~np.isin(
+            np.arange(self.graph.size), totals.censored.area
+        )
+        observed = np.where(whole, totals.cases.sum(axis=1), np.nan)
+        expected = np.einsum("adc,ac->da", rates, totals.people) / self.per
+        replicated = np.random.default_rng(1).poisson(expected[spaced_draws(len(expected))])
+        fitted = np.where(whole, expected.mean(axis=0), 1)
+        return check_arrays(observed, replicated), (observed - fitted) / np.sqrt(fitted)
+
+    def _describe(self, standard: str) -> Description:
+        ages = self.rows.ages
+        subject = f"The log rate in each area and age group ({', '.join(ages)})"
+        return (
+            self.likelihood.describe("the population", "cells of area and age")
+            + describe_effects(subject, len(ages), self.graph, False, self.settings)
+            + said(
+                f"Every draw was directly standardised to the {standard} population.",
+                citing=() if self.named is None else (SOURCES[self.named],),
+            )
+        )
+
+
+def _observations(totals: GroupTotals) -> tuple[CountLikelihood, np.ndarray]:
+    """The exact counts, then the censored ones, and the cell of each."""
+    exact, ranged = np.flatnonzero(totals.people), totals.censored
+    cell = np.r_[exact, ranged.area * totals.people.shape[1] + ranged.group]
+    none = np.full(len(cell), np.nan)
+    counts = Counts(
+        np.r_[totals.cases.ravel()[exact], none[len(exact) :]],
+        np.r_[none[: len(exact)], ranged.least],
+        np.r_[none[: len(exact)], ranged.most],
     )
-    least, most = (
-        totals.with_censored(totals.cases, end)
-        for end in (totals.censored.least, totals.censored.most)
-    )
-    expected_cases = totals.filled()[1] @ by_age.mean(axis=0) / per
-    pcheck, findings = _check_totals(graph, least.sum(1), most.sum(1), expected_cases, feedback)
-    quantity = Quantity(
-        prefix="rt",
-        label=f"Age-adjusted rate per {per:,.10g}",
-        kind="rate",
-        draws=rates @ shares.astype(np.float32),
-        threshold=float(direct_by_age @ shares if all_known else np.median(overall)),
-        raw=np.where(informed, raw, np.nan),
-        status=np.select(
-            [censored.any(axis=1) | incomplete, informed], ["censored", "observed"], "predicted"
-        ),
-        exposure=people.sum(axis=1),
-        per=per,
-        events=np.where(informed, least.sum(axis=1), np.nan),
-        pcheck=pcheck,
-    )
-    criteria, checks = _judge(rates, per, rows, totals, graph, feedback.span(0.9, 1))
-    name, sources = "given", []
-    if not isinstance(standard, Mapping):
-        name, sources = STANDARD_NAMES[Standard(standard)], [SOURCES[Standard(standard)]]
-    return Posterior(
-        model="smooth_adjusted_rate",
-        graph=graph,
-        quantities=(quantity,),
-        parameters={"overall_rate": overall, **drawn.parameters(rows.ages, sampling.chains)},
-        criteria=criteria,
-        run=drawn.run,
-        methods=_methods(rows, model, name),
-        citations=(BASKIN, *sources),
-        fingerprint=fingerprint(graph, totals, people),
-        settings={
-            "model": asdict(model),
-            "standard": name,
-            "count_field": rows.counts.field,
-            "direct_rate": float(direct_by_age @ shares) if all_known else None,
-        },
-        arrays={
-            **checks,
-            "cell_draws": rates,
-            "cell_population": people,
-            "cell_standard": shares,
-            "cell_labels": np.array(rows.ages, dtype=str),
-            "cell_raw": direct,
-            "cell_status": status,
-            "cell_events": least,
-            "incomplete": incomplete,
-        },
-        exhibits=(
-            _age_exhibit(rows, shares, by_age, direct_by_age),
-            *drawn.correlation_exhibits(rows.ages),
-        ),
-    ).with_findings(findings + drawn.binding_priors(model) + _gaps(graph, incomplete))
+    people = np.r_[totals.people.ravel()[exact], ranged.people]
+    return CountLikelihood(counts, people, binomial=False), cell
 
 
 def _gaps(graph: Graph, incomplete: np.ndarray) -> Findings:
@@ -155,7 +233,7 @@ def _check_totals(
     counts = Counts.between(least, most)
     likelihood, quiet = CountLikelihood(counts, expected, binomial=False), Quiet(feedback)
     problem = pose(graph, likelihood, Design.empty(graph.size), AreaModel(), quiet)
-    found = surprise(Approximation(problem, quiet), likelihood)
+    found = surprise(Approximation(problem, quiet))
     return found.tail, judge_counts(graph, found, likelihood)
 
 
@@ -195,10 +273,10 @@ def _check(
             f"'{field}' is censored to a range wider than {_WIDEST_RANGE} in "
             f"{name_some(graph.ids[i] for i in wide)}. Check CENSOR_MAX, or empty those cells."
         )
-    if (people.sum(axis=1) > 0).sum() < _FEWEST_AREAS:
+    if (people.sum(axis=1) > 0).sum() < FEWEST_AREAS:
         raise InputError(
             f"Only {(people.sum(axis=1) > 0).sum()} of the {graph.size:,} areas have both cases "
-            f"and a population. Smoothing needs at least {_FEWEST_AREAS}."
+            f"and a population. Smoothing needs at least {FEWEST_AREAS}."
         )
     fewest = totals.with_censored(totals.cases, ranged.least).sum(axis=0)
     ages = np.array(rows.ages)
@@ -218,80 +296,3 @@ def _check(
             f"No case is known at ages {name_some(ages[fewest == 0])}, so the published flat prior "
             "gives them no rate. Use the weakly informative priors, or wider age bands."
         )
-
-
-def _judge(
-    rates: np.ndarray,
-    per: float,
-    rows: AgeCounts,
-    totals: GroupTotals,
-    graph: Graph,
-    feedback: Feedback,
-) -> tuple[Criteria, dict[str, np.ndarray]]:
-    """Criteria over the exact cells and the censored counts, and the predictive check by area."""
-    chains, length = rates.shape[:2]
-    rates, ranged = rates.reshape(chains * length, -1), totals.censored
-    exact = np.flatnonzero(totals.people)
-    cell = np.r_[exact, ranged.area * len(rows.ages) + ranged.group]
-    none = np.full(len(cell), np.nan)
-    counts = Counts(
-        np.r_[totals.cases.ravel()[exact], none[len(exact) :]],
-        np.r_[none[: len(exact)], ranged.least],
-        np.r_[none[: len(exact)], ranged.most],
-    )
-    likelihood = CountLikelihood(
-        counts, np.r_[totals.people.ravel()[exact], ranged.people], binomial=False
-    )
-    saturated, mean = likelihood.saturated(), rates.mean(axis=0, dtype=float) / per
-
-    def chunks() -> Iterator[Pointwise]:
-        for block in column_blocks(len(cell), len(rates)):
-            feedback.step(block.start / len(cell))
-            some = np.arange(block.start, block.stop)
-            eta = np.log(rates[:, cell[some]].T.astype(float) / per)
-            log_lik = likelihood.pointwise(some, eta).T.reshape(chains, length, -1)
-            at_mean = likelihood.pointwise(some, np.log(mean[cell[some], None]))[:, 0]
-            yield Pointwise(log_lik, at_mean, saturated[some])
-
-    def expected(rate: np.ndarray) -> np.ndarray:
-        return (rate.reshape(*rate.shape[:-1], *totals.people.shape) * totals.people).sum(axis=-1)
-
-    # An area's exact counts are its larger ones, if others were withheld for being small.
-    whole = totals.people.any(axis=1) & ~np.isin(np.arange(graph.size), ranged.area)
-    observed, fitted = np.where(whole, totals.cases.sum(axis=1), np.nan), expected(mean)
-    moran = morans_i(graph, (observed - fitted) / np.sqrt(np.where(whole, fitted, 1)))
-    replicated = np.random.default_rng(1).poisson(expected(rates[spaced_draws(len(rates))] / per))
-    checks = {"check_observed": observed, "check_replicated": replicated.astype(np.float32)}
-    return fit_criteria(chunks(), moran=moran, feedback=feedback.span(1, 1)), checks
-
-
-def _age_exhibit(
-    rows: AgeCounts, shares: np.ndarray, by_age: np.ndarray, direct: np.ndarray
-) -> Exhibit:
-    found = describe(np.column_stack([by_age, by_age @ shares])[None])
-    table = pd.DataFrame(
-        {
-            "age": [*rows.ages, "Age-adjusted"],
-            "share of the standard": [*shares, 1.0],
-            "direct": [*direct, direct @ shares],
-            "rate": found["med"],
-        }
-    ).join(found[["lo", "hi"]])
-    caption = (
-        "All areas together: the model's median and 95% interval, beside the direct rate where no "
-        "count is withheld or missing."
-    )
-    return Exhibit("ages", "Rates by age", caption, table, "intervals", "age", "rate")
-
-
-def _methods(rows: AgeCounts, model: GroupModel, standard: str) -> str:
-    spatial = ", and a multivariate intrinsic CAR over the areas" if model.spatial else ""
-    text = (
-        f"Counts in each area and age group ({', '.join(rows.ages)}) are Poisson. Each log rate is "
-        f"the sum of an intercept for the age and area effects that are correlated between ages"
-        f"{spatial}. {describe_priors(model)} Every draw is directly standardised to the "
-        f"{standard} population."
-    )
-    if rows.counts.censored.any():
-        text += " A withheld count contributes the probability of its range."
-    return text

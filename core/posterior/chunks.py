@@ -27,3 +27,8 @@ def row_blocks(
     for block in column_blocks(columns, chains * length):
         feedback.step(block.start / columns if progress else None)
         yield block, np.array(np.moveaxis(draws[:, :, block], 2, 0), order="C")
+
+
+def by_chain(values: np.ndarray, chains: int) -> np.ndarray:
+    """(areas, draws) seen as (chains, draws, areas). Each area's draws stay together in memory."""
+    return np.moveaxis(values.reshape(len(values), chains, -1), 0, 2)

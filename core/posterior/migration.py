@@ -1,17 +1,75 @@
-"""Brings a saved fit of format 1 up to date. Its draws, and all that follows from them, stay."""
+"""Brings an older saved fit up to date. Its draws, and all that follows from them, stay."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from .archive import DamagedError
+from .axes import Axis, CellDraws, Term, stored_whole
 from .posterior import Posterior
 
 _AGAIN = "This fit was saved by release 1.0.0, {}. Fit it again before you publish it."
 
 
-def from_version_1(fit: Posterior) -> Posterior:
+def with_later_keys(manifest: dict[str, Any]) -> dict[str, Any]:
+    """The keys that its format lacked, empty."""
+    if manifest["version"] < 3:
+        manifest = {**manifest, "axes": [], "cells": None}
+    if manifest["version"] < 2 and isinstance(manifest.get("quantities"), list):
+        added = {"events": None, "pcheck": None, "has_flags": True}
+        quantities = [{**x, **added} if isinstance(x, dict) else x for x in manifest["quantities"]]
+        manifest = {**manifest, "failures": [], "assumptions": [], "quantities": quantities}
+    return manifest
+
+
+def upgraded(fit: Posterior, version: int) -> Posterior:
+    try:
+        for step in (_from_version_1, _from_version_2)[version - 1 :]:
+            fit = step(fit)
+    except (TypeError, IndexError) as error:
+        raise DamagedError("its arrays and settings do not suit its model") from error
+    return fit
+
+
+def _from_version_2(fit: Posterior) -> Posterior:
+    """Its axes were among the settings, and its draws by age or group among the arrays."""
+    arrays, settings = dict(fit.arrays), dict(fit.settings)
+    listed, cells = settings.pop("variables", []), None
+    if fit.model == "joint_prevalence":
+        layout = settings["prediction"] = dict(settings["prediction"])
+        listed = [(x["field"], x["role"], x["levels"]) for x in layout.pop("variables")]
+    elif fit.model == "group_prevalence":
+        cells = _by_group(arrays, fit.graph.size)
+    elif fit.model == "smooth_adjusted_rate":
+        listed = [("age", "age", arrays.pop("cell_labels").tolist())]
+        draws = arrays.pop("cell_draws")
+        kept: dict[str, Any] = {
+            x: arrays.pop(f"cell_{x}") for x in ("raw", "status", "events", "standard")
+        }
+        by_area = draws.reshape(-1, *draws.shape[2:]).swapaxes(0, 1)
+        cells = CellDraws(stored_whole(by_area), arrays.pop("cell_population"), **kept)
+    axes = tuple(Axis(field, role, tuple(levels)) for field, role, levels in listed)
+    return replace(fit, arrays=arrays, settings=settings, axes=axes, cells=cells)
+
+
+def _by_group(arrays: dict[str, np.ndarray], areas: int) -> CellDraws:
+    unit = arrays["unit"]
+    by_unit = pd.DataFrame(np.hstack([arrays["cases"], arrays["respondents"]])).groupby(unit)
+    cases, respondents = np.hsplit(by_unit.transform("sum").to_numpy()[:areas], 2)
+    return CellDraws(
+        (Term(arrays.pop("by_region"), arrays["region"]), Term(arrays.pop("by_area"), unit)),
+        arrays.pop("cell_population"),
+        cases / np.where(respondents > 0, respondents, np.nan),
+        np.where(respondents > 0, "observed", "predicted"),
+        log_odds=True,
+    )
+
+
+def _from_version_1(fit: Posterior) -> Posterior:
     arrays, first = dict(fit.arrays), fit.quantities[0]
     counted = fit.settings.get("likelihood") in ("poisson", "binomial")
     if counted and first.exposure is not None:

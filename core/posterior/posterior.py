@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..engines.job import Run
 from ..graph.graph import Graph
+from .axes import Axis, CellDraws
 
 Kind = Literal["ratio", "rate", "prevalence", "effect"]
 
@@ -95,6 +96,8 @@ class Posterior:
     unjudged: tuple[str, ...] = ()  # reported parameters that convergence does not depend on
     failures: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
+    axes: tuple[Axis, ...] = ()  # by which it can tell results apart within an area
+    cells: CellDraws | None = None  # the first quantity along those axes, where that is kept
 
     def with_findings(self, findings: Findings) -> Posterior:
         own = Findings(self.failures, self.cautions, self.assumptions)

@@ -69,10 +69,12 @@ def replicate_survey(
     size = np.maximum(np.round(weight), 1).astype(np.int64)
     share = np.clip(fitted / np.where(weight > 0, weight, 1), 0, 1)
     replicated = np.random.default_rng([seed, 3]).binomial(size, share) * (weight / size)
-    return {
-        "check_observed": np.where(weight > 0, cases, np.nan),
-        "check_replicated": replicated.astype(np.float32),
-    }
+    return check_arrays(np.where(weight > 0, cases, np.nan), replicated)
+
+
+def check_arrays(observed: np.ndarray, replicated: np.ndarray) -> dict[str, np.ndarray]:
+    """What a fit keeps for the check. `observed` is NaN where there is nothing to compare."""
+    return {"check_observed": observed, "check_replicated": replicated.astype(np.float32)}
 
 
 def predictive_checks(posterior: Posterior) -> tuple[PredictiveCheck, ...]:

@@ -12,27 +12,19 @@ import pandas as pd
 from ..engines.job import Run
 from ..graph.graph import Graph
 from .archive import ArchiveReader, DamagedError
+from .axes import Axis, CellDraws, Role, Term
 from .posterior import Criteria, Exhibit, Kind, Posterior, Quantity
 
 CRITERIA = tuple(each.name for each in dataclasses.fields(Criteria) if each.name != "pointwise")
 STATUSES = ("observed", "censored", "predicted")
 
-_ADDED_IN_2: dict[str, Any] = {
-    "failures": [],
-    "assumptions": [],
-    "events": None,
-    "pcheck": None,
-    "has_flags": True,
-}
 Shape = tuple[Any, ...]  # None stands for any length
 
 
 def restore(manifest: dict[str, Any], reader: ArchiveReader) -> Posterior:
-    added = _ADDED_IN_2 if manifest["version"] == 1 else {}
-    top = _Entry({**manifest, **added}, reader)
+    top = _Entry(manifest, reader)
     graph = _graph(top.child("graph"))
-    entries = (_Entry({**each.content, **added}, reader) for each in top.children("quantities"))
-    quantities = tuple(_quantity(entry, graph.size) for entry in entries)
+    quantities = tuple(_quantity(entry, graph.size) for entry in top.children("quantities"))
     _require(len({each.draws.shape for each in quantities}) == 1, "quantities")
     _require(len({each.prefix for each in quantities}) == len(quantities), "quantities")
     criteria = top.child("criteria")
@@ -40,7 +32,11 @@ def restore(manifest: dict[str, Any], reader: ArchiveReader) -> Posterior:
         name: math.nan if criteria.get(name, object) is None else criteria.number(name)
         for name in CRITERIA
     }
+    axes = tuple(map(_axis, top.children("axes")))
+    has_cells = top.get("cells", object) is not None
     return Posterior(
+        axes=axes,
+        cells=_cells(top.child("cells"), axes, quantities[0].draws.shape) if has_cells else None,
         model=top.text("model"),
         graph=graph,
         quantities=quantities,
@@ -101,6 +97,14 @@ class _Entry:
             _require(all(want in (None, got) for want, got in zip(shape, array.shape)), key)
         return array
 
+    def optional_array(self, key: str, shape: Shape) -> np.ndarray | None:
+        return None if self.get(key, object) is None else self.array(key, "iuf", shape)
+
+    def statuses(self, shape: Shape) -> np.ndarray:
+        status = self.array("status", "U", shape)
+        _require(np.isin(status, STATUSES).all(), "status")
+        return status
+
     def arrays(self, key: str, kinds: str, shape: Shape | None) -> dict[str, np.ndarray]:
         named = self.child(key)
         return {name: named.array(name, kinds, shape) for name in named.content}
@@ -126,13 +130,8 @@ def _quantity(entry: _Entry, areas: int) -> Quantity:
     _require(kind in get_args(Kind), "kind")
     draws = entry.array("draws", "f", (None, None, areas))
     _require(draws.size, "draws")
-    status = entry.array("status", "U", (areas,))
-    _require(np.isin(status, STATUSES).all(), "status")
     _require(0 < entry.number("per") < math.inf, "per")
-    optional = {
-        key: None if entry.get(key, object) is None else entry.array(key, "iuf", (areas,))
-        for key in ("exposure", "events", "pcheck")
-    }
+    optional = {x: entry.optional_array(x, (areas,)) for x in ("exposure", "events", "pcheck")}
     return Quantity(
         prefix=entry.text("prefix"),
         label=entry.text("label"),
@@ -140,11 +139,42 @@ def _quantity(entry: _Entry, areas: int) -> Quantity:
         draws=draws,
         threshold=entry.number("threshold"),
         raw=entry.array("raw", "iuf", (areas,)),
-        status=status,
+        status=entry.statuses((areas,)),
         per=entry.number("per"),
         writes_cases=entry.get("writes_cases", bool),
         has_flags=entry.get("has_flags", bool),
         **optional,
+    )
+
+
+def _axis(entry: _Entry) -> Axis:
+    role = entry.get("role", str)
+    _require(role in get_args(Role) and entry.texts("levels"), "axes")
+    return Axis(entry.text("field"), role, entry.texts("levels"))
+
+
+def _cells(entry: _Entry, axes: tuple[Axis, ...], shape: tuple[int, ...]) -> CellDraws:
+    """`shape` is that of a quantity's draws."""
+    chains, length, areas = shape
+    size = math.prod(len(axis.levels) for axis in axes)
+    people = entry.array("people", "iuf", (None, size))
+    terms: list[Term] = []
+    _require(len(people) >= areas, "people")
+    for term in entry.children("terms"):
+        values = term.array("values", "f", (None, chains * length, None))
+        row = term.array("row", "iu", (len(people),))
+        widths = (1, size) if terms else (size,)
+        _require(values.shape[2] in widths and ((row >= 0) & (row < len(values))).all(), "terms")
+        terms.append(Term(values, row))
+    _require(terms, "terms")
+    return CellDraws(
+        terms=tuple(terms),
+        people=people,
+        raw=entry.array("raw", "iuf", (areas, size)),
+        status=entry.statuses((areas, size)),
+        events=entry.optional_array("events", (areas, size)),
+        standard=entry.optional_array("standard", (size,)),
+        log_odds=entry.get("log_odds", bool),
     )
 
 

@@ -16,14 +16,15 @@ from ..errors import InputError
 from ..feedback import LOGGED, Feedback
 from ..files import replacing
 from .archive import MANIFEST, ArchiveReader, ArchiveWriter, DamagedError
-from .migration import from_version_1
-from .posterior import Exhibit, Posterior, Quantity
+from .axes import CellDraws
+from .migration import upgraded, with_later_keys
+from .posterior import Exhibit, Posterior
 from .restore import CRITERIA, restore
 from .summary import Reading
 from .versions import software_versions
 
 FORMAT = "smallarea-fit"
-VERSION = 2
+VERSION = 3
 
 # What zipfile, json and numpy raise on bytes that are not what they claim to be.
 _UNREADABLE = (
@@ -53,6 +54,7 @@ def save_fit(
         shown = dataclasses.asdict(reading or Reading())
         settings["reading"] = {**shown, "prefix": prefix or None, "id_field": id_field or None}
     large = [*(each.draws for each in posterior.quantities), *posterior.arrays.values()]
+    large += [term.values for term in posterior.cells.terms] if posterior.cells else []
     with replacing(path) as stream, zipfile.ZipFile(stream, "w") as archive:
         writer = ArchiveWriter(archive, sum(np.asarray(each).nbytes for each in large), feedback)
         writer.manifest(_describe(dataclasses.replace(posterior, settings=settings), writer))
@@ -81,8 +83,7 @@ def load_fit(path: str | Path, feedback: Feedback = LOGGED) -> Posterior:
                 if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
                     raise foreign
                 _check_version(manifest.get("version"), file)
-                fit = restore(manifest, reader)
-                return from_version_1(fit) if manifest["version"] == 1 else fit
+                return upgraded(restore(with_later_keys(manifest), reader), manifest["version"])
     except InputError:
         raise
     except MemoryError as error:
@@ -131,9 +132,11 @@ def _describe(posterior: Posterior, writer: ArchiveWriter) -> dict[str, Any]:
         "criteria": {name: x if math.isfinite(x) else None for name, x in criteria.items()},
         "pointwise": numbered("pointwise", posterior.criteria.pointwise),
         "quantities": [
-            _quantity(each, f"quantities/{number}", writer)
+            _with_arrays(each, f"quantities/{number}", writer)
             for number, each in enumerate(posterior.quantities)
         ],
+        "axes": [dataclasses.asdict(axis) for axis in posterior.axes],
+        "cells": posterior.cells and _cells(posterior.cells, writer),
         "parameters": numbered("parameters", posterior.parameters),
         "arrays": numbered("arrays", posterior.arrays),
         "exhibits": [
@@ -148,12 +151,17 @@ def _describe(posterior: Posterior, writer: ArchiveWriter) -> dict[str, Any]:
     }
 
 
-def _quantity(quantity: Quantity, folder: str, writer: ArchiveWriter) -> dict[str, Any]:
-    entry = dict(vars(quantity))
-    for name in ("draws", "raw", "status", "exposure", "events", "pcheck"):
-        if entry[name] is not None:
-            entry[name] = writer.array(f"{folder}/{name}", entry[name])
-    return entry
+def _with_arrays(record: Any, folder: str, writer: ArchiveWriter) -> dict[str, Any]:
+    """A dataclass's fields, with each array written to the archive."""
+    return {
+        name: writer.array(f"{folder}/{name}", value) if isinstance(value, np.ndarray) else value
+        for name, value in vars(record).items()
+    }
+
+
+def _cells(cells: CellDraws, writer: ArchiveWriter) -> dict[str, Any]:
+    terms = [_with_arrays(x, f"cells/{number}", writer) for number, x in enumerate(cells.terms)]
+    return {**_with_arrays(cells, "cells", writer), "terms": terms}
 
 
 def _exhibit(exhibit: Exhibit, folder: str, writer: ArchiveWriter) -> dict[str, Any]:

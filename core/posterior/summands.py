@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import InputError, name_some
 from ..feedback import Feedback
-from ..surveys.prediction import predictor
+from .axes import CellDraws, all_cells
 from .chunks import column_blocks
 from .posterior import Posterior, Quantity
 
@@ -37,7 +37,7 @@ class Summands:
         unknown = [field for field in fields if field.casefold() not in known]
         if unknown:
             raise InputError(
-                f"BY names {name_some(unknown)}, but this fit tells people apart only by "
+                f"BY names {name_some(unknown)}, but this fit tells results apart only by "
                 f"{name_some(self.traits.columns, 20)}."
             )
         chosen = self.traits[list(dict.fromkeys(known[field.casefold()] for field in fields))]
@@ -64,47 +64,39 @@ def area_cells(
         np.arange(len(people)),
         np.where(unknown, 0, people)[:, None],
         pd.DataFrame(index=[0]),
-        lambda feedback: _stored(quantity.draws[..., None], feedback),
+        lambda feedback: _stored(quantity.draws, feedback),
         counts_cases=from_counts or (own and quantity.writes_cases),
         raw_adds_up=from_counts,
     )
 
 
-def person_cells(posterior: Posterior) -> Summands:
-    """The cells of a fit that keeps its population: age-specific rates, or a survey's groups."""
-    arrays = posterior.arrays
-    people = np.nan_to_num(arrays["cell_population"].astype(float))
-    if "cell_draws" in arrays:
-        ages = arrays["cell_labels"].tolist()
-        return Summands(
-            posterior.quantities[:1],
-            np.arange(len(people)),
-            people,
-            pd.DataFrame({"age": pd.Categorical(ages, ages)}),
-            lambda feedback: _stored(arrays["cell_draws"], feedback),
-            counts_cases=True,
-            standard=arrays["cell_standard"],
-        )
-    model = predictor(posterior)
-    places, cells = np.flatnonzero(model.area_of_place >= 0), model.all_cells()
+def axis_cells(posterior: Posterior, cells: CellDraws) -> Summands:
+    """The first quantity, by the cells of the fit's axes."""
+    axes, quantity = posterior.axes, posterior.quantities[0]
     traits = {
-        variable.field: pd.Categorical.from_codes(codes, variable.levels)
-        for variable, codes in zip(model.variables, cells.T)
+        axis.field: pd.Categorical.from_codes(codes, axis.levels)
+        for axis, codes in zip(axes, all_cells(axes).T)
     }
-    by_prefix = {quantity.prefix: quantity for quantity in posterior.quantities}
-    quantities = tuple(by_prefix[outcome.prefix] for outcome in model.outcomes)
+
+    def blocks(feedback: Feedback) -> Blocks:
+        for block in column_blocks(cells.areas, cells.length * cells.people.shape[1] // 8):
+            feedback.step(block.start / cells.areas)
+            values = cells.of(np.arange(block.start, block.stop))
+            yield slice(None), block, values.swapaxes(0, 1)[None]
+
     return Summands(
-        quantities,
-        model.area_of_place[places],
-        people[places],
-        pd.DataFrame(traits, index=range(len(cells))),
-        lambda feedback: model.blocks(places, cells, feedback),
-        counts_cases=quantities[0].exposure is not None,
+        (quantity,),
+        np.arange(cells.areas),
+        np.nan_to_num(cells.people[: cells.areas].astype(float)),
+        pd.DataFrame(traits, index=range(cells.people.shape[1])),
+        blocks,
+        counts_cases=quantity.exposure is not None,
+        standard=cells.standard,
     )
 
 
 def _stored(draws: np.ndarray, feedback: Feedback) -> Blocks:
-    chains, length, areas, cells = draws.shape
-    for block in column_blocks(areas, chains * length * cells // 8):
+    chains, length, areas = draws.shape
+    for block in column_blocks(areas, chains * length // 8):
         feedback.step(block.start / areas)
-        yield slice(None), block, draws[:, :, block].reshape(1, chains * length, -1, cells)
+        yield slice(None), block, draws[:, :, block].reshape(1, chains * length, -1, 1)

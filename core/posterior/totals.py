@@ -13,7 +13,7 @@ from scipy import sparse
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
 from .posterior import Posterior, Quantity
-from .summands import Summands, area_cells, person_cells
+from .summands import Summands, area_cells, axis_cells
 from .summary import QuantitySummary, Reading, describe, summarize_quantities
 
 EVERYWHERE = "All areas"
@@ -51,9 +51,10 @@ def add_up(
 ) -> Totals:
     """`district` is each area's position in `names`, or -1 to count it only among all areas.
 
-    `by` names traits of people, for a fit that has them. `population` weights the areas of a
-    fit that has no weights of its own.
+    `by` names axes of a fit that has them; periods and outcomes are then always kept apart.
+    `population` weights the areas of a fit that has no weights of its own.
     """
+    by = [*by, *(axis.field for axis in posterior.axes if by and not axis.adds_up)]
     areas = np.arange(posterior.graph.size)
     named = district >= 0
     rows = np.r_[district[named], np.full(len(areas), len(names))]
@@ -79,7 +80,8 @@ def add_up(
 def _sources(
     posterior: Posterior, by: Sequence[str], population: np.ndarray | None, feedback: Feedback
 ) -> Iterator[Summands]:
-    has_cells = "cell_population" in posterior.arrays
+    # Undivided, a fit by period or outcome adds up what it maps.
+    has_cells = posterior.cells is not None and (bool(by) or all(x.adds_up for x in posterior.axes))
     if by and not has_cells:
         raise InputError(
             f"This fit of '{posterior.model}' holds no population by subgroup, so it cannot be "
@@ -90,8 +92,8 @@ def _sources(
     unweighted = [each for each in addable if each.exposure is None]
     if population is not None and (has_cells or not unweighted):
         feedback.warn("POPULATION is ignored: the fit has its own weights for the areas.")
-    if has_cells:
-        yield person_cells(posterior)
+    if posterior.cells is not None and has_cells:
+        yield axis_cells(posterior, posterior.cells)
         return
     if population is None and "survey_population" in posterior.arrays:
         population = posterior.arrays["survey_population"]

@@ -51,7 +51,7 @@ def compare_with_direct(
     feedback: Feedback = LOGGED,
 ) -> dict[str, Agreement]:
     """The tables "overall", "groups" and "regions", and "domains" if fields are given for it."""
-    survey, (zone, names) = placed.survey, placed.zones
+    survey, (zone, names) = placed.survey, placed.model.zones
     order = np.argsort(np.array(names))
     codes = np.where(survey.used, np.argsort(order)[zone[placed.place]], -1)
     zones = pd.DataFrame({"region": pd.Categorical.from_codes(codes, [names[k] for k in order])})
@@ -106,7 +106,7 @@ def _census_domains(placed: Placed, people: pd.DataFrame, domain: np.ndarray) ->
         return None
     rows, shape = np.flatnonzero(domain >= 0), placed.census.shape
     place, cell = np.indices(shape)
-    scales = (cell, placed.zones[0][place], placed.unit[place])
+    scales = (cell, placed.model.zones[0][place], placed.model.unit[place])
     keys = np.zeros(shape, np.int64)
     known = np.ones(shape, bool)
     at = placed.place[rows], placed.cell[rows]

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback, Quiet
+from ..posterior.axes import Axis
 from ..tables.columns import column
 from ..tables.counterparts import find_columns
 from ..tables.recode import recode, rules_for_each
 from .population import LongTable, read_population
-from .prediction import Variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Census:
 
 
 def read_census(
-    variables: Sequence[Variable],
+    variables: Sequence[Axis],
     area_ids: Sequence[str],
     population: LongTable,
     mix: LongTable | None = None,

@@ -67,9 +67,9 @@ def cross_validate(
     """
     check_folds(placed, folds)
     survey, model, places = placed.survey, placed.model, _sampled_places(placed)
-    row_of_unit = np.full(len(placed.unit), -1)
-    row_of_unit[placed.unit[places]] = np.arange(len(places))
-    area = np.where(survey.used, row_of_unit[placed.unit[placed.place]], -1)
+    row_of_unit = np.full(len(placed.model.unit), -1)
+    row_of_unit[placed.model.unit[places]] = np.arange(len(places))
+    area = np.where(survey.used, row_of_unit[placed.model.unit[placed.place]], -1)
     table = _direct(
         placed,
         area,
@@ -81,7 +81,7 @@ def cross_validate(
 
     weights = placed.survey_weights(area).tocsr()
     if placed.census is not None:
-        census = placed.census_weights(row_of_unit[placed.unit][:, None], len(places)).tocsr()
+        census = placed.census_weights(row_of_unit[placed.model.unit][:, None], len(places)).tocsr()
         weights = census + sparse.diags((census.getnnz(axis=1) == 0).astype(float)) @ weights
     people = np.asarray(weights.sum(axis=1)).ravel()
     mean, sd, rhat = np.empty((3, len(places)))
@@ -89,7 +89,7 @@ def cross_validate(
     for k in range(folds):
         rows = np.flatnonzero(fold == k)
         feedback.info(f"Fold {k + 1} of {folds}: fitting without {len(rows):,} areas.")
-        held_out = np.isin(row_of_unit[placed.unit], rows)
+        held_out = np.isin(row_of_unit[placed.model.unit], rows)
         part = feedback.span(k / folds, (k + 1) / folds)
         refitted = model.refit(held_out, sampling, part.span(0, 0.95))
         draws = mean_prevalence(refitted, placed.outcome, weights[rows].tocsc(), part.span(0.95, 1))
@@ -121,7 +121,7 @@ def cross_validate(
 def _sampled_places(placed: Placed) -> np.ndarray:
     """In the order of their ids, so that the folds do not depend on the order of a layer."""
     places = np.unique(placed.place[placed.survey.used])
-    places = places[placed.named[places]]
+    places = places[placed.model.named[places]]
     return places[np.argsort(np.array(placed.model.places)[places])]
 
 
@@ -163,7 +163,7 @@ def _traits(
     """The paper's: shares of the oldest and of each field's commonest level, and sample size."""
     traits = {}
     for variable, codes in zip(placed.model.variables, placed.model.all_cells().T):
-        indicators = np.eye(len(variable.levels))[np.tile(codes, len(placed.unit))]
+        indicators = np.eye(len(variable.levels))[np.tile(codes, len(placed.model.unit))]
         by_level = weights @ indicators
         shown = -1 if variable.role == "age" else int(by_level.sum(axis=0).argmax())
         if len(variable.levels) > 1:

@@ -14,7 +14,8 @@ import pandas as pd
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
-from ..graph.graph import Graph, contract
+from ..graph.graph import Graph
+from ..graph.regions import contract, read_regions
 from ..tables.categories import categorize
 from ..tables.cells import distinct_labels
 from ..tables.ids import locate_ids
@@ -124,7 +125,7 @@ def build_geography(
     feedback: Feedback = LOGGED,
 ) -> Geography:
     """Both series have a value for each area. Areas with the same merge code are fitted as one."""
-    regions, region = _regions(areas, region_codes, feedback)
+    regions, region = read_regions(region_codes, areas, feedback)
     merged, member = _merges(areas, merge_codes, feedback)
     first_member = np.array([np.argmax(member == k) for k in range(len(merged))], dtype=int)
     inside = member >= 0
@@ -141,21 +142,6 @@ def build_geography(
     unit = np.unique(key, return_inverse=True)[1]
     of_place = np.r_[region, region[first_member], np.arange(len(regions))]
     return Geography(areas, merged, regions, unit, of_place)
-
-
-def _regions(areas: Graph, codes: Any, feedback: Feedback) -> tuple[tuple[str, ...], np.ndarray]:
-    if codes is None:
-        return (), np.zeros(areas.size, int)
-    found = categorize(codes, str(codes.name), feedback=feedback)
-    if (found.codes < 0).any():
-        lacking = name_some(areas.ids[i] for i in np.flatnonzero(found.codes < 0))
-        raise InputError(f"The region '{codes.name}' is empty for {lacking}. Fill it in.")
-    if len(found.levels) in (1, areas.size):
-        what = "is the same for every area" if len(found.levels) == 1 else "never joins two areas"
-        feedback.warn(f"'{codes.name}' {what}, so the model has one level of geography.")
-        return (), np.zeros(areas.size, int)
-    feedback.info(f"The {areas.size:,} areas lie in {len(found.levels):,} regions.")
-    return found.levels, found.codes
 
 
 def _merges(areas: Graph, codes: Any, feedback: Feedback) -> tuple[tuple[str, ...], np.ndarray]:

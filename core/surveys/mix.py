@@ -11,7 +11,7 @@ from ..engines.job import Sampling
 from ..errors import InputError, name_some
 from ..feedback import Feedback
 from ..graph.graph import Graph
-from ..models.groups.priors import SD_RATE
+from ..latent.defaults import SD_RATE
 from .geography import Geography
 from .weights import kish, relative_to_group
 

@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ..posterior.axes import Axis
 from ..posterior.posterior import Exhibit
 from .categories import Categories
-from .prediction import Outcome, Variable
+from .prediction import Outcome
 from .respondents import Survey
 
 
@@ -75,7 +76,7 @@ class Observed:
         return Exhibit("categories", "Categories and conditions", caption, pd.DataFrame(rows))
 
     def tables(
-        self, variables: Sequence[Variable], places: Sequence[str], place: np.ndarray, kind: str
+        self, variables: Sequence[Axis], places: Sequence[str], place: np.ndarray, kind: str
     ) -> Iterator[Exhibit]:
         """`place` is each respondent's position in `places`, which are of this `kind`."""
         everyone = np.zeros(self.survey.size, dtype=int)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
@@ -82,15 +81,6 @@ def place_respondents(
         survey = survey.without_empty_levels(feedback)
     sampled = np.bincount(place[survey.used], minlength=len(ids)) > 0
     return survey, Places(ids, region, _design(table, terms, ids, sampled, feedback)), place
-
-
-def enclosing_regions(subareas: np.ndarray, regions: np.ndarray) -> np.ndarray:
-    """The region that holds a point inside each subarea, or -1. Both are shapely geometries."""
-    points = shapely.point_on_surface(shapely.make_valid(subareas))
-    subarea, region = shapely.STRtree(regions).query(points, predicate="intersects")
-    enclosing = np.full(len(subareas), -1)
-    enclosing[subarea] = region
-    return enclosing
 
 
 def _regions_of_subareas(

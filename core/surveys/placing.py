@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,11 @@ from scipy import sparse
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
-from ..models.groups.prediction import GroupPredictor
+from ..posterior.axes import Axis
 from ..tables.categories import match_levels
-from ..tables.columns import column
 from .answers import codes_by_field
 from .fields import SurveyFields
-from .prediction import Predictor, Variable
+from .prediction import Predictor
 from .respondents import Survey
 
 
@@ -32,36 +30,11 @@ class Placed:
     place: np.ndarray
     cell: np.ndarray  # position in `model.all_cells()`
 
-    @cached_property
+    @property
     def census(self) -> np.ndarray | None:
         """(places, cells) people, if the fit was given a population table."""
         fit = self.model.fit
-        if fit.quantities[0].exposure is None or "cell_population" not in fit.arrays:
-            return None
-        return fit.arrays["cell_population"]
-
-    @cached_property
-    def unit(self) -> np.ndarray:
-        """For each place, a number that is shared by the places that are fitted as one."""
-        if isinstance(self.model, GroupPredictor):
-            return self.model.geography.unit
-        return np.arange(len(self.model.places))
-
-    @cached_property
-    def named(self) -> np.ndarray:
-        """False for the places that stand for respondents whose area is withheld."""
-        if isinstance(self.model, GroupPredictor):
-            return np.arange(len(self.unit)) < self.model.geography.named
-        return np.ones(len(self.unit), bool)
-
-    @cached_property
-    def zones(self) -> tuple[np.ndarray, tuple[str, ...]]:
-        """Each place's position in the fit's largest geography, such as states, and their names."""
-        model = self.model
-        if not isinstance(model, GroupPredictor):
-            return model.area_of_place, model.fit.graph.ids
-        graph, region = model.geography.field_graph()
-        return (self.unit if region is None else model.geography.region), graph.ids
+        return None if fit.cells is None or fit.quantities[0].exposure is None else fit.cells.people
 
     def survey_weights(self, domain: np.ndarray) -> sparse.csc_matrix:
         """(domains, places x cells): the weighted respondents, from each row's domain or -1."""
@@ -69,7 +42,7 @@ class Placed:
         cells = len(self.model.all_cells())
         return sparse.csc_matrix(
             (self.survey.weight[rows], (domain[rows], self.place[rows] * cells + self.cell[rows])),
-            (domain.max() + 1, len(self.unit) * cells),
+            (domain.max() + 1, len(self.model.places) * cells),
         )
 
     def census_weights(self, domain: np.ndarray, domains: int) -> sparse.csc_matrix:
@@ -112,7 +85,7 @@ def fields_for(
     given, settings = {name: value for name, value in given.items() if value}, model.fit.settings
     saved = SurveyFields(**settings.get("survey", {}))
     subarea = given.pop("subarea", settings.get("survey_place", ""))
-    in_subareas = not isinstance(model, GroupPredictor) and model.places != model.fit.graph.ids
+    in_subareas = model.has_subareas
     if in_subareas:
         given["area"] = subarea
     outcome = 0
@@ -134,7 +107,7 @@ def fields_for(
     return fields, outcome
 
 
-def field_of(variable: Variable, survey: Survey) -> str:
+def field_of(variable: Axis, survey: Survey) -> str:
     """Its name in this survey, whose age field need not be the fit's."""
     return (survey.fields.age if variable.role == "age" else "") or variable.field
 
@@ -182,12 +155,7 @@ def place_survey(
     feedback: Feedback = LOGGED,
 ) -> Placed:
     """Respondents whom the fit cannot predict are left out of both sides of the comparison."""
-    area_field = survey.fields.area
-    if isinstance(model, GroupPredictor):
-        regions = column(survey.table, region_field) if region_field else None
-        place = model.geography.locate(column(survey.table, area_field), regions, feedback)
-    else:
-        place = survey.locate(area_field, model.places, feedback)
+    area_field, place = survey.fields.area, model.locate(survey, region_field, feedback)
     survey = survey.leave_out(place < 0, f"'{area_field}' names no place of the fit", feedback)
     cell = np.zeros(survey.size, np.int64)
     for variable in model.variables:

@@ -16,7 +16,6 @@ from ..engines.limits import check_memory
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback, Quiet
 from ..graph.graph import Graph
-from ..models.checks import few_people
 from ..posterior.convergence import judge
 from ..posterior.fingerprint import fingerprint
 from ..posterior.posterior import Posterior, Quantity
@@ -24,6 +23,7 @@ from ..posterior.summary import Reading
 from ..tables.ids import locate_ids
 from ..tables.standard import SOURCES, standard_weights
 from .census import Census
+from .doubts import few_people
 from .prediction import BLOCK_VALUES, Predictor
 from .small_area_effects import SmallAreaEffects, plan_effects
 from .subgroups import Subgroups, SubgroupTable, spread_exhibit
@@ -206,6 +206,8 @@ def poststratify(
             "seed": seed,
         },
         arrays={},
+        axes=(),
+        cells=None,
         exhibits=(spread,),
         failures=source.failures,
         cautions=(*fit.cautions, *cautions),

@@ -1,8 +1,8 @@
 """How a survey fit predicts: all that post-stratification and validation know of a model.
 
 A *place* is the finest geography that a fit tells apart: a subarea where it has them, otherwise
-an area. A *cell* is a kind of person: one level of each of the fit's variables. Each survey model
-subclasses `Predictor`, and builds it from a Posterior's `arrays`, `settings` and `graph` alone,
+an area. A *cell* is a kind of person: one level of each of the fit's axes. Each survey model
+subclasses `Predictor`, and builds it from a Posterior alone,
 so that a saved fit predicts as a fresh one does.
 """
 
@@ -11,33 +11,16 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from importlib import import_module
-from typing import Literal
 
 import numpy as np
 
 from ..engines.job import Sampling
-from ..errors import InputError
 from ..feedback import LOGGED, Feedback
+from ..posterior.axes import all_cells
 from ..posterior.posterior import Posterior
-
-# The module of each algorithm's fits. It has a function `predictor(fit) -> Predictor`.
-_MODULES = {
-    "survey_prevalence": "..models.regional.prediction",
-    "group_prevalence": "..models.groups.prediction",
-    "joint_prevalence": "..models.joint.prediction",
-}
+from .respondents import Survey
 
 BLOCK_VALUES = 4_000_000  # probabilities held at once: tens of megabytes, well under a second
-
-
-@dataclass(frozen=True)
-class Variable:
-    """A trait of a person that the model uses."""
-
-    field: str  # its name in the survey
-    role: Literal["age", "split", "group", "factor"]
-    levels: tuple[str, ...]  # age bands from the youngest
 
 
 @dataclass(frozen=True)
@@ -53,18 +36,18 @@ class Predictor(ABC):
 
     has_log_link = False
     has_area_effects = True
+    has_subareas = False
     members = np.ones((1, 1), np.float32)  # (outcomes, categories): which each outcome adds up
 
     def __init__(
         self,
         fit: Posterior,
-        variables: Sequence[Variable],
         outcomes: Sequence[Outcome],
         places: Sequence[str] | None = None,
         area_of_place: np.ndarray | None = None,
     ) -> None:
         self.fit = fit
-        self.variables = tuple(variables)
+        self.variables = fit.axes
         self.outcomes = tuple(outcomes)
         self.places = tuple(fit.graph.ids if places is None else places)
         # Each place's position in fit.graph.ids, or -1 for one that is not mapped.
@@ -105,9 +88,26 @@ class Predictor(ABC):
         return np.ones((self.draws, 1, 1))
 
     def all_cells(self) -> np.ndarray:
-        """Every cell, with the first variable slowest. One cell where there is no variable."""
-        shape = [len(variable.levels) for variable in self.variables]
-        return np.indices(shape).reshape(len(shape), int(np.prod(shape))).T
+        return all_cells(self.variables)
+
+    @property
+    def unit(self) -> np.ndarray:
+        """For each place, a number that is shared by the places that are fitted as one."""
+        return np.arange(len(self.places))
+
+    @property
+    def named(self) -> np.ndarray:
+        """False for the places that stand for respondents whose area is withheld."""
+        return np.ones(len(self.places), bool)
+
+    @property
+    def zones(self) -> tuple[np.ndarray, tuple[str, ...]]:
+        """Each place's position in the fit's largest geography, such as states, and their names."""
+        return self.area_of_place, self.fit.graph.ids
+
+    def locate(self, survey: Survey, region_field: str, feedback: Feedback) -> np.ndarray:
+        """Each respondent's place, or -1."""
+        return survey.locate(survey.fields.area, self.places, feedback)
 
     def blocks(
         self, places: np.ndarray, cells: np.ndarray, feedback: Feedback = LOGGED
@@ -141,13 +141,3 @@ class Predictor(ABC):
                 "odpc,pc->odp", values, weights[some].astype(values.dtype)
             )
         return sums
-
-
-def predictor(fit: Posterior) -> Predictor:
-    """The predictor of any survey fit, fresh or loaded."""
-    if fit.model not in _MODULES:
-        raise InputError(
-            f"This fit was made by '{fit.model}', which is not a survey model. "
-            f"Give the saved fit of one of: {', '.join(_MODULES)}."
-        )
-    return import_module(_MODULES[fit.model], __package__).predictor(fit)

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..feedback import Feedback
+from ..posterior.axes import Axis
 from ..posterior.posterior import Exhibit, Quantity
 from ..posterior.summary import Reading, summarize_quantities
 from ..tables.columns import distinct_names, find_name
-from .prediction import Predictor, Variable
+from .prediction import Predictor
 
 _SUFFIXES = ("med", "mean", "sd", "lo", "hi", "range", "pabove", "pbelow", "flag", "relprec")
 _TAKEN = ("id", "outcome", "population", "region", "areas", "average", "variance", "range")
@@ -21,7 +22,7 @@ _TAKEN = ("id", "outcome", "population", "region", "areas", "average", "variance
 class Subgroups:
     """The combinations of the levels of the fields in `by`, the first slowest."""
 
-    def __init__(self, variables: Sequence[Variable], by: Sequence[str]) -> None:
+    def __init__(self, variables: Sequence[Axis], by: Sequence[str]) -> None:
         fields = [each.field for each in variables]
         asked = dict.fromkeys(find_name(fields, name, "The fit", "trait") for name in by)
         self.axes = [fields.index(name) for name in asked]

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..errors import name_some
 from ..feedback import Feedback
-from ..models.checks import unsettled_spread
 from ..posterior.posterior import Findings, Quantity
 from ..tables.combinations import combined
 from .clustering import likely_clusters, pooled_clustering
 from .design import sampling_units
+from .doubts import unsettled_spread
 from .fields import WeightScaling
 from .respondents import Survey
 

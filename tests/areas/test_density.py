@@ -19,9 +19,9 @@ from smallarea.core.engines.stan.sampler import program_source
 from smallarea.core.feedback import LOGGED
 from smallarea.core.graph.graph import Graph
 from smallarea.core.latent.counts import CountLikelihood
+from smallarea.core.models.area.data import pose
 from smallarea.core.models.area.reparameterize.job import AreaProgram, prepare, stan_order
 from smallarea.core.models.area.settings import AreaModel
-from smallarea.core.models.area_problem import pose
 from smallarea.core.tables.counts import Counts
 from smallarea.core.tables.design import Design
 

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from smallarea.core.choices import Smoother
 from smallarea.core.errors import InputError
 from smallarea.core.latent.priors import beta_prior, normal_prior, sd_prior
+from smallarea.core.models.area.data import read_smoothing
 from smallarea.core.models.area.settings import AreaModel
 
 
@@ -60,14 +61,13 @@ def test_any_text_gives_a_usable_prior_or_a_refusal(text):
 
 
 def test_a_changed_prior_that_has_no_use_is_noted(log):
-    AreaModel(Smoother.ICAR, prior_sd_unstructured="normal(0,1)", prior_mix="beta(2,2)").smoothing(
-        log
-    )
+    model = AreaModel(Smoother.ICAR, prior_sd_unstructured="normal(0,1)", prior_mix="beta(2,2)")
+    read_smoothing(model, log)
     assert "PRIOR_SD_UNSTRUCTURED is not used" in log.text
     assert "PRIOR_MIX is not used" in log.text
 
 
 @pytest.mark.parametrize("name", ["prior_sd", "prior_sd_unstructured"])
 def test_the_exchangeable_sd_takes_whichever_prior_was_changed(name, log):
-    hyper = AreaModel(Smoother.EXCHANGEABLE, **{name: "normal(0,1)"}).smoothing(log)
+    hyper = read_smoothing(AreaModel(Smoother.EXCHANGEABLE, **{name: "normal(0,1)"}), log)
     assert [prior.text for prior in hyper.sd_priors] == ["normal(0,1)"]

@@ -8,9 +8,9 @@ from smallarea.core.graph.graph import Graph
 from smallarea.core.models.adjusted_rate import smooth_adjusted_rate
 from smallarea.core.models.groups.model import group_prevalence, place_respondents
 from smallarea.core.models.groups.settings import GroupModel, Variant
+from smallarea.core.models.predictors import predictor
 from smallarea.core.surveys.fields import SurveyFields
 from smallarea.core.surveys.geography import build_geography
-from smallarea.core.surveys.prediction import predictor
 from smallarea.core.surveys.respondents import read_survey
 from smallarea.core.tables.age_counts import AgeCounts
 from smallarea.tests.calibration.areas import (
@@ -106,7 +106,9 @@ def adjusted_rates(rng, sampling):
         means = (values * people).reshape(*values.shape[:-2], -1)[..., counts.observed]
         return stats.poisson.logpmf(counts.values[counts.observed], means).sum(axis=-1)
 
-    draws = fit.arrays["cell_draws"]
+    draws = (
+        fit.cells.of(np.arange(len(rate))).swapaxes(0, 1).reshape(sampling.chains, -1, *rate.shape)
+    )
     return fit, {
         "mapped": (rate @ standard, fit.quantities[0].draws),
         "by age": (rate, draws),

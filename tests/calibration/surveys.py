@@ -7,11 +7,11 @@ from scipy import special
 from smallarea.core.graph.graph import Graph
 from smallarea.core.models.joint.model import joint_prevalence
 from smallarea.core.models.joint.settings import JointModel
+from smallarea.core.models.predictors import predictor
 from smallarea.core.models.regional.model import survey_prevalence
 from smallarea.core.models.regional.settings import FieldKind, Link, RegionalModel
 from smallarea.core.surveys.fields import SurveyFields
 from smallarea.core.surveys.places import AreaTerms
-from smallarea.core.surveys.prediction import predictor
 from smallarea.core.surveys.respondents import read_survey
 from smallarea.tests.calibration.areas import grid_pairs, intrinsic_field, small_map
 from smallarea.tests.calibration.groups import AGES, covariance_root

@@ -13,8 +13,9 @@ from smallarea.core.choices import Engine
 from smallarea.core.engines import limits
 from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.stan.job import STAN_FOLDER
-from smallarea.core.engines.stan.sampler import sample, sample_with_retry
+from smallarea.core.engines.stan.sampler import sample
 from smallarea.core.errors import CancelledError, EngineError, InputError
+from smallarea.core.models.fit import sample_with_retry
 from smallarea.tests.support.feedback import RecordedFeedback
 
 QUICK = Sampling(Engine.EMBEDDED, chains=3, draws=300)
@@ -104,8 +105,9 @@ def test_workers_end_and_clean_up_when_their_parent_is_killed(job, scratch, tmp_
     (tmp_path / "smallarea").symlink_to(STAN_FOLDER.parent)
     script = f"""
 import pathlib
-from smallarea.core.engines.job import Sampling, StanJob
-from smallarea.core.engines.sampler import sample
+from smallarea.core.engines.job import Sampling
+from smallarea.core.engines.stan.job import StanJob
+from smallarea.core.engines.stan.sampler import sample
 from smallarea.core.feedback import Feedback
 class Told(Feedback):
     def progress(self, fraction):

@@ -12,7 +12,7 @@ from smallarea.core.examples import adjusted
 from smallarea.core.examples.example import invented_places
 from smallarea.core.graph.graph import Graph
 from smallarea.core.models.adjusted_rate import smooth_adjusted_rate
-from smallarea.core.models.adjusted_tables import age_table, area_reliability
+from smallarea.core.models.groups.report import age_table, area_reliability
 from smallarea.core.models.groups.settings import GroupModel
 from smallarea.core.posterior.summary import Reading
 from smallarea.core.posterior.totals import add_up
@@ -111,7 +111,9 @@ def test_an_age_without_cases_and_a_map_without_links(log):
     table = strip_table(cases=dict.fromkeys([1, 3, 5], 0))
     islands = Graph.from_pairs("ABCD", [])
     fit = smooth_adjusted_rate(islands, read(table), sampling=BRIEF, feedback=log)
-    assert np.median(fit.arrays["cell_draws"][..., 0]) < 1e5 / 36_000  # under one case in all
+    assert (
+        np.median(fit.cells.of(np.arange(fit.graph.size))[..., 0]) < 1e5 / 36_000
+    )  # under one case in all
     assert "No two areas are neighbours" in log.text
     with pytest.raises(InputError, match="No case is known at ages '<65'"):
         smooth_adjusted_rate(STRIP, read(table), model=GroupModel(priors=Priors.AS_PUBLISHED))

@@ -36,7 +36,7 @@ def test_coefficients_variances_and_cells_agree(tmp_path):
     cells = {"y": cases.ravel(), "n": people.ravel(), "group": group, "area": area}
     lme4 = run_r("lme4", SCRIPT, tmp_path, d=pd.DataFrame(cells).assign(region=region[area]))
 
-    drawn = draw_groups(
+    drawn, _ = draw_groups(
         GroupTotals(cases.astype(float), people.astype(float), (4,)),
         Graph.from_pairs([str(k) for k in range(regions)], []),
         region,

@@ -9,11 +9,12 @@ from smallarea.core.choices import Priors
 from smallarea.core.engines.job import Sampling
 from smallarea.core.errors import InputError
 from smallarea.core.feedback import LOGGED
-from smallarea.core.graph.graph import Graph, contract
+from smallarea.core.graph.graph import Graph
+from smallarea.core.graph.regions import contract
 from smallarea.core.models.groups.model import group_prevalence, place_respondents
-from smallarea.core.models.groups.prediction import predictor
 from smallarea.core.models.groups.report import group_table
 from smallarea.core.models.groups.settings import GroupModel, Variant
+from smallarea.core.models.predictors import predictor
 from smallarea.core.posterior.saved import load_fit, save_fit
 from smallarea.core.posterior.summary import Reading
 from smallarea.core.posterior.totals import add_up

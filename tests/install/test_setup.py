@@ -179,7 +179,7 @@ old.__version__ = "1.8.5"
 sys.modules[sys.argv[1]] = types.ModuleType(sys.argv[1])
 sys.modules[sys.argv[1]].shapely = old
 del old
-from smallarea.core.engines.install_needs import require_packages
+from smallarea.core.install.needs import require_packages
 require_packages()
 import shapely
 print(shapely.Point(0, 0).distance(shapely.Point(3, 4)))

@@ -7,8 +7,8 @@ import pytest
 from smallarea.core.choices import Standard
 from smallarea.core.errors import InputError
 from smallarea.core.graph.graph import Graph
+from smallarea.core.models.joint.data import prepare_study
 from smallarea.core.models.joint.settings import JointModel, Variant
-from smallarea.core.models.joint.study import prepare_study
 from smallarea.core.surveys.fields import SurveyFields
 
 GRAPH = Graph.from_pairs("abcd", [(0, 1), (1, 2), (2, 3)])
@@ -141,7 +141,7 @@ def test_bad_input_is_refused(study, changes, message):
 @pytest.mark.parametrize("regions", ["nnnn", "wxyz"])
 def test_regions_that_add_no_level_are_dropped_with_a_warning(study, log, regions):
     assert study(regions=list(regions)).data.regions == ()
-    assert "no region factor" in log.warnings[-1]
+    assert "one level of geography" in log.warnings[-1]
 
 
 def test_simpler_models_keep_the_same_respondents(study):

@@ -14,12 +14,12 @@ from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.stan.job import STAN_FOLDER
 from smallarea.core.graph.graph import Graph
 from smallarea.core.latent.age_walk import walk_basis
+from smallarea.core.models.joint.data import prepare_study
 from smallarea.core.models.joint.reparameterize import patterns, walk
 from smallarea.core.models.joint.reparameterize.job import stan_job
 from smallarea.core.models.joint.reparameterize.raw_field import RawField
 from smallarea.core.models.joint.reparameterize.stand_in import find_stand_in
 from smallarea.core.models.joint.settings import JointModel
-from smallarea.core.models.joint.study import prepare_study
 from smallarea.core.surveys.fields import SurveyFields
 
 AREAS, AGES, J, REFERENCE = 36, 4, 4, 2

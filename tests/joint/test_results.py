@@ -12,13 +12,14 @@ from smallarea.core.choices import Standard
 from smallarea.core.engines.job import Sampling
 from smallarea.core.errors import CancelledError
 from smallarea.core.latent.age_walk import walk_basis
-from smallarea.core.models.joint.reparameterize.job import _one_sign
+from smallarea.core.models.joint.data import prepare_study
+from smallarea.core.models.joint.effects import _one_sign
 from smallarea.core.models.joint.settings import JointModel
-from smallarea.core.models.joint.study import prepare_study
+from smallarea.core.models.predictors import predictor
 from smallarea.core.posterior.saved import load_fit, save_fit
 from smallarea.core.surveys.census import Census
 from smallarea.core.surveys.poststratify import poststratify
-from smallarea.core.surveys.prediction import Predictor, predictor
+from smallarea.core.surveys.prediction import Predictor
 from smallarea.core.tables.standard import standard_weights
 from smallarea.tests.support.joint_surveys import FIELDS, draws_of, on_invented_map
 

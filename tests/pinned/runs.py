@@ -1,6 +1,6 @@
 """Runs of every family, and of release 1.0.0's saved fits, reduced to a few numbers each."""
 
-import platform
+import hashlib
 from importlib.metadata import version
 from pathlib import Path
 from unittest import mock
@@ -10,13 +10,13 @@ import pandas as pd
 from qgis.core import QgsApplication
 
 from smallarea.core.engines.stan import sampler
+from smallarea.core.models.predictors import predictor
 from smallarea.core.posterior.saved import load_fit
-from smallarea.core.surveys.prediction import predictor
 from smallarea.tests.support.plugin import make_layer, run_algorithm, table_of
 
 STORED = Path(__file__).parents[1] / "released" / "1.0.0"
 NEW = "TEMPORARY_OUTPUT"
-# So short that the chains cannot magnify a difference in rounding.
+# Short, for chains magnify any difference in rounding.
 BRIEF = {"ENGINE": 2, "CHAINS": 2, "DRAWS": 10, "WARMUP": 10, "TARGET_ACCEPT": 0.8}
 COUNTS = {"OBSERVED": "observed", "EXPECTED": "expected"}
 BY_AGE = {"TABLE_ID": "id", "CASES": "cases", "POPULATION": "population", "AGE_FIELD": "age"}
@@ -56,8 +56,10 @@ SAVED = ("survey_prevalence", "group_prevalence", "joint_prevalence", "smooth_ad
 
 
 def software():
-    """Eigenvectors' signs, and so Stan's data and draws, can differ with any of these."""
-    return [platform.machine(), *(version(name) for name in ("numpy", "scipy", "stanli"))]
+    """Stan's data and draws can differ with the versions, and with how the processor rounds."""
+    values = np.exp(np.random.default_rng(1).normal(size=(50, 50)))
+    rounding = hashlib.sha256(np.linalg.eigh(values @ values.T)[1].tobytes()).hexdigest()[:12]
+    return [rounding, *(version(name) for name in ("numpy", "scipy", "stanli"))]
 
 
 def sketch(values):
@@ -89,6 +91,7 @@ def fit(name, folder):
         given = {"data": job.data, "start": job.inits[-1], "metric": {"": job.inv_metric}}
         for part, values in given.items():
             found.update({f"job {number}/{part}/{x}": sketch(values[x]) for x in values})
+        found.pop(f"job {number}/data/eigenvectors", None)  # arbitrary where eigenvalues are equal
     saved = load_fit(folder / "fit.sabfit")
     found.update({f"draws/{each.prefix}": sketch(each.draws) for each in saved.quantities})
     for exhibit in saved.exhibits:

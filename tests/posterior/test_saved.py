@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from smallarea.core.errors import CancelledError, InputError, SmallAreaError
 from smallarea.core.posterior.fingerprint import fingerprint
-from smallarea.core.posterior.saved import load_fit, save_fit
+from smallarea.core.posterior.saved import VERSION, load_fit, save_fit
 from smallarea.core.posterior.summary import Reading, summarize
 from smallarea.tests.support.posteriors import gamma_posterior, with_quantity
 
@@ -86,7 +86,7 @@ def test_foreign_newer_and_missing_files_are_refused_in_words(small, tmp_path):
     for path in (tmp_path, tmp_path / "absent"):
         with pytest.raises(InputError, match="Could not open"):
             load_fit(path)
-    newer = {**json.loads(members(small)["fit.json"]), "version": 3}
+    newer = {**json.loads(members(small)["fit.json"]), "version": VERSION + 1}
     with pytest.raises(InputError, match="newer.*Upgrade"):
         load_fit(repacked(small, {"fit.json": json.dumps(newer)}))
     with pytest.raises(InputError, match="compression"):

@@ -8,12 +8,13 @@ from smallarea.core.engines.job import Sampling
 from smallarea.core.errors import InputError
 from smallarea.core.graph.graph import Graph
 from smallarea.core.models.groups.model import group_prevalence, place_respondents
+from smallarea.core.models.predictors import predictor
+from smallarea.core.posterior.axes import Axis, CellDraws, stored_whole
 from smallarea.core.posterior.saved import load_fit, save_fit
 from smallarea.core.posterior.summary import Reading
 from smallarea.core.posterior.totals import add_up
 from smallarea.core.surveys.fields import SurveyFields
 from smallarea.core.surveys.geography import build_geography
-from smallarea.core.surveys.prediction import predictor
 from smallarea.core.surveys.respondents import read_survey
 from smallarea.tests.calibration.areas import grid_pairs
 from smallarea.tests.support.posteriors import gamma_posterior, with_quantity
@@ -79,14 +80,12 @@ def test_age_adjusted_rates_are_pooled_by_age_before_they_are_standardised():
     rng = np.random.default_rng(1)
     rates, people = rng.gamma(9, 1, (4, 1000, 12, 3)) * [1, 5, 25], rng.uniform(1, 900, (12, 3))
     standard = np.array([0.5, 0.3, 0.2])
-    arrays = {
-        "cell_draws": rates.astype(np.float32),
-        "cell_population": people,
-        "cell_standard": standard,
-        "cell_labels": np.array(["5-44", "45-64", "65+"]),
-    }
+    by_area = rates.reshape(4000, 12, 3).swapaxes(0, 1).astype(np.float32)
+    status = np.full(people.shape, "observed")
+    cells = CellDraws(stored_whole(by_area), people, np.nan * people, status, standard=standard)
+    axes = (Axis("age", "age", ("5-44", "45-64", "65+")),)
     posterior = with_quantity(gamma_posterior(), kind="rate", per=1000.0, draws=rates @ standard)
-    posterior = dataclasses.replace(posterior, arrays=arrays)
+    posterior = dataclasses.replace(posterior, axes=axes, cells=cells)
 
     adjusted = add_up(posterior, DISTRICT, NAMES, Reading(level=0.9)).quantities[0].columns
     by_age = add_up(posterior, DISTRICT, NAMES, Reading(level=0.9), by=["AGE"])

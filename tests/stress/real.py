@@ -10,7 +10,8 @@ import shapely
 from scipy import stats
 
 from smallarea.core.graph.contiguity import contiguity
-from smallarea.core.graph.graph import Graph, contract
+from smallarea.core.graph.graph import Graph
+from smallarea.core.graph.regions import contract
 from smallarea.core.models.area.model import smooth_rate
 from smallarea.core.models.joint.model import joint_prevalence
 from smallarea.core.models.joint.settings import JointModel

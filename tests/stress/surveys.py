@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 from smallarea.core.models.groups.model import group_prevalence, place_respondents
 from smallarea.core.models.joint.model import joint_prevalence
 from smallarea.core.models.joint.settings import JointModel
+from smallarea.core.models.predictors import predictor
 from smallarea.core.models.regional.model import survey_prevalence
 from smallarea.core.models.regional.settings import Link, RegionalModel
 from smallarea.core.posterior.summary import summarize
@@ -20,7 +21,6 @@ from smallarea.core.surveys.direct import direct_estimates
 from smallarea.core.surveys.fields import SurveyFields
 from smallarea.core.surveys.geography import build_geography
 from smallarea.core.surveys.poststratify import poststratify
-from smallarea.core.surveys.prediction import predictor
 from smallarea.core.surveys.respondents import read_survey
 from smallarea.tests.calibration.groups import AGES
 from smallarea.tests.stress.scoring import as_second, columns_of, grid, hills, score

@@ -8,9 +8,9 @@ import pandas as pd
 from smallarea.core.examples.example import Example, Places
 from smallarea.core.examples.groups import GROUPS, simulate_groups
 from smallarea.core.graph.contiguity import contiguity
-from smallarea.core.graph.graph import contract
+from smallarea.core.graph.regions import contract
 from smallarea.core.models.groups.model import Respondents, place_respondents
-from smallarea.core.models.groups.prediction import predictor
+from smallarea.core.models.predictors import predictor
 from smallarea.core.surveys.agreement import compare_with_direct
 from smallarea.core.surveys.design import read_design
 from smallarea.core.surveys.direct import Interval

@@ -16,8 +16,8 @@ from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.stan.job import STAN_FOLDER
 from smallarea.core.feedback import LOGGED
 from smallarea.core.latent.age_walk import walk_basis
+from smallarea.core.models.regional.data import prepare
 from smallarea.core.models.regional.effects import name_parameters
-from smallarea.core.models.regional.model import prepare
 from smallarea.core.models.regional.reparameterize import field as fields
 from smallarea.core.models.regional.reparameterize import job as jobs
 from smallarea.core.models.regional.reparameterize.layout import lay_out

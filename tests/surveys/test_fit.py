@@ -7,7 +7,9 @@ from scipy import special, stats
 
 from smallarea.core.engines.job import Sampling
 from smallarea.core.errors import InputError
-from smallarea.core.models.regional.model import prepare, survey_prevalence
+from smallarea.core.models.predictors import predictor
+from smallarea.core.models.regional.data import prepare
+from smallarea.core.models.regional.model import survey_prevalence
 from smallarea.core.models.regional.settings import RegionalModel
 from smallarea.core.posterior.diagnostics import rhat_ess
 from smallarea.core.posterior.saved import load_fit, save_fit
@@ -15,7 +17,6 @@ from smallarea.core.surveys.census import read_census
 from smallarea.core.surveys.crosswalk import shares_from_crosswalk
 from smallarea.core.surveys.population import LongTable
 from smallarea.core.surveys.poststratify import poststratify
-from smallarea.core.surveys.prediction import predictor
 from smallarea.tests.support import small_survey as small
 from smallarea.tests.support.feedback import RecordedFeedback
 from smallarea.tests.support.small_survey import AGES, COUNTIES, GRAPH, RACES, SCHOOLS

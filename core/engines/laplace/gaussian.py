@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...latent.area_model import LatentModel, Scales
+from ...latent.area_model import LatentModel
+from ...latent.smoothers import Scales
 
 # Keeps a part with no data invertible. Its mean is then set by the part's own constraint or level.
 _RIDGE = 1e-8

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import EngineError
-from ...latent.area_model import LatentModel, Scales, Slope
+from ...latent.area_model import LatentModel
+from ...latent.observations import Slope
+from ...latent.smoothers import Scales
 from .gaussian import Gaussian, State
 
 _MAX_FACTORS = 100

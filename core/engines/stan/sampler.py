@@ -7,7 +7,6 @@ import re
 import tempfile
 import time
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +28,6 @@ from .processes import (
 )
 
 _INCLUDE = re.compile(r"^[ \t]*#include[ \t]+(\S+)[ \t]*$", re.MULTILINE)
-_CAUTIOUS_ACCEPT = 0.99
 _SET_UP = (
     "Run the set-up algorithm (smallarea:setup) to install it; for a script, pip install "
     "stanli. Risks and rates can also be smoothed with no Stan engine, by the "
@@ -52,21 +50,6 @@ def sample(job: StanJob, sampling: Sampling, feedback: Feedback = LOGGED) -> Sta
             f"Stan's working files in '{tempfile.gettempdir()}' failed: {error}. "
             "Check that there is free space there."
         ) from error
-
-
-def sample_with_retry(job: StanJob, sampling: Sampling, feedback: Feedback = LOGGED) -> StanDraws:
-    """After a divergence, once more with shorter steps, unless the user chose their length."""
-    drawn = sample(job, sampling, feedback)
-    if not drawn.run.divergences or sampling.target_accept is not None:
-        return drawn
-    feedback.info(
-        f"The sampler diverged in {drawn.run.divergences:,} of its draws, so the fit is run again "
-        f"with shorter steps (TARGET_ACCEPT {_CAUTIOUS_ACCEPT})."
-    )
-    spent = drawn.run.seconds
-    del drawn  # the draws may take a gigabyte
-    again = sample(replace(job, target_accept=_CAUTIOUS_ACCEPT), sampling, feedback)
-    return replace(again, run=replace(again.run, seconds=again.run.seconds + spent))
 
 
 def program_source(program: Path) -> str:

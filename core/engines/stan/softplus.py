@@ -1,8 +1,11 @@
-"""The inverse of softplus_lp in stan/include/group_effects.stan, for starting points and scales."""
+"""The inverse of softplus_lp in stan/include/softplus.stan, for starting points and scales."""
 
 from __future__ import annotations
 
 import numpy as np
+
+KNEE = 1.5  # in units of an sd's resolution
+WIDEN = 1.5  # an sd's posterior reaches further than a stand-in says
 
 
 def free_sds(sds: np.ndarray, knee: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

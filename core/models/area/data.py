@@ -1,17 +1,24 @@
-"""Refuses counts that no area model can fit, and warns of those that look mistaken."""
+"""Checks the data of an area model, and poses them as the arrays that both methods fit."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from ...choices import Smoother
 from ...errors import InputError, name_some
 from ...feedback import Feedback
 from ...graph.graph import Graph
+from ...latent.area_model import LatentModel
+from ...latent.defaults import COEFFICIENT_SD, INTERCEPT_SD
+from ...latent.observations import ObservationModel
+from ...latent.priors import SdPrior, beta_prior, normal_prior, sd_prior
+from ...latent.smoothers import AreaField, Smoothing
 from ...tables.counts import Counts
 from ...tables.design import Design
+from ..checks import FEWEST_AREAS
+from .settings import AreaModel
 
 MAX_CENSORED_RANGE = 1000
-_FEWEST_AREAS = 3
 
 
 def check_counts(
@@ -58,10 +65,10 @@ def check_counts(
     )
 
     informed = ~np.isnan(fewest) & (exposure > 0)
-    if informed.sum() < _FEWEST_AREAS:
+    if informed.sum() < FEWEST_AREAS:
         raise InputError(
             f"Only {informed.sum()} of the {graph.size:,} areas have both '{counts.field}' and a "
-            f"positive '{field}'. Smoothing needs at least {_FEWEST_AREAS}."
+            f"positive '{field}'. Smoothing needs at least {FEWEST_AREAS}."
         )
     if not (fewest > 0).any():
         raise InputError(
@@ -99,3 +106,73 @@ def warn_of_mismatch(counts: Counts, expected: np.ndarray, field: str, feedback:
             f"'{field}' holds whole numbers and '{counts.field}' fractions. Check that the "
             "observed and expected fields are not swapped."
         )
+
+
+def pose(
+    graph: Graph,
+    likelihood: ObservationModel,
+    covariates: Design,
+    model: AreaModel,
+    feedback: Feedback,
+    blank: SdPrior | None = None,
+) -> LatentModel:
+    """`blank` is the prior of an sd for which none was typed."""
+    origin, unit = likelihood.origin, likelihood.unit
+    hyper, level = read_smoothing(model, feedback, blank, unit), likelihood.level()
+    values = covariates.values
+    centres, units = values.mean(axis=0), values.std(axis=0, ddof=1)
+    intercept, slope = (level, INTERCEPT_SD), (0.0, COEFFICIENT_SD)
+    if model.prior_intercept is not None:
+        mean, sd = normal_prior(model.prior_intercept, "prior_intercept")
+        intercept, centres = ((mean - origin) / unit, sd / unit), 0 * centres
+    if model.prior_slope is not None:
+        mean, sd = normal_prior(model.prior_slope, "prior_slope")
+        slope, units = (mean / unit, sd / unit), np.ones_like(units)
+    prior_mean, prior_sd = np.array([intercept, *[slope] * len(units)]).T
+    return LatentModel(
+        likelihood=likelihood,
+        design=np.column_stack([np.ones(graph.size), (values - centres) / units]),
+        prior_mean=prior_mean,
+        prior_sd=prior_sd,
+        field=AreaField(graph, hyper.smoother, model.parts, feedback),
+        hyper=hyper,
+        start=_first_guess(likelihood, level, hyper),
+        covariates=covariates.names,
+        centres=centres,
+        units=units,
+    )
+
+
+def read_smoothing(
+    model: AreaModel, feedback: Feedback, blank: SdPrior | None = None, unit: float = 1.0
+) -> Smoothing:
+    """Reads every prior, and says so where one that was changed has no use."""
+
+    def read(text: str, name: str) -> SdPrior:
+        return blank if blank and not text.strip() else sd_prior(text, name)
+
+    smoother, default = model.smoother, blank or sd_prior(AreaModel.prior_sd)
+    main = read(model.prior_sd, "PRIOR_SD")
+    unstructured = read(model.prior_sd_unstructured, "PRIOR_SD_UNSTRUCTURED")
+    mix = beta_prior(model.prior_mix, "PRIOR_MIX")
+    if unstructured != default and smoother != Smoother.BYM:
+        if smoother == Smoother.EXCHANGEABLE and main in (default, unstructured):
+            main = unstructured
+            feedback.info(f"This model's one sd takes PRIOR_SD_UNSTRUCTURED, {main.text}.")
+        else:
+            feedback.info("PRIOR_SD_UNSTRUCTURED is not used: this model has one sd.")
+    has_mix = smoother in (Smoother.BYM2, Smoother.LEROUX)
+    if not has_mix and mix != beta_prior(AreaModel.prior_mix):
+        feedback.info("PRIOR_MIX is not used: only BYM2 and Leroux have a mixing parameter.")
+    sds = (main, unstructured) if smoother == Smoother.BYM else (main,)
+    return Smoothing(smoother, sds, mix if has_mix else None, unit)
+
+
+def _first_guess(likelihood: ObservationModel, level: float, hyper: Smoothing) -> np.ndarray:
+    """From the variation that chance does not explain."""
+    slope = likelihood.slope(np.full(len(likelihood.informed), level))
+    known = slope.curvature > 0
+    gradient, curvature = slope.gradient[known], slope.curvature[known]
+    excess = (gradient**2 / curvature - 1).sum() / curvature.sum() if known.any() else 0.0
+    log_sd = 0.5 * np.log(np.log1p(np.clip(excess, 0.01, 10)))
+    return np.array([log_sd, log_sd - 1][: len(hyper.sd_priors)] + [1.5] * bool(hyper.mix_prior))

@@ -1,87 +1,128 @@
-"""Fits a posed area model by either method, and measures the fit."""
+"""One effect for each area, under any observation model, by either method."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Iterator
-from dataclasses import replace
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from ...choices import Method
+from ...choices import Method, chosen
 from ...engines.job import Run, Sampling
 from ...engines.laplace.approximation import Approximation
-from ...engines.stan.sampler import sample_with_retry
 from ...feedback import Feedback
 from ...graph.graph import Graph
 from ...latent.area_model import LatentDraws
-from ...latent.counts import CountLikelihood
-from ...posterior.chunks import column_blocks
-from ...posterior.criteria import Pointwise, fit_criteria, morans_i
-from ...posterior.posterior import Criteria, Findings
-from ..area_problem import AreaProblem
+from ...latent.observations import ObservationModel
+from ...latent.priors import SdPrior
+from ...posterior.chunks import by_chain, column_blocks
+from ...posterior.criteria import Pointwise
+from ...posterior.pointwise import of_observations
+from ...posterior.posterior import Findings, Quantity
+from ...tables.design import Design
+from ..checks import Slopes
+from ..fit import Drawn, Model, Program, Results, run_laplace, run_stan
+from ..surprise import Surprise, surprise
+from .data import check_covariates, pose
 from .reparameterize.job import prepare
-
-_WIDEST_SPREAD = 0.4  # posterior sd of eta; benchmarks/fast_limits.py measures the gaps around it
-_DRAWS_FOR_SPREAD = 500
-
-
-def draw_posterior(
-    problem: AreaProblem, fit: Approximation, method: Method, sampling: Sampling, feedback: Feedback
-) -> tuple[LatentDraws, Run, Findings]:
-    """The draws, how they were made, and any reasons to doubt them."""
-    started = time.perf_counter()
-    if method == Method.FAST:
-        rng = np.random.default_rng([sampling.seed, 0])
-        draws = fit.draw(sampling.chains * sampling.draws, rng, feedback)
-        findings = Findings(cautions=_fast_cautions(draws.eta, problem.likelihood.informed))
-        return draws, Run("laplace", time.perf_counter() - started), findings
-
-    program, job = prepare(problem, fit, sampling)
-    before = time.perf_counter() - started
-    sampled = sample_with_retry(job, sampling, feedback.span(0, 0.97))
-    started = time.perf_counter()
-    draws = program.derive(sampled, feedback.span(0.97, 1))
-    seconds = before + sampled.run.seconds + time.perf_counter() - started
-    return draws, replace(sampled.run, seconds=seconds), Findings()
+from .report import announce_data, fast_cautions
+from .settings import AreaModel
 
 
-def _fast_cautions(eta: np.ndarray, informed: np.ndarray) -> tuple[str, ...]:
-    """Wide posteriors are skewed, and there the upper ends of the intervals part from MCMC's."""
-    spread = np.sqrt(eta[:, :_DRAWS_FOR_SPREAD].var(axis=1)[informed].mean())
-    if spread <= _WIDEST_SPREAD:
-        return ()
-    return (
-        "The fast method is rough here: there are so few cases that a typical area's estimate is "
-        f"uncertain by a factor of {np.exp(1.96 * spread):.1f} either way, and the intervals' ends "
-        "may be off. Use MCMC (METHOD=0) for numbers that you will publish.",
-    )
+@dataclass(frozen=True, eq=False)
+class AreaEffects:
+    approximation: Approximation  # MCMC starts from it, and each area's own check needs it
+    draws: LatentDraws
 
 
-def measure_fit(
-    graph: Graph, likelihood: CountLikelihood, eta: np.ndarray, chains: int, feedback: Feedback
-) -> Criteria:
-    """`eta` is (areas, draws). Moran's I is of the Pearson residuals of the exact counts."""
-    informed, saturated = np.flatnonzero(likelihood.informed), likelihood.saturated()
-    fitted = np.full(graph.size, np.nan)
+class AreaLevelModel(Model[AreaEffects]):
+    """A subclass brings the observation model, and says what is mapped."""
 
-    def chunks() -> Iterator[Pointwise]:
-        for block in column_blocks(len(informed), eta.shape[1]):
-            feedback.step(block.start / len(informed))
-            areas = informed[block]
-            fitted[areas] = likelihood.rate(eta[areas]).mean(axis=1, dtype=float)
-            if likelihood.binomial:
-                fitted[areas] = np.minimum(fitted[areas], 1 - 1e-12)
-            at_mean = likelihood.pointwise(areas, likelihood.link(fitted[areas, None]))[:, 0]
-            log_lik = likelihood.pointwise(areas, eta[areas].astype(float))
-            yield Pointwise(by_chain(log_lik, chains), at_mean, saturated[areas])
+    IF_PRIOR_BINDS = "Try a vaguer prior (PRIOR_SD), such as exponential(1)."
+    blank_prior: SdPrior | None = None  # of an sd for which none was typed
 
-    criteria = fit_criteria(chunks(), feedback=feedback)
-    mean = np.where(likelihood.exact, fitted * likelihood.exposure, np.nan)
-    variance = mean * (1 - fitted) if likelihood.binomial else mean
-    return replace(criteria, moran=morans_i(graph, (likelihood.counts - mean) / np.sqrt(variance)))
+    def __init__(
+        self,
+        graph: Graph,
+        likelihood: ObservationModel,
+        covariates: Design | None,
+        settings: AreaModel,
+        method: Method,
+        sampling: Sampling,
+    ) -> None:
+        self.likelihood, self.settings = likelihood, settings
+        self.method = chosen(Method, method, "METHOD")
+        self.covariates = covariates or Design.empty(graph.size)
+        check_covariates(graph, self.covariates)
+        super().__init__(graph, settings.parts, sampling, 0 if self.method == Method.FAST else 2)
 
+    @abstractmethod
+    def mapped(self, mean: np.ndarray) -> np.ndarray:
+        """The values to map, from those of the observation model's inverse link."""
 
-def by_chain(values: np.ndarray, chains: int) -> np.ndarray:
-    """(areas, draws) seen as (chains, draws, areas). Each area's draws stay together in memory."""
-    return np.moveaxis(values.reshape(len(values), chains, -1), 0, 2)
+    @abstractmethod
+    def quantity(self, draws: np.ndarray) -> Quantity: ...
+
+    @abstractmethod
+    def judge(self, found: Surprise) -> Findings:
+        """Of the areas whose own data disagree with the rest."""
+
+    def draw(self, feedback: Feedback) -> tuple[AreaEffects, Run]:
+        announce_data(self.graph, self.likelihood, self.settings, feedback)
+        if self.method == Method.FAST:
+            return run_laplace(lambda: self._draw_fast(feedback))
+        return run_stan(self._program, self.sampling, feedback)
+
+    def pointwise(self, effects: AreaEffects, feedback: Feedback) -> Sequence[Iterable[Pointwise]]:
+        eta_of = effects.draws.eta.__getitem__
+        return [of_observations(self.likelihood, eta_of, self.shape, feedback)]
+
+    def results(self, drawn: Drawn[AreaEffects], feedback: Feedback) -> Results:
+        draws, approximation = drawn.effects.draws, drawn.effects.approximation
+        problem, likelihood, sampling = approximation.model, self.likelihood, self.sampling
+        rng = np.random.default_rng([sampling.seed, 2])
+        reported = problem.reported(draws.free, draws.coefficients, rng)
+        parameters = {name: values.reshape(self.shape) for name, values in reported.items()}
+        found, rough = surprise(approximation), self.method == Method.FAST and likelihood.is_skewed
+        findings = Findings(cautions=fast_cautions(draws.eta, likelihood.informed) if rough else ())
+
+        values, fitted = draws.eta, np.empty(self.graph.size)
+        for block in column_blocks(*values.shape):
+            feedback.step()
+            mean = likelihood.mean(values[block])
+            fitted[block], values[block] = mean.mean(axis=1, dtype=float), self.mapped(mean)
+        names = self.covariates.names
+        return Results(
+            quantities=(
+                replace(self.quantity(by_chain(values, self.shape[0])), pcheck=found.tail),
+            ),
+            parameters=parameters,
+            description=problem.describe(),
+            inputs=(),
+            settings={
+                **asdict(self.settings),
+                "smoother": self.settings.smoother.name,
+                "method": self.method.name,
+                "covariates": list(names),
+                **{name: getattr(sampling, name) for name in ("chains", "draws", "seed")},
+            },
+            residuals=likelihood.residuals(fitted),
+            sd_priors=problem.hyper.priors,
+            slopes=Slopes(self.covariates, [parameters[f"beta_{name}"] for name in names]),
+            findings=findings + self.judge(found),
+        )
+
+    def _approximate(self, feedback: Feedback) -> Approximation:
+        given = self.graph, self.likelihood, self.covariates, self.settings
+        return Approximation(pose(*given, feedback, self.blank_prior), feedback)
+
+    def _draw_fast(self, feedback: Feedback) -> AreaEffects:
+        approximation = self._approximate(feedback.span(0, 0.5))
+        count, rng = self.shape[0] * self.shape[1], np.random.default_rng([self.sampling.seed, 0])
+        return AreaEffects(approximation, approximation.draw(count, rng, feedback.span(0.5, 1)))
+
+    def _program(self, feedback: Feedback) -> Program[AreaEffects]:
+        approximation = self._approximate(feedback)
+        program, job = prepare(approximation.model, approximation, self.sampling)
+        return job, lambda drawn, part: AreaEffects(approximation, program.derive(drawn, part))

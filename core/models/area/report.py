@@ -1,61 +1,43 @@
-"""What a paper would say of an area model."""
+"""What the log says of an area model."""
 
 from __future__ import annotations
 
-from ...choices import Parts, Smoother
-from ...latent.citations import BESAG, JOHNSON, LEROUX, RIEBLER
-from ..area_problem import AreaProblem
+import numpy as np
+
+from ...choices import Smoother
+from ...errors import name_some
+from ...feedback import Feedback
+from ...graph.graph import Graph
+from ...latent.observations import ObservationModel
 from .settings import AreaModel
 
-_SMOOTHERS = {
-    Smoother.BYM2: (
-        "the BYM2 model, a mix of a scaled intrinsic conditional autoregression and independent "
-        "normal effects",
-        (BESAG, RIEBLER),
-    ),
-    Smoother.BYM: (
-        "the BYM (convolution) model, the sum of an intrinsic conditional autoregression and "
-        "independent normal effects",
-        (BESAG,),
-    ),
-    Smoother.ICAR: ("an intrinsic conditional autoregression", (BESAG,)),
-    Smoother.LEROUX: ("Leroux's conditional autoregression", (LEROUX,)),
-    Smoother.EXCHANGEABLE: ("independent normal effects, with no spatial structure", ()),
-}
+_WIDEST_SPREAD = 0.4  # posterior sd of eta; benchmarks/fast_limits.py measures the gaps around it
+_DRAWS_FOR_SPREAD = 500
 
 
-def citations(model: AreaModel) -> tuple[str, ...]:
-    return (JOHNSON, *_SMOOTHERS[model.smoother][1])
+def fast_cautions(eta: np.ndarray, informed: np.ndarray) -> tuple[str, ...]:
+    """Wide posteriors are skewed, and there the upper ends of the intervals part from MCMC's."""
+    spread = np.sqrt(eta[:, :_DRAWS_FOR_SPREAD].var(axis=1)[informed].mean())
+    if spread <= _WIDEST_SPREAD:
+        return ()
+    return (
+        "The fast method is rough here: there are so few cases that a typical area's estimate is "
+        f"uncertain by a factor of {np.exp(1.96 * spread):.1f} either way, and the intervals' ends "
+        "may be off. Use MCMC (METHOD=0) for numbers that you will publish.",
+    )
 
 
-def methods(problem: AreaProblem, model: AreaModel, exposure: str) -> str:
-    counts, hyper = problem.likelihood, problem.hyper
-    family = "binomial, with a logit link" if counts.binomial else "Poisson, with a log link"
-    sentences = [
-        f"Counts in {counts.informed.sum():,} of {len(counts.informed):,} areas were modelled as "
-        f"{family}, given {exposure}.",
-        f"Area effects followed {_SMOOTHERS[model.smoother][0]}.",
-    ]
-    if len(counts.censored):
-        sentences.append(
-            f"Of those counts, {len(counts.censored):,} were known only to lie in a range, and "
-            "entered the likelihood as censored."
+def announce_data(
+    graph: Graph, likelihood: ObservationModel, model: AreaModel, feedback: Feedback
+) -> None:
+    predicted = [graph.ids[area] for area in np.flatnonzero(~likelihood.informed)]
+    if predicted:
+        feedback.info(
+            f"Areas with no data of their own are predicted from the rest "
+            f"({len(predicted):,}): {name_some(predicted)}."
         )
-    if len(problem.field.sizes) > 1:
-        rule = (
-            "each averaged zero, and an island had a standard normal effect"
-            if model.parts == Parts.AVERAGE_ZERO
-            else "the largest averaged zero, and each other had its own standard normal level"
+    if not len(graph.edges) and model.smoother != Smoother.EXCHANGEABLE:
+        feedback.warn(
+            "No area has a neighbour, so each is smoothed towards the overall level alone. "
+            "If the polygons should touch, build neighbours with a TOLERANCE."
         )
-        sentences.append(f"Of the map's {len(problem.field.sizes):,} separate parts, {rule}.")
-    level = round(problem.prior_mean[0], 4) + 0.0  # neither 8e-07 nor -0
-    priors = [f"normal({level:.3g},{problem.prior_sd[0]:g}) on the intercept"]
-    if problem.covariates:
-        sentences.append(f"The covariates were {', '.join(problem.covariates)}.")
-        unit = "unit" if model.prior_slope else "standard deviation"
-        slope = f"normal({problem.prior_mean[1]:g},{problem.prior_sd[1]:g})"
-        priors.append(f"{slope} on the effect of one {unit} of each covariate")
-    chosen = [prior.text for prior in hyper.sd_priors]
-    chosen += [hyper.mix_prior.text] if hyper.mix_prior else []
-    priors += [f"{text} on {name}" for text, name in zip(chosen, hyper.named(problem.start))]
-    return " ".join([*sentences, f"The priors were {'; '.join(priors)}."])

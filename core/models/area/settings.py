@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ...choices import Parts, Smoother
+from ...choices import Parts, Smoother, read_choices
 
 
 @dataclass(frozen=True)
@@ -16,3 +16,6 @@ class AreaModel:
     prior_mix: str = "beta(1,1)"
     prior_intercept: str | None = None  # "normal(mean,sd)", at covariates of zero
     prior_slope: str | None = None  # "normal(mean,sd)", per original unit
+
+    def __post_init__(self) -> None:
+        read_choices(self)

@@ -1,4 +1,4 @@
-"""Cases and people by area and group, and their likelihood."""
+"""Cases and people by area and group, and the priors that suit them."""
 
 from __future__ import annotations
 
@@ -6,6 +6,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import expit, logit
+
+from ...graph.graph import Graph
+from ...latent.covariance import CovariancePrior, contrast_basis
+from ...latent.defaults import SD_RATE
+from ...latent.icar import IntrinsicCar
+from .settings import GroupModel, Variant
+
+_WISHART_OFF_DIAGONAL = 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,3 +83,25 @@ class GroupTotals:
             self.with_censored(self.cases - self.people * rate, nearest - mean),
             self.with_censored(self.people * rate, mean**2 / (mean + doubt)),
         )
+
+
+def prior_basis(shape: tuple[int, ...], model: GroupModel) -> np.ndarray:
+    """(groups, K): the coordinates of an area's effects, on which the default prior is put."""
+    basis = contrast_basis(shape)
+    return basis[:, :1] if model.variant == Variant.GLMM else basis
+
+
+def covariance_prior(groups: int, model: GroupModel) -> CovariancePrior:
+    """The paper's GLMM is fitted by maximum likelihood, so it has no prior."""
+    glmm = model.variant == Variant.GLMM
+    return CovariancePrior(
+        columns=1 if glmm else groups,
+        wishart=model.published and not glmm,
+        sd_rate=0.0 if model.published else SD_RATE,
+        dof=groups,
+        off_diagonal=_WISHART_OFF_DIAGONAL,
+    )
+
+
+def spatial_field(graph: Graph, model: GroupModel) -> IntrinsicCar:
+    return IntrinsicCar(graph, model.parts, scaled=not model.published)

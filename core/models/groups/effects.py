@@ -2,31 +2,28 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-import pandas as pd
-from scipy.special import expit
 
 from ...engines.job import Run, Sampling
-from ...engines.limits import check_size
 from ...engines.stan.job import StanDraws
-from ...engines.stan.sampler import sample_with_retry
+from ...errors import InputError, name_some
 from ...feedback import Feedback
 from ...graph.graph import Graph
-from ...latent.priors import sd_prior
-from ...posterior.posterior import Exhibit, Findings
-from ..checks import binding_priors
-from .data import GroupTotals
-from .priors import SD_RATE
+from ...latent.priors import SdPrior
+from ...posterior.axes import CellDraws, Term
+from ...surveys.geography import Geography
+from ..fit import Program, run_stan
+from .data import GroupTotals, covariance_prior
 from .reparameterize.job import GroupJob, nested_job, single_job
 from .reparameterize.transform import effects
-from .settings import GroupModel
+from .settings import GroupModel, Variant
 
 _BLOCK_VALUES = 250_000
-_FIELD_WORDS = {"area": "area effects", "region": "regional effects", "car": "spatial effects"}
+_FEWEST_FOR_FLAT_PRIOR = 4  # areas or regions with data; with fewer, an sd has no posterior mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +39,6 @@ class GroupDraws:
     shared_sd: dict[str, np.ndarray]  # by field: (draws,), of the mean over groups
     group_sd: dict[str, np.ndarray]  # by field: (draws, groups)
     correlation: dict[str, np.ndarray]  # by field: (groups, groups), the posterior mean
-    run: Run
 
     def parameters(self, labels: Sequence[str], chains: int) -> dict[str, np.ndarray]:
         named = {f"alpha_{label}": self.alpha[:, j] for j, label in enumerate(labels)}
@@ -52,36 +48,12 @@ class GroupDraws:
                 named.update({f"sd_{field}_{x}": values[:, j] for j, x in enumerate(labels)})
         return {name: values.reshape(chains, -1).copy() for name, values in named.items()}
 
-    def binding_priors(self, model: GroupModel) -> Findings:
-        if model.published:
-            return Findings()
-        prior = sd_prior(f"exponential({SD_RATE})")
-        sds = {f"sd_{field}": (draws, prior) for field, draws in self.shared_sd.items()}
-        return binding_priors(sds, "Compare with the published priors (PRIORS).")
+    def terms(self, geography: Geography) -> tuple[Term, ...]:
+        return Term(self.by_region, geography.region), Term(self.by_area, geography.unit)
 
-    def correlation_exhibits(self, labels: Sequence[str]) -> list[Exhibit]:
-        if self.by_area.shape[2] == 1:
-            return []
-        return [
-            Exhibit(
-                f"correlation_{field}",
-                f"Correlation of the {_FIELD_WORDS[field]} between groups",
-                "Posterior means. Near 1, a place that is high in one group is high in the other.",
-                pd.DataFrame(
-                    matrix.round(2), pd.Index(labels, name="between"), labels
-                ).reset_index(),
-            )
-            for field, matrix in self.correlation.items()
-        ]
-
-
-def group_probabilities(
-    arrays: dict[str, np.ndarray], places: np.ndarray, draws: slice = slice(None)
-) -> np.ndarray:
-    """(places, draws, groups), from the arrays that a survey fit keeps."""
-    eta = arrays["by_region"][arrays["region"][places], draws]
-    eta += arrays["by_area"][arrays["unit"][places], draws]
-    return expit(eta, out=eta)
+    def sd_priors(self, model: GroupModel) -> dict[str, SdPrior]:
+        prior = covariance_prior(self.alpha.shape[1], model)
+        return prior.of_sds([f"sd_{field}" for field in self.shared_sd])
 
 
 def draw_groups(
@@ -91,35 +63,36 @@ def draw_groups(
     model: GroupModel,
     sampling: Sampling,
     feedback: Feedback,
-) -> GroupDraws:
+) -> tuple[GroupDraws, Run]:
     """`graph` links the regions that `region` puts the areas in, or else the areas themselves."""
     if model.spatial and not len(graph.edges):
         feedback.warn(
             f"No two {'areas' if region is None else 'regions'} are neighbours, so the spatial "
             "effects are independent. Check the neighbours, or choose the model without a CAR."
         )
-    areas, groups = totals.cases.shape
-    # The sampler's draws of each field, and the effects made from them.
-    check_size(areas, sampling, sampled_per_area=groups * (2 + 2 * (region is None)))
-    started = time.perf_counter()
-    if region is None:
-        job = single_job(totals, graph, model, sampling, feedback)
-    else:
-        job = nested_job(totals, region, graph, model, sampling, feedback)
-    preparing = time.perf_counter() - started
-    drawn = sample_with_retry(job.stan, sampling, feedback.span(0, 0.9))
-    run = replace(drawn.run, seconds=drawn.run.seconds + preparing)
     fields = ["area"] + ["region"] * (region is not None) + ["car"] * model.spatial
-    return _derive(job, drawn, run, areas, fields, sampling, feedback.span(0.9, 1))
+
+    def prepare(part: Feedback) -> Program[GroupDraws]:
+        if region is None:
+            job = single_job(totals, graph, model, sampling, part)
+        else:
+            job = nested_job(totals, region, graph, model, sampling, part)
+        return job.stan, partial(_derive, job, len(totals.cases), fields, sampling)
+
+    return run_stan(prepare, sampling, feedback)
+
+
+def sampled_per_area(groups: int, nested: bool) -> int:
+    """The sampler's draws of each field, and the effects made from them."""
+    return groups * (2 if nested else 4)
 
 
 def _derive(
     job: GroupJob,
-    drawn: StanDraws,
-    run: Run,
     areas: int,
     fields: Sequence[str],
     sampling: Sampling,
+    drawn: StanDraws,
     feedback: Feedback,
 ) -> GroupDraws:
     data = job.stan.data
@@ -159,4 +132,55 @@ def _derive(
             unit = roots / group_sd[:, here, :, None]
             correlation += (unit @ unit.swapaxes(2, 3)).sum(axis=1) / count
     shared, each, between = (dict(zip(fields, x)) for x in (shared_sd, group_sd, correlation))
-    return GroupDraws(by_region, by_area, alpha, shared, each, between, run)
+    return GroupDraws(by_region, by_area, alpha, shared, each, between)
+
+
+def fit_places(
+    totals: GroupTotals,
+    geography: Geography,
+    labels: list[str],
+    model: GroupModel,
+    sampling: Sampling,
+    feedback: Feedback,
+) -> tuple[GroupDraws, Run]:
+    """From totals by place to effects by unit."""
+    by_unit = GroupTotals(
+        geography.by_unit(totals.cases), geography.by_unit(totals.people), totals.shape
+    )
+    graph, region = geography.field_graph()
+    if model.published:
+        _check_flat_priors(by_unit, region, labels, model)
+    return draw_groups(by_unit, graph, region, model, sampling, feedback)
+
+
+def area_prevalence(
+    cells: CellDraws, mix: Callable[[int], np.ndarray], chains: int, feedback: Feedback
+) -> np.ndarray:
+    """(chains, draws, areas). `mix` gives an area's shares of the groups, or draws of them."""
+    prevalence = np.empty((cells.length, cells.areas), np.float32)
+    for area in range(prevalence.shape[1]):
+        feedback.step()
+        by_group = cells.of(np.array([area]))[0]
+        prevalence[:, area] = (by_group * mix(area)).sum(axis=1)
+    return prevalence.reshape(chains, -1, prevalence.shape[1])
+
+
+def _check_flat_priors(
+    totals: GroupTotals, region: np.ndarray | None, labels: list[str], model: GroupModel
+) -> None:
+    """A flat prior leaves the posterior improper where the data do not close it off."""
+    remedy = "Use the weakly informative priors"
+    cases, people = totals.cases.sum(axis=0), totals.people.sum(axis=0)
+    one_sided = np.flatnonzero((cases == 0) | np.isclose(cases, people))
+    if len(one_sided):
+        raise InputError(
+            f"The groups {name_some(labels[j] for j in one_sided)} have no cases, or only cases, "
+            f"so the published flat prior gives them no estimate. {remedy}, or wider groups."
+        )
+    sampled = np.flatnonzero(totals.people.sum(axis=1) > 0)
+    fewest = len(sampled) if region is None else len(np.unique(region[sampled]))
+    if model.variant == Variant.GLMM and fewest < _FEWEST_FOR_FLAT_PRIOR:
+        raise InputError(
+            f"The GLMM as published has no prior on its variances, and needs respondents in at "
+            f"least {_FEWEST_FOR_FLAT_PRIOR} areas and regions; there are {fewest}. {remedy}."
+        )

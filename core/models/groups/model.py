@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass
-from itertools import product
 
 import numpy as np
-import pandas as pd
+from scipy.special import expit
 
-from ...engines.job import Sampling
+from ...choices import chosen
+from ...engines.job import Run, Sampling
 from ...errors import InputError, name_some
 from ...feedback import LOGGED, Feedback
-from ...latent.citations import BASKIN
-from ...posterior.fingerprint import fingerprint
+from ...latent.description import Description, said
+from ...posterior.axes import Axis, CellDraws, cell_names
+from ...posterior.chunks import column_blocks
+from ...posterior.criteria import Pointwise
+from ...posterior.pointwise import of_respondents
 from ...posterior.posterior import Posterior, Quantity
+from ...posterior.predictive import replicate_survey, spaced_draws
+from ...surveys.doubts import few_people
 from ...surveys.fields import WeightScaling
 from ...surveys.geography import Geography
 from ...surveys.mix import census_people, estimate_mix, surveyed_people
@@ -23,15 +28,12 @@ from ...surveys.weights import weigh
 from ...tables.ages import age_band
 from ...tables.columns import column
 from ...tables.standard import are_band_codes
-from ..checks import few_people
-from .checks import criteria_of, replicate_cases
+from ..checks import FEWEST_AREAS
+from ..fit import Drawn, Model, Results, fit
 from .data import GroupTotals
-from .prediction import area_prevalence, fit_places
-from .priors import describe_priors
-from .report import profile_exhibit
-from .settings import MOST_GROUPS, GroupModel, Variant
-
-_FEWEST_AREAS = 3
+from .effects import GroupDraws, area_prevalence, fit_places, sampled_per_area
+from .report import correlation_exhibits, describe_effects
+from .settings import MOST_GROUPS, GroupModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,97 +88,166 @@ def group_prevalence(
     feedback: Feedback = LOGGED,
 ) -> Posterior:
     """`population` is (areas, *levels), as `read_population` gives it for `respondents.levels`."""
-    geography, levels, used = respondents.geography, respondents.levels, respondents.survey.used
-    survey, place, graph = respondents.survey.subset(used), respondents.place[used], geography.areas
-    shape, labels = tuple(map(len, levels.values())), group_labels(list(levels.values()))
-    group = np.zeros(survey.size, int)
-    for field, size in zip(levels, shape):
-        group = group * size + survey.codes(field)
-    unit = geography.unit[place]
-    _check(survey, unit, group, labels)
-
-    def add_up(values: np.ndarray | None) -> np.ndarray:
-        cells = len(geography.unit) * len(labels)
-        return np.bincount(place * len(labels) + group, values, cells).reshape(-1, len(labels))
-
-    others = [respondents.region_field]
-    weighting = weigh(survey, unit, group, survey.case[None], scaling, feedback, other_roles=others)
-    weight = weighting.weight
-    totals = GroupTotals(add_up(weight * survey.case), add_up(weight), shape)
-    arrays = {
-        **geography.to_arrays(),
-        "cases": totals.cases,
-        "respondents": totals.people,
-        "sample_sizes": add_up(None),
-    }
-    surveyed = add_up(survey.weight)
-    if population is None:
-        mix = estimate_mix(survey.weight, weight, unit, group, geography, sampling)
-        people, shares = surveyed_people(mix, surveyed, geography, feedback)
-    else:
-        people, shares = census_people(population, surveyed.shape, graph, feedback)
-    arrays.update(cell_population=people, mix=shares)
-    answered = geography.for_areas(surveyed.sum(axis=1))
-    said_yes = geography.for_areas(add_up(survey.weight * survey.case).sum(axis=1))
-    feedback.info(
-        f"Fitting {len(labels)} groups. {(answered > 0).sum():,} of {graph.size:,} areas have "
-        "respondents" + ("." if answered.all() else "; the others are predicted.")
-    )
-
-    drawn = fit_places(totals, geography, labels, model, sampling, feedback.span(0, 0.9))
-    arrays.update(by_region=drawn.by_region, by_area=drawn.by_area)
-    arrays.update(replicate_cases(arrays, geography, sampling.seed, feedback))
-    size = people[: graph.size].sum(axis=1)
-    mixed = mix.draws if population is None else shares.__getitem__
-    prevalence = area_prevalence(arrays, mixed, sampling.chains, feedback)
-    quantity = Quantity(
-        prefix="pv",
-        label="Prevalence",
-        kind="prevalence",
-        draws=prevalence,
-        threshold=float(prevalence.mean(axis=(0, 1), dtype=float) @ size / size.sum()),
-        raw=said_yes / np.where(answered, answered, np.nan),
-        status=np.where(answered > 0, "observed", "predicted"),
-        exposure=None if population is None else np.where(size > 0, size, np.nan),
-        writes_cases=True,
-    )
-    age = survey.fields.age or next((x for x in levels if _holds_ages(x, levels[x])), "")
-    roles = {field: "age" if field == age else "group" for field in levels}
-    return Posterior(
-        model="group_prevalence",
-        graph=graph,
-        quantities=(quantity,),
-        parameters=drawn.parameters(labels, sampling.chains),
-        criteria=criteria_of(arrays, place, group, survey.case, weight, feedback.span(0.9, 1)),
-        run=drawn.run,
-        methods=_methods(respondents, model, weighting.text, population is not None),
-        citations=(BASKIN,),
-        fingerprint=fingerprint(graph, geography.to_arrays(), totals, population),
-        settings={
-            "model": asdict(model),
-            "weight_scaling": int(scaling),
-            "survey": asdict(survey.fields),
-            "respondents": survey.size,
-            "survey_region": respondents.region_field,
-            "variables": [[field, roles[field], list(each)] for field, each in levels.items()],
-            "groups": labels,
-        },
-        arrays=arrays,
-        exhibits=(
-            profile_exhibit(arrays, graph.size, labels, feedback),
-            *drawn.correlation_exhibits(labels),
-        ),
-    ).with_findings(
-        weighting.doubts([quantity]) + drawn.binding_priors(model) + few_people(quantity, graph.ids)
+    return fit(
+        GroupPrevalence(respondents, population, model, scaling, sampling, feedback), feedback
     )
 
 
-def group_labels(levels: Sequence[Sequence[str]]) -> list[str]:
-    """A name for each group, the first field slowest."""
-    labels = pd.Series(["_".join(each) or "all" for each in product(*levels)])
-    # Levels that hold underscores can join to the same name.
-    repeat = labels.groupby(labels).cumcount()
-    return labels.where(repeat == 0, labels + "#" + (repeat + 1).astype(str)).tolist()
+class GroupPrevalence(Model[GroupDraws]):
+    ID = "group_prevalence"
+
+    def __init__(
+        self,
+        respondents: Respondents,
+        population: np.ndarray | None,
+        settings: GroupModel,
+        scaling: WeightScaling,
+        sampling: Sampling,
+        feedback: Feedback,
+    ) -> None:
+        self.respondents, self.population, self.settings = respondents, population, settings
+        self.geography = geography = respondents.geography
+        self.scaling = chosen(WeightScaling, scaling, "WEIGHT_SCALING")
+        used, levels = respondents.survey.used, respondents.levels
+        self.survey = survey = respondents.survey.subset(used)
+        age = survey.fields.age or next((x for x in levels if _holds_ages(x, levels[x])), "")
+        self.axes = tuple(Axis(x, "age" if x == age else "group", levels[x]) for x in levels)
+        self.labels = cell_names(self.axes)
+        sampled = sampled_per_area(len(self.labels), bool(geography.regions))
+        super().__init__(geography.areas, settings.parts, sampling, sampled)
+
+        shape, group = tuple(map(len, levels.values())), np.zeros(survey.size, int)
+        for field, size in zip(levels, shape):
+            group = group * size + survey.codes(field)
+        unit = geography.unit[respondents.place[used]]
+        _check(survey, unit, group, self.labels)
+        self.cell = respondents.place[used] * len(self.labels) + group
+        others, answers = [respondents.region_field], survey.case[None]
+        self.weighting = weigh(
+            survey, unit, group, answers, self.scaling, feedback, other_roles=others
+        )
+        weight, surveyed = self.weighting.weight, self._add_up(survey.weight)
+        self.totals = GroupTotals(self._add_up(weight * survey.case), self._add_up(weight), shape)
+        self.mix: Callable[[int], np.ndarray]
+        if population is None:
+            mix = estimate_mix(survey.weight, weight, unit, group, geography, sampling)
+            self.people, self.shares = surveyed_people(mix, surveyed, geography, feedback)
+            self.mix = mix.draws
+        else:
+            self.people, self.shares = census_people(
+                population, surveyed.shape, self.graph, feedback
+            )
+            self.mix = self.shares.__getitem__
+        self.answered = geography.for_areas(surveyed.sum(axis=1))
+
+    def draw(self, feedback: Feedback) -> tuple[GroupDraws, Run]:
+        sampled = self.answered > 0
+        feedback.info(
+            f"Fitting {len(self.labels)} groups. {sampled.sum():,} of {len(sampled):,} areas have "
+            "respondents" + ("." if sampled.all() else "; the others are predicted.")
+        )
+        given = self.totals, self.geography, self.labels, self.settings
+        return fit_places(*given, self.sampling, feedback)
+
+    def pointwise(self, effects: GroupDraws, feedback: Feedback) -> Sequence[Iterable[Pointwise]]:
+        cells = self._cells(effects)
+        pairs, column = np.unique(2 * self.cell + self.survey.case.astype(int), return_inverse=True)
+        cell, answer = np.divmod(pairs, 2)
+
+        def chances(block: slice) -> np.ndarray:
+            eta = cells.summed_in(*np.divmod(cell[block], len(self.labels)))
+            return expit(np.where(answer[block, None], eta, -eta))
+
+        blocks = map(chances, column_blocks(len(pairs), cells.length))
+        return [of_respondents(blocks, column, self.weighting.weight, feedback)]
+
+    def results(self, drawn: Drawn[GroupDraws], feedback: Feedback) -> Results:
+        effects, cells, geography = drawn.effects, self._cells(drawn.effects), self.geography
+        quantity = self._quantity(area_prevalence(cells, self.mix, self.shape[0], feedback))
+        return Results(
+            quantities=(quantity,),
+            parameters=effects.parameters(self.labels, self.shape[0]),
+            description=self._describe(),
+            inputs=(self.graph, geography.to_arrays(), self.totals, self.population),
+            settings={
+                "model": asdict(self.settings),
+                "weight_scaling": int(self.scaling),
+                "survey": asdict(self.survey.fields),
+                "respondents": self.survey.size,
+                "survey_region": self.respondents.region_field,
+                "groups": self.labels,
+            },
+            sd_priors=effects.sd_priors(self.settings),
+            findings=self.weighting.doubts([quantity]) + few_people(quantity, self.graph.ids),
+            arrays={
+                **geography.to_arrays(),
+                "cases": self.totals.cases,
+                "respondents": self.totals.people,
+                "sample_sizes": self._add_up(None),
+                "mix": self.shares,
+                **self._replicate(cells, feedback),
+            },
+            axes=self.axes,
+            cells=cells,
+            exhibits=correlation_exhibits(effects, self.labels),
+        )
+
+    def _add_up(self, values: np.ndarray | None) -> np.ndarray:
+        """Of the respondents, as (places, groups)."""
+        groups = len(self.labels)
+        return np.bincount(self.cell, values, len(self.geography.unit) * groups).reshape(-1, groups)
+
+    def _by_area(self) -> tuple[np.ndarray, np.ndarray]:
+        """Weighted cases and respondents, as (areas, groups)."""
+        for_areas = self.geography.for_areas
+        return for_areas(self.totals.cases), for_areas(self.totals.people)
+
+    def _cells(self, effects: GroupDraws) -> CellDraws:
+        cases, respondents = self._by_area()
+        raw = cases / np.where(respondents > 0, respondents, np.nan)
+        status = np.where(respondents > 0, "observed", "predicted")
+        return CellDraws(effects.terms(self.geography), self.people, raw, status, log_odds=True)
+
+    def _quantity(self, prevalence: np.ndarray) -> Quantity:
+        size, survey = self.people[: self.graph.size].sum(axis=1), self.survey
+        said_yes = self.geography.for_areas(self._add_up(survey.weight * survey.case).sum(axis=1))
+        return Quantity(
+            prefix="pv",
+            label="Prevalence",
+            kind="prevalence",
+            draws=prevalence,
+            threshold=float(prevalence.mean(axis=(0, 1), dtype=float) @ size / size.sum()),
+            raw=said_yes / np.where(self.answered, self.answered, np.nan),
+            status=np.where(self.answered > 0, "observed", "predicted"),
+            exposure=None if self.population is None else np.where(size > 0, size, np.nan),
+            writes_cases=True,
+        )
+
+    def _replicate(self, cells: CellDraws, feedback: Feedback) -> dict[str, np.ndarray]:
+        """Each area's weighted cases, beside simulations. Merged areas are checked once."""
+        cases, people = self._by_area()
+        first = np.unique(self.geography.unit[: len(people)], return_index=True)[1]
+        people = people * np.isin(np.arange(len(people)), first)[:, None]
+        spaced = spaced_draws(cells.length)
+        fitted = np.zeros((len(spaced), len(people)))
+        for area in np.flatnonzero(people.any(axis=1)):
+            feedback.step()
+            fitted[:, area] = expit(cells.summed(np.array([area]))[0, spaced]) @ people[area]
+        return replicate_survey(cases.sum(axis=1), people.sum(axis=1), fitted, self.sampling.seed)
+
+    def _describe(self) -> Description:
+        fields = ", ".join(self.respondents.levels) or "everyone as one group"
+        source = "the population table"
+        if self.population is None:
+            source = (
+                "draws of each area's mix, which is its sample's, shrunk towards the overall mix"
+            )
+        graph, region = self.geography.field_graph()
+        subject = f"The log odds in each area and group ({fields})"
+        effects = describe_effects(
+            subject, len(self.labels), graph, region is not None, self.settings
+        )
+        return effects + said(self.weighting.text, f"Groups were combined by {source}.")
 
 
 def _holds_ages(field: str, levels: Sequence[str]) -> bool:
@@ -202,35 +273,13 @@ def _check(survey: Survey, unit: np.ndarray, group: np.ndarray, labels: Sequence
             f"The groups {name_some(labels[j] for j in empty)} have no respondent, so nothing can "
             "be said of them. Merge levels with RECODE or AGE_BREAKS, or use fewer GROUPS."
         )
-    if len(np.unique(unit)) < _FEWEST_AREAS:
+    if len(np.unique(unit)) < FEWEST_AREAS:
         raise InputError(
             f"Respondents are in only {len(np.unique(unit))} areas, and the model needs "
-            f"{_FEWEST_AREAS}. Check SURVEY_AREA and FILTER."
+            f"{FEWEST_AREAS}. Check SURVEY_AREA and FILTER."
         )
     if np.ptp(survey.case) == 0:
         raise InputError(
             "All the respondents who are left gave the same answer, so there is no pattern to "
             "estimate. Check FILTER, CASE_VALUES and NONCASE_VALUES."
         )
-
-
-def _methods(
-    respondents: Respondents, model: GroupModel, weighting: str, has_population: bool
-) -> str:
-    nested = bool(respondents.geography.regions)
-    levels = "each area and each region" if nested else "each area"
-    if model.variant == Variant.GLMM:
-        effects = f"one normal effect for {levels}"
-    else:
-        effects = f"effects for {levels} that are multivariate normal over the groups"
-    if model.spatial:
-        effects += f", and a multivariate intrinsic CAR over the {'regions' if nested else 'areas'}"
-    source = "the population table"
-    if not has_population:
-        source = "draws of each area's mix, which is its sample's, shrunk towards the overall mix"
-    fields = ", ".join(respondents.levels) or "everyone as one group"
-    return (
-        f"The log odds in each area and group ({fields}) are the sum of a group intercept and "
-        f"{effects}. {weighting}{' ' * bool(weighting)}{describe_priors(model)} "
-        f"Groups are combined by {source}."
-    )

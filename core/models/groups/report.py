@@ -1,21 +1,70 @@
-"""Results by area and group."""
+"""The group models in words, and their tables by area and group or age."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from itertools import product
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ...feedback import LOGGED, Feedback
+from ...graph.graph import Graph
+from ...latent.citations import BASKIN
+from ...latent.description import Description, normal_prior_on, prior_on, said
+from ...posterior.by_cell import cell_labels, describe_cells
 from ...posterior.posterior import Exhibit, Posterior
 from ...posterior.summary import describe
+from ...posterior.suppression import MAX_RELATIVE_WIDTH, MIN_EVENTS
 from ...surveys.direct import beside
 from ...surveys.geography import Geography
-from .effects import group_probabilities
+from .data import covariance_prior, spatial_field
+from .effects import GroupDraws
+from .prediction import cells_of
+from .settings import GroupModel, Variant
 
-_AREAS_AT_ONCE = 16
+_FIELD_WORDS = {"area": "area effects", "region": "regional effects", "car": "spatial effects"}
+_RULE_LEVEL = 0.95  # both rules of reliability are defined on these intervals, whatever LEVEL is
+RELIABILITY_ALIASES = {
+    "people": "Population",
+    "ok_prec": "Reliable by relative precision (1 yes, 0 no)",
+    "ok_nchs": "Reliable by the NCHS rule for rates (1 yes, 0 no)",
+}
+
+
+def describe_effects(
+    subject: str, groups: int, graph: Graph, nested: bool, model: GroupModel
+) -> Description:
+    """`subject` names the linear predictor, and `graph` is that of the CAR."""
+    levels = "each area and each region" if nested else "each area"
+    effects = f"effects for {levels} that were multivariate normal over the groups"
+    if model.variant == Variant.GLMM:
+        effects = f"one normal effect for {levels}"
+    if model.spatial:
+        effects += f", and a multivariate intrinsic CAR over the {'regions' if nested else 'areas'}"
+    found = said(f"{subject} was the sum of a group intercept and {effects}.", citing=(BASKIN,))
+    if model.spatial:
+        found += spatial_field(graph, model).describe()
+    prior, covaried = covariance_prior(groups, model), "each set of effects"
+    if model.published:
+        return found + prior_on("each intercept", "flat") + prior.describe(covaried)
+    if prior.columns > 1:
+        covaried += ", taken as a mean over groups and orthonormal contrasts between them"
+    found += normal_prior_on("each intercept", model.alpha_mean, model.alpha_sd)
+    return found + prior.describe(covaried)
+
+
+def correlation_exhibits(drawn: GroupDraws, labels: Sequence[str]) -> tuple[Exhibit, ...]:
+    return tuple(
+        Exhibit(
+            f"correlation_{field}",
+            f"Correlation of the {_FIELD_WORDS[field]} between groups",
+            "Posterior means. Near 1, a place that is high in one group is high in the other.",
+            pd.DataFrame(matrix.round(2), pd.Index(labels, name="between"), labels).reset_index(),
+        )
+        for field, matrix in drawn.correlation.items()
+        if drawn.by_area.shape[2] > 1
+    )
 
 
 def group_table(
@@ -26,63 +75,51 @@ def group_table(
     feedback: Feedback = LOGGED,
 ) -> pd.DataFrame:
     """A row for each area and group of a survey fit."""
-    arrays, areas = fit.arrays, fit.graph.size
-    found = describe_cells(lambda some: group_probabilities(arrays, some), areas, level, feedback)
-    geography = Geography.from_arrays(fit.graph, arrays)
-    sizes, cases, respondents = (
-        geography.for_areas(arrays[name]).ravel()
-        for name in ("sample_sizes", "cases", "respondents")
-    )
-    exposure = fit.quantities[0].exposure
-    known = np.zeros(areas, bool) if exposure is None else ~np.isnan(exposure)
-    people = np.where(known[:, None], arrays["cell_population"][:areas], np.nan).ravel()
-    found.insert(0, "raw", cases / np.where(respondents > 0, respondents, np.nan))
-    found["status"] = np.where(sizes > 0, "observed", "predicted")
-    found["cases"] = found["mean"] * people
-    results = found.add_prefix(f"{prefix}_")
-    results.insert(0, "n", sizes.astype(int))
+    cells, exposure = cells_of(fit), fit.quantities[0].exposure
+    found = describe_cells(cells, level, feedback)
+    known = np.zeros(cells.areas, bool) if exposure is None else ~np.isnan(exposure)
+    people = np.where(known[:, None], cells.people[: cells.areas], np.nan).ravel()
+    results = found.assign(cases=found["mean"] * people).add_prefix(f"{prefix}_")
+    sizes = Geography.from_arrays(fit.graph, fit.arrays).for_areas(fit.arrays["sample_sizes"])
+    results.insert(0, "n", sizes.ravel().astype(int))
     results.insert(1, "population", people)
-    levels = {field: levels for field, _, levels in fit.settings["variables"]}
-    return beside(cell_labels(id_field, fit.graph.ids, levels), results, feedback)
+    return beside(cell_labels(id_field, fit.graph.ids, fit.axes), results, feedback)
 
 
-def cell_labels(
-    id_field: str, ids: Sequence[str], levels: dict[str, Sequence[str]]
+def age_table(
+    fit: Posterior,
+    id_field: str,
+    age_field: str,
+    prefix: str = "rt",
+    level: float = 0.95,
+    feedback: Feedback = LOGGED,
 ) -> pd.DataFrame:
-    name = id_field or "id"
-    while name.casefold() in map(str.casefold, levels):
-        name += "_area"
-    return pd.DataFrame(product(ids, *levels.values()), columns=[name, *levels])
+    """A row for each area and age of a fit of adjusted rates."""
+    cells = cells_of(fit)
+    found = for_rules = describe_cells(cells, level, feedback)
+    if level != _RULE_LEVEL:
+        for_rules = describe_cells(cells, _RULE_LEVEL, feedback.span(1, 1))
+    results = found.join(_reliability(for_rules, found["events"], cells.people.ravel()))
+    labels = cell_labels(id_field, fit.graph.ids, [replace(fit.axes[0], field=age_field)])
+    return beside(labels, results.add_prefix(f"{prefix}_"), feedback)
 
 
-def describe_cells(
-    draws_of: Callable[[np.ndarray], np.ndarray], areas: int, level: float, feedback: Feedback
-) -> pd.DataFrame:
-    """A row for each area and group. `draws_of` gives (areas, draws, groups) for some areas."""
-    pieces = []
-    for first in range(0, areas, _AREAS_AT_ONCE):
-        feedback.step(first / areas)
-        values = draws_of(np.arange(first, min(first + _AREAS_AT_ONCE, areas)))
-        pieces.append(describe(values.swapaxes(0, 1).reshape(1, values.shape[1], -1), level))
-    found = pd.concat(pieces, ignore_index=True)[["med", "mean", "sd", "lo", "hi"]]
-    found["range"] = found["hi"] - found["lo"]
-    found["relprec"] = found["med"] / found["range"].where(found["range"] > 0)
-    return found
-
-
-def profile_exhibit(
-    arrays: dict[str, np.ndarray], areas: int, labels: Sequence[str], feedback: Feedback
-) -> Exhibit:
-    people = arrays["cell_population"][:areas]
-    # A group that the population lacks is averaged over the areas alike.
-    people = np.where(people.sum(axis=0) > 0, people, 1)
-    total = np.zeros(arrays["by_region"].shape[1:])
-    for area in range(areas):
-        feedback.step()
-        total += group_probabilities(arrays, np.array([area]))[0] * people[area]
-    found = describe((total / people.sum(axis=0))[None])
-    table = pd.DataFrame({"group": labels, "prevalence": found["med"]}).join(found[["lo", "hi"]])
-    caption = "Over all areas together: the median and its 95% interval."
-    return Exhibit(
-        "groups", "Prevalence by group", caption, table, "intervals", "group", "prevalence"
+def area_reliability(fit: Posterior, feedback: Feedback = LOGGED) -> pd.DataFrame:
+    """A row for each area of a fit of adjusted rates, with the columns of RELIABILITY_ALIASES."""
+    quantity = fit.quantities[0]
+    found = describe(quantity.draws, _RULE_LEVEL, feedback.span(1, 1))
+    table = _reliability(found, np.asarray(quantity.events), np.asarray(quantity.exposure))
+    table.loc[fit.arrays["incomplete"], ["ok_prec", "ok_nchs"]] = 0
+    feedback.info(
+        f"Of {len(table):,} age-adjusted rates, {table['ok_prec'].sum():,} are reliable by "
+        f"relative precision and {table['ok_nchs'].sum():,} by the NCHS rule. Run Suppress to "
+        "withhold the others."
     )
+    return table
+
+
+def _reliability(found: pd.DataFrame, events: np.ndarray, people: np.ndarray) -> pd.DataFrame:
+    median, width = found["med"], found["hi"] - found["lo"]
+    by_nchs = (events >= MIN_EVENTS) & (width <= MAX_RELATIVE_WIDTH * median)
+    rules = {"ok_prec": (median >= width).astype(int), "ok_nchs": by_nchs.astype(int)}
+    return pd.DataFrame({"people": people, **rules})

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import IntEnum
 
-from ...choices import Parts, Priors
+from ...choices import Parts, Priors, read_choices
+from ...latent.defaults import INTERCEPT_SD
 
 # Each covariance has M (M + 1) / 2 parameters, which few data sets inform beyond this.
 MOST_GROUPS = 48
@@ -24,7 +25,10 @@ class GroupModel:
     parts: Parts = Parts.OWN_LEVEL
     # The weakly informative prior of each group's intercept. None centres it on the overall level.
     alpha_mean: float | None = None
-    alpha_sd: float = 5.0
+    alpha_sd: float = INTERCEPT_SD
+
+    def __post_init__(self) -> None:
+        read_choices(self)
 
     @property
     def spatial(self) -> bool:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...feedback import Feedback
+from ...choices import Parts, Priors
+from ...engines.job import Run, Sampling
+from ...feedback import LOGGED, Feedback
 from ...posterior.chunks import column_blocks
-from ...posterior.criteria import Pointwise
-from ...surveys.cells import Cells
+from ..fit import Program, run_stan
 from .data import JointData
+from .reparameterize.job import stan_job
+from .reparameterize.raw_field import RawField
+from .reparameterize.stand_in import StandIn, find_stand_in
 
 _BLOCK_VALUES = 500_000
 _AREAS_AT_ONCE = 64
@@ -37,7 +41,7 @@ class LogOdds:
     """A log odds is an area's term plus a person's. Draws are numbered chain after chain."""
 
     def __init__(self, data: JointData, effects: Effects) -> None:
-        self._data = data
+        self._data, self.effects = data, effects
         self.shape = effects.coefficients.shape[:2]
         self.draws = self.shape[0] * self.shape[1]
 
@@ -108,16 +112,10 @@ class LogOdds:
                 sums[:, draws, some] = np.moveaxis(of_area, 2, 0)
         return sums
 
-    def pointwise(self, cells: Cells, feedback: Feedback) -> Iterator[Pointwise]:
-        """The respondents' log likelihoods, with a column for each cell and observed category."""
-        data, categories = self._data, len(self._person)
-        pairs, column = np.unique(
-            cells.of_respondent * categories + cells.outcome, return_inverse=True
-        )
-        cell, category = np.divmod(pairs, categories)
+    def chances(self, cell: np.ndarray, category: np.ndarray) -> Iterator[np.ndarray]:
+        """(pairs, draws) in blocks, for pairs of a cell and a category in the order of areas."""
+        data = self._data
         area, person = data.cell_area[cell], data.cell_person[cell]
-        respondents = np.argsort(column, kind="stable")
-        starts = np.searchsorted(column[respondents], np.arange(len(pairs) + 1))
         design = data.person_design(data.people).astype(np.float32)
         person_effects = self._person.swapaxes(1, 2).copy()
         for first in range(0, data.graph.size, _AREAS_AT_ONCE):
@@ -125,15 +123,63 @@ class LogOdds:
             of_area = np.exp(self.of_areas(areas).swapaxes(1, 2), order="C")
             low, high = np.searchsorted(area, [areas[0], areas[-1] + 1])
             for block in column_blocks(high - low, self.draws):
-                feedback.step(low / len(pairs))
                 some = slice(low + block.start, low + block.stop)
                 odds = np.exp(design[person[some]] @ person_effects)
                 odds *= of_area[:, area[some] - first]
-                p = odds[category[some], np.arange(odds.shape[1])] / odds.sum(axis=0)
-                theirs = respondents[starts[some.start] : starts[some.stop]]
-                yield Pointwise(
-                    np.log(p).T.reshape(*self.shape, -1),
-                    np.log(p.mean(axis=1, dtype=float)),
-                    column=column[theirs] - some.start,
-                    weight=cells.weights[theirs],
-                )
+                yield odds[category[some], np.arange(odds.shape[1])] / odds.sum(axis=0)
+
+
+def draw_effects(
+    data: JointData, parts: Parts, priors: Priors, sampling: Sampling, feedback: Feedback = LOGGED
+) -> tuple[Effects, Run]:
+    def prepare(part: Feedback) -> Program[Effects]:
+        field = RawField(data.graph, parts)
+        stand_in = find_stand_in(data, field, priors, part)
+        job = stan_job(data, field, stand_in, priors, sampling)
+        return job, lambda drawn, _: _derive(data, field, stand_in, drawn.values)
+
+    return run_stan(prepare, sampling, feedback)
+
+
+def _derive(
+    data: JointData, field: RawField, stand_in: StandIn, values: Mapping[str, np.ndarray]
+) -> Effects:
+    area_factor = np.array([field.centre(chain.T).T for chain in values["x"]], dtype=np.float32)
+    shape, categories = area_factor.shape[:2], len(data.others)
+    if data.regions:
+        region_factor = values["region_normal"] @ stand_in.region_basis.T
+    else:
+        region_factor = np.zeros((*shape, 0))
+    area_sign, region_sign = (
+        _one_sign(values[name], stand_in.respondent) for name in ("lambda", "kappa")
+    )
+    place = stand_in.stan_data["walk_place"] - 1
+    root = values["walk_correlation"][:, :, place] if data.waves else np.zeros((*shape, 0, 0))
+    return Effects(
+        coefficients=values["coefficients"],
+        waves=values["waves"] if data.waves else np.zeros((*shape, 0, categories)),
+        walk_sd=values["walk_sd"][:, :, place] if data.waves else np.zeros((*shape, 0)),
+        walk_correlation=root @ root.swapaxes(-1, -2),
+        area_loading=area_sign * values["lambda"],
+        area_factor=area_sign * area_factor,
+        region_loading=region_sign * values["kappa"],
+        region_factor=region_sign * region_factor,
+        own_sd=values.get("own_sd", np.zeros((*shape, 0))),
+        # Half precision is far inside the Monte Carlo error, and halves the saved fit.
+        own=values.get("own", np.zeros((*shape, 0, categories))).astype(np.float16),
+    )
+
+
+def _one_sign(loading: np.ndarray, respondent: np.ndarray) -> np.ndarray:
+    """The sign, draw by draw, that turns a loading towards the axis of all its draws.
+
+    A factor and its loading can both be negated with no change in fit. The axis is the one best
+    known from the data, and points so that its largest loading is positive.
+    """
+    root = np.linalg.cholesky(respondent)
+    whitened = loading.reshape(-1, loading.shape[-1]) @ root
+    axis = np.linalg.eigh(whitened.T @ whitened)[1][:, -1]
+    as_loading = np.linalg.solve(root.T, axis)
+    axis = axis * np.sign(as_loading[np.abs(as_loading).argmax()])
+    signs = np.where(whitened @ axis < 0, -1, 1).astype(np.float32)
+    return signs.reshape(*loading.shape[:2], 1)

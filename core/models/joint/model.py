@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from enum import Enum
 from typing import Any
 
@@ -11,33 +11,28 @@ import numpy as np
 import pandas as pd
 
 from ...engines.job import Run, Sampling
-from ...engines.limits import check_size
 from ...feedback import LOGGED, Feedback
 from ...graph.graph import Graph
-from ...posterior.criteria import fit_criteria, morans_i
+from ...posterior.criteria import Pointwise
 from ...posterior.diagnostics import rhat_ess
-from ...posterior.fingerprint import fingerprint
-from ...posterior.posterior import Criteria, Exhibit, Posterior, Quantity
+from ...posterior.pointwise import of_respondents
+from ...posterior.posterior import Exhibit, Findings, Posterior, Quantity
 from ...posterior.predictive import replicate_survey, spaced_draws
 from ...posterior.summary import describe
 from ...surveys.fields import SurveyFields
-from .effects import Effects, LogOdds
-from .methods import citations, methods_text
+from ..fit import Drawn, Model, Results, draw_and_measure, fit
+from .data import Study, prepare_study
+from .effects import LogOdds, draw_effects
 from .prediction import keep_for_prediction, outcome_members
-from .reparameterize.job import draw_effects
-from .report import Estimates, latent_variance
+from .report import Estimates, latent_variance, methods
 from .settings import JointModel
-from .study import Study, prepare_study
 
-
-@dataclass(frozen=True, eq=False)
-class _Fitted:
-    study: Study
-    effects: Effects
-    run: Run
-    log_odds: LogOdds
-    criteria: Criteria
-    latent_variance: np.ndarray
+_FIT_CAPTION = (
+    "A lower DIC or WAIC is a better fit to the same respondents and weights, which only the "
+    "models of one run with COMPARE are sure to share. The latent variance (with its interval and "
+    "R-hat) is that of each respondent's own category's composite effect: the geography that the "
+    "model's other terms leave unexplained."
+)
 
 
 def joint_prevalence(
@@ -58,36 +53,99 @@ def joint_prevalence(
     """
     model, sampling = model or JointModel(), sampling or Sampling()
     study = prepare_study(graph, table, fields, keep, covariates, regions, model, feedback)
-    results = len(study.observed.outcomes) + len(study.data.others)
-    check_size(
-        graph.size,
-        sampling,
-        sampled_per_area=results + 3 + model.own_effects * len(study.data.others),
-    )
-
     simpler = study.simpler() if model.compare else []
-    share, rows = 0.9 / (len(simpler) + 1), []
-    for done, each in enumerate([*simpler, study]):
-        if simpler:
-            feedback.info(f"Fitting {each.model.terms.title}.")
-        fitted = _fit(each, sampling, feedback.span(done * share, (done + 1) * share))
-        rows.append(_fit_row(fitted))
-    return _posterior(fitted, pd.DataFrame(rows), sampling, feedback.span(0.9, 1))
+    share, rows = 1 / (len(simpler) + 1), []
+    for done, each in enumerate(simpler):
+        feedback.info(f"Fitting {each.model.terms.title}.")
+        part = feedback.span(done * share, (done + 1) * share)
+        drawn = draw_and_measure(JointPrevalence(each, sampling), part)
+        rows.append(_fit_row(each, drawn, latent_variance(each.data, drawn.effects, part)))
+    if simpler:
+        feedback.info(f"Fitting {model.terms.title}.")
+    return fit(JointPrevalence(study, sampling, rows), feedback.span(1 - share, 1))
 
 
-def _fit(study: Study, sampling: Sampling, feedback: Feedback) -> _Fitted:
-    data, model = study.data, study.model
-    effects, run = draw_effects(data, model.parts, model.priors, sampling, feedback.span(0, 0.95))
-    log_odds, rest = LogOdds(data, effects), feedback.span(0.95, 1)
-    criteria = fit_criteria(log_odds.pointwise(study.cells, rest), feedback=rest)
-    return _Fitted(study, effects, run, log_odds, criteria, latent_variance(data, log_odds, rest))
+class JointPrevalence(Model[LogOdds]):
+    ID = "joint_prevalence"
+    IF_PRIOR_BINDS = "Area covariates may explain some of the differences."
+
+    def __init__(
+        self, study: Study, sampling: Sampling, compared: Sequence[dict[str, Any]] = ()
+    ) -> None:
+        """`compared` has the simpler models' rows of the table of fit."""
+        self.study, self.compared, others = study, compared, len(study.data.others)
+        sampled = len(study.observed.outcomes) + 3 + others * (1 + study.model.own_effects)
+        super().__init__(study.graph, study.model.parts, sampling, sampled)
+
+    def draw(self, feedback: Feedback) -> tuple[LogOdds, Run]:
+        data, model = self.study.data, self.study.model
+        effects, run = draw_effects(data, model.parts, model.priors, self.sampling, feedback)
+        return LogOdds(data, effects), run
+
+    def pointwise(self, effects: LogOdds, feedback: Feedback) -> Sequence[Iterable[Pointwise]]:
+        cells, categories = self.study.cells, self.study.cells.totals.shape[1]
+        answers = cells.of_respondent * categories + cells.outcome
+        pairs, column = np.unique(answers, return_inverse=True)
+        chances = effects.chances(*np.divmod(pairs, categories))
+        return [of_respondents(chances, column, cells.weights, feedback)]
+
+    def results(self, drawn: Drawn[LogOdds], feedback: Feedback) -> Results:
+        study, log_odds, effects = self.study, drawn.effects, drawn.effects.effects
+        data, observed, model = study.data, study.observed, study.model
+        surveyed = np.bincount(observed.survey.area, observed.survey.weight, data.graph.size)
+        prevalences = _prevalences(study, log_odds, surveyed, feedback.span(0, 0.5))
+        composites = _composites(study, log_odds, feedback)
+        conditions = prevalences[len(observed.categories.names) :] or prevalences
+        estimates = Estimates(data, effects, observed.categories.names)
+        estimates.add_loadings(study.anchor)
+        variance = estimates.parameters["latent_variance"] = latent_variance(
+            data, log_odds, feedback
+        )
+        fits = pd.DataFrame([*self.compared, _fit_row(study, drawn, variance)])
+        estimates.add_own_sds(list(study.own_directions))
+        estimates.add_coefficients()
+        estimates.add_age_profiles()
+        estimates.add_deciles(study.covariates, [each.draws for each in composites])
+        estimates.add_region_effects()
+        estimates.add_reference_person(log_odds, feedback)
+        if data.regions:
+            places = data.regions, data.region_of_area[observed.survey.area], "region"
+        else:
+            places = data.graph.ids, observed.survey.area, "area"
+        arrays, layout = keep_for_prediction(data, effects, observed.outcomes)
+        check, residuals = _predictive_check(
+            study, log_odds, self.sampling.seed, feedback.span(1, 1)
+        )
+        chosen = {k: v.name if isinstance(v, Enum) else v for k, v in asdict(model).items()}
+        chosen["reference"] = observed.categories.names[data.reference]
+        return Results(
+            quantities=(*prevalences, *composites),
+            parameters=estimates.parameters,
+            description=methods(data, model, observed, study.weighting.text),
+            inputs=(data,),
+            settings={**chosen, "survey": asdict(observed.survey.fields), **layout},
+            residuals=residuals,
+            sd_priors=estimates.sd_priors,
+            slopes=estimates.slopes,
+            findings=Findings(cautions=observed.categories.cautions)
+            + study.weighting.doubts(conditions)
+            + estimates.findings,
+            arrays={**arrays, **check, "survey_population": surveyed},
+            axes=data.variables,
+            exhibits=(
+                observed.categories_table(data.reference),
+                Exhibit("fit", "Fit and latent variance", _FIT_CAPTION, fits),
+                *estimates.exhibits,
+                *observed.tables(study.variables, *places),
+            ),
+            unjudged=tuple(estimates.unjudged),
+        )
 
 
-def _fit_row(fitted: _Fitted) -> dict[str, Any]:
-    variance, criteria = fitted.latent_variance[:, :, None], fitted.criteria
-    interval = describe(variance).iloc[0]
+def _fit_row(study: Study, drawn: Drawn[LogOdds], variance: np.ndarray) -> dict[str, Any]:
+    interval, criteria = describe(variance[:, :, None]).iloc[0], drawn.criteria
     return {
-        "model": fitted.study.model.terms.title,
+        "model": study.model.terms.title,
         "mean_deviance": criteria.mean_deviance,
         "p_dic": criteria.p_dic,
         "dic": criteria.dic,
@@ -95,73 +153,19 @@ def _fit_row(fitted: _Fitted) -> dict[str, Any]:
         "latent_variance": interval["mean"],
         "lo": interval["lo"],
         "hi": interval["hi"],
-        "rhat": float(rhat_ess(variance)[0][0]),
-        "divergences": fitted.run.divergences,
+        "rhat": float(rhat_ess(variance[:, :, None])[0][0]),
+        "divergences": drawn.run.divergences,
     }
-
-
-def _posterior(
-    fitted: _Fitted, fits: pd.DataFrame, sampling: Sampling, feedback: Feedback
-) -> Posterior:
-    study, effects = fitted.study, fitted.effects
-    data, observed, model = study.data, study.observed, study.model
-    surveyed = np.bincount(observed.survey.area, observed.survey.weight, data.graph.size)
-    prevalences = _prevalences(fitted, surveyed, feedback.span(0, 0.5))
-    composites = _composites(fitted, feedback)
-    conditions = prevalences[len(observed.categories.names) :] or prevalences
-    estimates = Estimates(data, effects, observed.categories.names)
-    estimates.add_loadings(study.anchor)
-    estimates.parameters["latent_variance"] = fitted.latent_variance
-    estimates.add_own_sds(list(study.own_directions))
-    estimates.add_coefficients()
-    estimates.add_age_profiles()
-    estimates.add_deciles(study.covariates, [each.draws for each in composites])
-    estimates.add_region_effects()
-    estimates.add_reference_person(fitted.log_odds, feedback)
-    caption = (
-        "A lower DIC or WAIC is a better fit to the same respondents and weights, which only the "
-        "models of one run with COMPARE are sure to share. The latent variance (with "
-        "its interval and R-hat) is that of each respondent's own category's composite effect: the "
-        "geography that the model's other terms leave unexplained."
-    )
-    if data.regions:
-        places = data.regions, data.region_of_area[observed.survey.area], "region"
-    else:
-        places = data.graph.ids, observed.survey.area, "area"
-    arrays, layout = keep_for_prediction(data, effects, observed.outcomes)
-    check, residuals = _predictive_check(fitted, sampling.seed, feedback.span(1, 1))
-    chosen = {k: v.name if isinstance(v, Enum) else v for k, v in asdict(model).items()}
-    chosen["reference"] = observed.categories.names[data.reference]
-    return Posterior(
-        model="joint_prevalence",
-        graph=data.graph,
-        quantities=(*prevalences, *composites),
-        parameters=estimates.parameters,
-        criteria=replace(fitted.criteria, moran=morans_i(data.graph, residuals)),
-        run=fitted.run,
-        methods=methods_text(data, model, observed, study.weighting.text),
-        citations=citations(model),
-        fingerprint=fingerprint(data),
-        settings={**chosen, "survey": asdict(observed.survey.fields), **layout},
-        arrays={**arrays, **check, "survey_population": surveyed},
-        exhibits=(
-            observed.categories_table(data.reference),
-            Exhibit("fit", "Fit and latent variance", caption, fits),
-            *estimates.exhibits,
-            *observed.tables(study.variables, *places),
-        ),
-        cautions=observed.categories.cautions,
-        unjudged=tuple(estimates.unjudged),
-    ).with_findings(study.weighting.doubts(conditions) + estimates.findings)
 
 
 def _status(study: Study) -> np.ndarray:
     return np.where(study.data.by_area @ study.data.cell_total > 0, "observed", "predicted")
 
 
-def _prevalences(fitted: _Fitted, surveyed: np.ndarray, feedback: Feedback) -> list[Quantity]:
+def _prevalences(
+    study: Study, log_odds: LogOdds, surveyed: np.ndarray, feedback: Feedback
+) -> list[Quantity]:
     """Each threshold is the map's own mean, so that both are for the same standard people."""
-    study, log_odds = fitted.study, fitted.log_odds
     observed, areas = study.observed, study.data.graph.size
     shares = log_odds.weighted_sums(np.arange(areas), *study.standard_people(), feedback)
     raw, quantities = observed.shares(observed.survey.area, areas), []
@@ -182,8 +186,7 @@ def _prevalences(fitted: _Fitted, surveyed: np.ndarray, feedback: Feedback) -> l
     return quantities
 
 
-def _composites(fitted: _Fitted, feedback: Feedback) -> list[Quantity]:
-    study, log_odds = fitted.study, fitted.log_odds
+def _composites(study: Study, log_odds: LogOdds, feedback: Feedback) -> list[Quantity]:
     areas, quantities = np.arange(study.data.graph.size), []
     for k in study.data.others:
         feedback.step()
@@ -203,10 +206,10 @@ def _composites(fitted: _Fitted, feedback: Feedback) -> list[Quantity]:
 
 
 def _predictive_check(
-    fitted: _Fitted, seed: int, feedback: Feedback
+    study: Study, log_odds: LogOdds, seed: int, feedback: Feedback
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Each outcome's weighted respondents by area; and the reference category's residuals."""
-    data, log_odds = fitted.study.data, fitted.log_odds
+    data = study.data
     areas, expected = np.arange(data.graph.size), []
     for draw in spaced_draws(log_odds.draws):
         feedback.step()
@@ -214,7 +217,7 @@ def _predictive_check(
         odds = np.exp(log_odds.of_areas(areas, one))[:, 0, data.cell_area]
         odds *= np.exp(log_odds.of_people(data.people, one))[:, 0, data.cell_person]
         expected.append((data.by_area @ (odds * data.cell_total / odds.sum(axis=0)).T).T)
-    members = outcome_members(data, fitted.study.observed.outcomes)
+    members = outcome_members(data, study.observed.outcomes)
     seen = members @ (data.by_area @ data.totals).T
     weight = np.broadcast_to(data.by_area @ data.cell_total, seen.shape)
     check = replicate_survey(seen, weight, members @ np.array(expected), seed)

@@ -12,11 +12,10 @@ from ...engines.job import Sampling
 from ...feedback import LOGGED, Feedback
 from ...posterior.chunks import column_blocks
 from ...posterior.posterior import Posterior
-from ...surveys.prediction import Outcome, Predictor, Variable
+from ...surveys.prediction import Outcome, Predictor
 from ...tables.design import Design
 from .data import JointData
-from .effects import Effects, LogOdds
-from .reparameterize.job import draw_effects
+from .effects import Effects, LogOdds, draw_effects
 
 _DATA_ARRAYS = ("region_of_area", "people", "cell_area", "cell_person", "totals", "own_directions")
 
@@ -36,7 +35,6 @@ def keep_for_prediction(
     arrays["regions"] = np.array(data.regions, dtype=str)
     arrays["outcome_members"] = outcome_members(data, outcomes)
     layout = {
-        "variables": [{**asdict(each), "levels": list(each.levels)} for each in data.variables],
         "covariates": list(data.covariates.names),
         "outcomes": [asdict(outcome) for outcome in outcomes],
         "reference": data.reference,
@@ -50,10 +48,7 @@ class JointPredictor(Predictor):
 
     def __init__(self, fit: Posterior, effects: Effects | None = None) -> None:
         layout, arrays = fit.settings["prediction"], fit.arrays
-        variables = [
-            Variable(v["field"], v["role"], tuple(v["levels"])) for v in layout["variables"]
-        ]
-        super().__init__(fit, variables, [Outcome(**outcome) for outcome in layout["outcomes"]])
+        super().__init__(fit, [Outcome(**outcome) for outcome in layout["outcomes"]])
         self._data = JointData(
             graph=fit.graph,
             regions=tuple(arrays["regions"].tolist()),
@@ -108,7 +103,3 @@ class JointPredictor(Predictor):
         data = self._data.without_areas(np.asarray(held_out, dtype=bool))
         effects, run = draw_effects(data, parts, priors, sampling, feedback)
         return JointPredictor(replace(self.fit, run=run), effects)
-
-
-def predictor(fit: Posterior) -> Predictor:
-    return JointPredictor(fit)

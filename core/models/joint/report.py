@@ -1,4 +1,4 @@
-"""The joint model's parameters, and its tables of loadings, coefficients and profiles."""
+"""The joint model in words, its parameters, and its tables."""
 
 from __future__ import annotations
 
@@ -10,20 +10,69 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from ...choices import STANDARD_NAMES
 from ...feedback import Feedback
-from ...latent.age_walk import walk_basis
-from ...latent.priors import sd_prior
+from ...latent.age_walk import walk_basis, walk_in_words
+from ...latent.citations import CONGDON_2010
+from ...latent.covariance import CovariancePrior
+from ...latent.defaults import SD_RATE
+from ...latent.description import EACH_COEFFICIENT, Description, normal_prior_on, said
+from ...latent.icar import IntrinsicCar
+from ...latent.priors import SdPrior, exponential
 from ...posterior.posterior import Exhibit, Findings
 from ...posterior.summary import describe
+from ...surveys.observed import Observed
 from ...tables.design import Design
-from ..checks import binding_priors, spatial_confounding
+from ...tables.standard import SOURCES
+from ..checks import Slopes
 from .data import JointData, membership
 from .effects import Effects, LogOdds
-from .settings import OWN_SD_RATE
+from .settings import LOADING_SD, JointModel
 
 # A loading's length is folded, so its mean is 1.3 sds even where the factor does nothing.
 _IDENTIFIED_SDS = 3.0
 _AREAS_AT_ONCE = 64
+
+
+def methods(data: JointData, model: JointModel, observed: Observed, weighting: str) -> Description:
+    names = observed.categories.names
+    factors = ", ".join(axis.field for axis in data.variables if axis.role != "age")
+    terms = ["an intercept", *[f"person effects of {factors}"] * bool(factors)]
+    priors = normal_prior_on("each intercept", 0, model.intercept_sd)
+    priors += normal_prior_on(EACH_COEFFICIENT, 0, model.coefficient_sd)
+    priors += normal_prior_on("each loading on a factor of unit scale", 0, LOADING_SD)
+    if data.age:
+        terms.append(walk_in_words(data.waves + 1, "categories"))
+        priors += data.walk_prior(model.priors).describe("a step in age")
+    if data.covariates.names:
+        terms.append(f"the area covariates {', '.join(data.covariates.names)}")
+    terms.append(f"a loading on an intrinsic CAR factor shared over {data.graph.size:,} areas")
+    if data.regions:
+        terms.append(f"a loading on another over {len(data.regions):,} regions")
+    if model.own_effects:
+        terms.append(
+            "and, unlike the paper, an independent normal area effect for each category and each "
+            "single condition"
+        )
+        priors += CovariancePrior(1).describe("each independent effect")
+    found = said(
+        f"The {len(names)} categories of {observed.survey.size:,} respondents were modelled by a "
+        f"multinomial logit against '{names[data.reference]}' (Congdon 2010).",
+        f"Each log odds had {'; '.join(terms)}.",
+        citing=(CONGDON_2010,),
+    )
+    found += IntrinsicCar(data.graph, model.parts).describe() + said(weighting)
+    if model.standard is not None:
+        ages = f"the {STANDARD_NAMES[model.standard]} standard population"
+        found += said(f"Prevalence was standardised to {ages}.", citing=(SOURCES[model.standard],))
+    elif data.age:
+        found += said("Prevalence was standardised to the survey's own weighted ages.")
+    if factors:
+        found += said(
+            f"Prevalence was averaged over {factors} at the whole survey's weighted shares, so it "
+            "does not reflect who lives in an area."
+        )
+    return found + priors
 
 
 @dataclass(eq=False)
@@ -37,6 +86,8 @@ class Estimates:
     unjudged: list[str] = field(default_factory=list)
     exhibits: list[Exhibit] = field(default_factory=list)
     findings: Findings = Findings()
+    sd_priors: dict[str, SdPrior] = field(default_factory=dict)
+    slopes: Slopes | None = None
 
     def add_loadings(self, anchor: int) -> None:
         """The paper's table 5. `anchor` is a position among the categories that have loadings."""
@@ -79,9 +130,7 @@ class Estimates:
         self.parameters.update(sds)
         if sds:  # the factor may follow any one condition, and own effects then carry the others
             self.unjudged += [*sds, *(f"sd_area_p{k + 1}" for k in self.data.others)]
-        prior = sd_prior(f"exponential({OWN_SD_RATE})")
-        remedy = "Area covariates may explain some of the differences."
-        self.findings += binding_priors({name: (x, prior) for name, x in sds.items()}, remedy)
+        self.sd_priors.update(dict.fromkeys(sds, exponential(SD_RATE)))
 
     def add_coefficients(self) -> None:
         """The paper's tables 6 to 8, in the covariates' own units."""
@@ -93,10 +142,7 @@ class Estimates:
             terms.append((f"beta_{name}_{level}", f"{name}: {level}", person[:, :, k + 1]))
         for k, name in enumerate(data.covariates.names):
             terms.append((f"beta_{name}", name, slopes[:, :, k]))
-        by_covariate = list(np.moveaxis(slopes, 2, 0))
-        self.findings += spatial_confounding(
-            data.graph, data.covariates.names, values, by_covariate
-        )
+        self.slopes = Slopes(data.covariates, list(np.moveaxis(slopes, 2, 0)))
         for name, _, draws in terms:
             self._add_parameters(name, draws)
         table = pd.concat(

@@ -5,15 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import IntEnum
 
-from ...choices import Parts, Priors, Standard
+from ...choices import Parts, Priors, Standard, chosen, read_choices
+from ...latent.defaults import COEFFICIENT_SD, INTERCEPT_SD
 from ...surveys.fields import WeightScaling
 
-INTERCEPT_SD = 5.0
-COEFFICIENT_SD = 2.5  # per standard deviation of an area covariate, and per person level
 LOADING_SD = 1.0
-OWN_SD_RATE = 4.6
-WALK_SD_RATE = 4.6
-WALK_LKJ_SHAPE = 2.0
 
 
 class Variant(IntEnum):
@@ -45,3 +41,8 @@ class JointModel:
     intercept_sd: float = INTERCEPT_SD
     coefficient_sd: float = COEFFICIENT_SD
     own_effects: bool = True  # False is the paper's model
+
+    def __post_init__(self) -> None:
+        read_choices(self)
+        if self.standard is not None:
+            object.__setattr__(self, "standard", chosen(Standard, self.standard, "STANDARD"))

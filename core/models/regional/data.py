@@ -1,4 +1,4 @@
-"""Which effects a model has, and which of them apply to a person in a place."""
+"""A survey as the model sees it: its effects and their priors, and totals by place and person."""
 
 from __future__ import annotations
 
@@ -8,12 +8,23 @@ from itertools import count, product
 
 import numpy as np
 
+from ...choices import Priors
+from ...errors import InputError, name_some
+from ...feedback import LOGGED, Feedback
 from ...graph.graph import Graph
 from ...latent.age_walk import walk_basis
-from ...surveys.cells import collapse
-from ...surveys.places import Places
-from ...surveys.prediction import Variable
-from .settings import RegionalModel, Variant
+from ...latent.covariance import CovariancePrior
+from ...latent.defaults import INTERCEPT_SD, SD_RATE
+from ...posterior.axes import Axis
+from ...surveys.cells import Cells, collapse
+from ...surveys.places import AreaTerms, Places, place_respondents
+from ...surveys.respondents import Survey
+from ...surveys.weights import Weighting, person_groups, weigh
+from .settings import Link, RegionalModel, Variant
+
+PUBLISHED_VARIANCE = 1000.0  # of the fixed effects
+_WALK_SD_RATE = 2.3
+_MOST_LEVELS = {"split": 12, "age": 120, "group": 12, "factor": 100}
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +32,7 @@ class Terms:
     """The effects of one split are a vector of three stretches.
 
     Fixed: the intercept, the area terms, then each group and factor level but the first.
-    Walk: the waves over age, group after group. Field: the regions, group after group.
+    Walk: the waves over age, group after group. Regional: the regions, group after group.
 
     `cells` are always (cells, variables), and hold positions in each variable's levels.
     """
@@ -29,7 +40,7 @@ class Terms:
     model: RegionalModel
     graph: Graph
     places: Places
-    variables: tuple[Variable, ...]
+    variables: tuple[Axis, ...]
 
     def levels(self, role: str) -> tuple[str, ...]:
         """An empty role has one unnamed level."""
@@ -145,3 +156,90 @@ class PersonTotals:
         return PersonTotals(
             self.place[rows], self.cells[rows], self.noncases[rows], self.cases[rows]
         )
+
+
+def covariance_priors(terms: Terms) -> tuple[CovariancePrior, CovariancePrior]:
+    """Of a step in age, and of the regional field."""
+    published = terms.model.priors == Priors.AS_PUBLISHED
+    walks, columns = terms.walk_columns, terms.field_columns
+    # In one dimension, Wishart(0.002, 2) is the paper's Gamma(1, 0.001).
+    dof, scale = (columns, 1.0) if columns > 1 else (2, 0.002)
+    return (
+        CovariancePrior(walks, published, _WALK_SD_RATE, walks),
+        CovariancePrior(columns, published, SD_RATE, dof, scale),
+    )
+
+
+def overall_level(terms: Terms, totals: PersonTotals) -> float:
+    cases, noncases = totals.cases.sum(), totals.noncases.sum()
+    return float(np.log(cases / (noncases + (terms.model.link == Link.LOG) * cases)))
+
+
+def fixed_prior(terms: Terms, totals: PersonTotals) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the sd of each fixed effect."""
+    model, mean = terms.model, np.zeros(terms.walk_start)
+    if model.priors == Priors.AS_PUBLISHED:
+        return mean, np.full(terms.walk_start, np.sqrt(PUBLISHED_VARIANCE))
+    sd = np.full(terms.walk_start, model.coefficient_sd)
+    mean[0], sd[0] = model.intercept_prior or (overall_level(terms, totals), INTERCEPT_SD)
+    if terms.has_geography:
+        unit = np.where(terms.places.is_indicator, 1.0, terms.places.design.values.std(axis=0))
+        sd[1 : 1 + len(unit)] /= unit
+    return mean, sd
+
+
+def prepare(
+    graph: Graph,
+    survey: Survey,
+    model: RegionalModel,
+    area_terms: AreaTerms | None,
+    feedback: Feedback = LOGGED,
+) -> tuple[Terms, PersonTotals, Cells, Weighting]:
+    """Every variant uses the same respondents and weights, so that their DICs can be compared."""
+    if not survey.fields.outcomes:
+        raise InputError("Choose the survey's outcome field (OUTCOME).")
+    survey, places, place = place_respondents(survey, graph.ids, area_terms, feedback)
+    terms = Terms(model, graph, places, _variables(survey, model, feedback))
+    place, survey = place[survey.used], survey.subset(survey.used)
+    split = survey.codes(model.split) if model.split else np.zeros(survey.size, dtype=int)
+    keys = {f"trait {k}": survey.codes(each.field) for k, each in enumerate(terms.variables)}
+    weighting = weigh(
+        survey,
+        survey.area,
+        person_groups(keys.values(), survey.size),
+        survey.case[None],
+        model.scaling,
+        feedback,
+        split=split,
+        other_roles=[area_terms.survey_field] if area_terms else [],
+    )
+    weights = weighting.weight
+    cells = collapse({**keys, "place": place}, survey.case, weights)
+    traits = np.array([cells.keys[name] for name in keys], dtype=int).reshape(-1, cells.size).T
+    feedback.info(
+        f"{survey.size:,} respondents, with a scaled weight of {weights.sum():,.0f}, make "
+        f"{cells.size:,} cells in {len(np.unique(place)):,} of {len(places.ids):,} places."
+    )
+    return terms, PersonTotals(cells.keys["place"], traits, *cells.totals.T), cells, weighting
+
+
+def _variables(survey: Survey, model: RegionalModel, feedback: Feedback) -> tuple[Axis, ...]:
+    roles = [("split", model.split), ("age", survey.fields.age), ("group", model.group)]
+    roles = [each for each in (*roles, *(("factor", name) for name in model.factors)) if each[1]]
+    names = [name for _, name in roles]
+    taken = [name.casefold() for name in (*names, *survey.fields.outcomes)]
+    twice = {name for name in names if taken.count(name.casefold()) > 1}
+    if twice:
+        raise InputError(f"The field {name_some(twice)} has more than one role. Give it one.")
+    variables = []
+    for role, name in roles:
+        levels = survey.levels(name)
+        if len(levels) > _MOST_LEVELS[role]:
+            raise InputError(
+                f"'{name}' has {len(levels):,} levels ({name_some(levels)}), and as the {role} "
+                f"field it may have {_MOST_LEVELS[role]}. Merge some with RECODE."
+            )
+        if role in ("group", "factor"):
+            feedback.info(f"The reference level of '{name}' is '{levels[0]}'.")
+        variables.append(Axis(name, role, levels))  # type: ignore[arg-type]
+    return tuple(variables)

@@ -1,33 +1,41 @@
-"""From respondents to a posterior: the model's one entry point."""
+"""Prevalence by region and kind of person, from respondents (Congdon 2009)."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
+from functools import cached_property
 
 import numpy as np
 
-from ...engines.job import Sampling
-from ...engines.limits import check_size
-from ...errors import InputError, name_some
+from ...engines.job import Run, Sampling
 from ...feedback import LOGGED, Feedback
 from ...graph.graph import Graph
-from ...posterior.fingerprint import fingerprint
-from ...posterior.posterior import Posterior, Quantity
+from ...posterior.criteria import Pointwise
+from ...posterior.pointwise import of_respondents
+from ...posterior.posterior import Findings, Posterior, Quantity
+from ...posterior.predictive import replicate_survey, spaced_draws
 from ...surveys.cells import Cells, collapse
-from ...surveys.places import AreaTerms, place_respondents
-from ...surveys.prediction import Variable
+from ...surveys.places import AreaTerms
 from ...surveys.respondents import Survey
-from ...surveys.weights import Weighting, person_groups, weigh
-from . import wording
-from .criteria import Fitted, measure_fit
-from .data import PersonTotals, Terms
-from .doubts import find_doubts
-from .effects import sample_splits
-from .prediction import keep, residual_ratios
-from .report import Reporting, exhibits
-from .settings import RegionalModel
+from ..checks import Slopes
+from ..fit import Drawn, Model, Results, fit
+from .data import PersonTotals, Terms, covariance_priors, prepare
+from .effects import (
+    Draws,
+    all_sites,
+    from_link,
+    person_terms,
+    residual_ratios,
+    sample_splits,
+    site_terms,
+)
+from .prediction import keep
+from .report import Reporting, cautions, exhibits, methods
+from .settings import Link, RegionalModel
 
-_MOST_LEVELS = {"split": 12, "age": 120, "group": 12, "factor": 100}
+_BLOCK_VALUES = 1_000_000
+_BELOW_ONE = np.float32(1 - 1e-7)
 
 
 def survey_prevalence(
@@ -41,108 +49,157 @@ def survey_prevalence(
     feedback: Feedback = LOGGED,
 ) -> Posterior:
     """`survey` was read with the graph's ids, and with the model's fields among its categories."""
-    model, sampling = model or RegionalModel(), sampling or Sampling()
-    terms, totals, cells, weighting = prepare(graph, survey, model, area_terms, feedback)
-    splits = len(terms.levels("split"))
-    check_size(graph.size, sampling, sampled_per_area=(2 * splits + 3) * terms.field_columns)
-    drawn = sample_splits(terms, totals, sampling, feedback.span(0.02, 0.85))
-    fitted = measure_fit(terms, totals, cells, drawn.effects, sampling.seed, feedback.span(0.85, 1))
-    settings, arrays = keep(terms, totals)
-    quantities = _quantities(terms, drawn.effects, fitted)
-    return Posterior(
-        model="survey_prevalence",
-        graph=graph,
-        quantities=quantities,
-        parameters=drawn.parameters,
-        criteria=fitted.criteria,
-        run=drawn.run,
-        methods=wording.methods(terms, drawn.field, len(cells.outcome), weighting.text),
-        citations=wording.citations(drawn.field),
-        fingerprint=fingerprint(graph, terms.places, totals),
-        settings={
-            **settings,
-            "survey": asdict(survey.fields),
-            "survey_place": area_terms.survey_field if area_terms else "",
-        },
-        arrays={**arrays, **fitted.check, "effects": drawn.effects},
-        exhibits=exhibits(terms, drawn, fitted, reporting or Reporting(), feedback),
-    ).with_findings(
-        weighting.doubts(quantities * terms.has_geography)
-        + find_doubts(terms, totals, fitted, drawn)
-    )
+    chosen = model or RegionalModel(), area_terms, reporting or Reporting(), sampling or Sampling()
+    return fit(RegionalPrevalence(graph, survey, *chosen, feedback), feedback)
 
 
-def prepare(
-    graph: Graph,
-    survey: Survey,
-    model: RegionalModel,
-    area_terms: AreaTerms | None,
-    feedback: Feedback = LOGGED,
-) -> tuple[Terms, PersonTotals, Cells, Weighting]:
-    """Every variant uses the same respondents and weights, so that their DICs can be compared."""
-    if not survey.fields.outcomes:
-        raise InputError("Choose the survey's outcome field (OUTCOME).")
-    survey, places, place = place_respondents(survey, graph.ids, area_terms, feedback)
-    terms = Terms(model, graph, places, _variables(survey, model, feedback))
-    place, survey = place[survey.used], survey.subset(survey.used)
-    split = survey.codes(model.split) if model.split else np.zeros(survey.size, dtype=int)
-    keys = {f"trait {k}": survey.codes(each.field) for k, each in enumerate(terms.variables)}
-    weighting = weigh(
-        survey,
-        survey.area,
-        person_groups(keys.values(), survey.size),
-        survey.case[None],
-        model.scaling,
-        feedback,
-        split=split,
-        other_roles=[area_terms.survey_field] if area_terms else [],
-    )
-    weights = weighting.weight
-    cells = collapse({**keys, "place": place}, survey.case, weights)
-    traits = np.array([cells.keys[name] for name in keys], dtype=int).reshape(-1, cells.size).T
-    feedback.info(
-        f"{survey.size:,} respondents, with a scaled weight of {weights.sum():,.0f}, make "
-        f"{cells.size:,} cells in {len(np.unique(place)):,} of {len(places.ids):,} places."
-    )
-    return terms, PersonTotals(cells.keys["place"], traits, *cells.totals.T), cells, weighting
+class RegionalPrevalence(Model[Draws]):
+    ID = "survey_prevalence"
 
+    def __init__(
+        self,
+        graph: Graph,
+        survey: Survey,
+        settings: RegionalModel,
+        area_terms: AreaTerms | None,
+        reporting: Reporting,
+        sampling: Sampling,
+        feedback: Feedback,
+    ) -> None:
+        prepared = prepare(graph, survey, settings, area_terms, feedback)
+        self.terms, self.totals, self.cells, self.weighting = prepared
+        self.fields, self.reporting = survey.fields, reporting
+        self.place_field = area_terms.survey_field if area_terms else ""
+        sampled = (2 * len(self.terms.levels("split")) + 3) * self.terms.field_columns
+        super().__init__(graph, settings.parts, sampling, sampled)
 
-def _variables(survey: Survey, model: RegionalModel, feedback: Feedback) -> tuple[Variable, ...]:
-    roles = [("split", model.split), ("age", survey.fields.age), ("group", model.group)]
-    roles = [each for each in (*roles, *(("factor", name) for name in model.factors)) if each[1]]
-    names = [name for _, name in roles]
-    taken = [name.casefold() for name in (*names, *survey.fields.outcomes)]
-    twice = {name for name in names if taken.count(name.casefold()) > 1}
-    if twice:
-        raise InputError(f"The field {name_some(twice)} has more than one role. Give it one.")
-    variables = []
-    for role, name in roles:
-        levels = survey.levels(name)
-        if len(levels) > _MOST_LEVELS[role]:
-            raise InputError(
-                f"'{name}' has {len(levels):,} levels ({name_some(levels)}), and as the {role} "
-                f"field it may have {_MOST_LEVELS[role]}. Merge some with RECODE."
-            )
-        if role in ("group", "factor"):
-            feedback.info(f"The reference level of '{name}' is '{levels[0]}'.")
-        variables.append(Variable(name, role, levels))  # type: ignore[arg-type]
-    return tuple(variables)
+    def draw(self, feedback: Feedback) -> tuple[Draws, Run]:
+        return sample_splits(self.terms, self.totals, self.sampling, feedback)
 
+    def pointwise(self, effects: Draws, feedback: Feedback) -> Sequence[Iterable[Pointwise]]:
+        terms, totals, cells, parts = self.terms, self.totals, self.cells, []
+        for number, own in enumerate(effects.effects):
+            theirs = terms.codes(totals.cells, "split")[cells.of_respondent] == number
+            cell, weight = cells.of_respondent[theirs], cells.weights[theirs]
+            keys = {
+                "case": cells.outcome[theirs],
+                "place": totals.place[cell] * terms.has_geography,
+                "field": terms.field_column(totals.cells)[cell],
+                "person": totals.persons[1][cell],
+            }
+            columns = collapse(keys, keys["case"], weight)
+            chances = _chances(terms, totals, columns, own.reshape(-1, terms.size))
+            span = feedback.span(number / len(effects.effects), (number + 1) / len(effects.effects))
+            parts.append(of_respondents(chances, columns.of_respondent, weight, span))
+        return parts
 
-def _quantities(terms: Terms, effects: np.ndarray, fitted: Fitted) -> tuple[Quantity, ...]:
-    ratios = residual_ratios(terms, effects)
-    quantities = []
-    for number, (draws, label) in enumerate(zip(ratios, terms.field_labels)):
-        quantities.append(
-            Quantity(
-                prefix="rr" if len(ratios) == 1 else f"r{number + 1}",
-                label=f"Residual {terms.model.measure}" + (f", {label}" if label else ""),
-                kind="ratio",
-                draws=draws,
-                threshold=1.0,
-                raw=fitted.raw[number],
-                status=np.where(fitted.expected[number] > 0, "observed", "predicted"),
-                exposure=fitted.expected[number],
+    def results(self, drawn: Drawn[Draws], feedback: Feedback) -> Results:
+        terms, totals, effects = self.terms, self.totals, drawn.effects.effects
+        flat = effects.reshape(len(effects), -1, terms.size)
+        mean = flat.mean(axis=1, keepdims=True, dtype=float)
+        with_field = _probabilities(terms, totals, mean)
+        mean[..., terms.field_start :] = 0
+        people = totals.cases + totals.noncases
+        cases, weight, fitted, expected = (
+            self._by_region(values)
+            for values in (
+                totals.cases,
+                people,
+                people * with_field,
+                people * _probabilities(terms, totals, mean),
             )
         )
-    return tuple(quantities)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            raw = cases / expected
+            if terms.model.link == Link.LOGIT:
+                raw *= (weight - expected) / (weight - cases)
+            residuals = (cases - fitted).sum(axis=0) / np.sqrt(fitted.sum(axis=0))
+        replicas = []
+        for draw in spaced_draws(flat.shape[1]):
+            feedback.step()
+            replicas.append(
+                self._by_region(people * _probabilities(terms, totals, flat[:, [draw]]))
+            )
+        check = replicate_survey(cases, weight, np.array(replicas), self.sampling.seed)
+
+        quantities = _quantities(terms, effects, np.where(np.isfinite(raw), raw, np.nan), expected)
+        settings, arrays = keep(terms, totals)
+        parameters, design = drawn.effects.parameters, terms.places.design
+        slopes = [
+            np.moveaxis(effects[..., 1 + k], 0, -1)
+            for k in range(len(design.names) * terms.has_geography)
+        ]
+        sds = [name for name in parameters if name.startswith("sigma")]
+        return Results(
+            quantities=quantities,
+            parameters=parameters,
+            description=methods(
+                terms, drawn.effects.field, len(self.cells.outcome), self.weighting.text
+            ),
+            inputs=(self.graph, terms.places, totals),
+            settings={**settings, "survey": asdict(self.fields), "survey_place": self.place_field},
+            residuals=residuals,
+            sd_priors=covariance_priors(terms)[1].of_sds(sds),
+            slopes=Slopes(design, slopes, terms.places.region),
+            findings=self.weighting.doubts(quantities * terms.has_geography)
+            + Findings(cautions=cautions(terms, totals, float(with_field.max()), drawn.run)),
+            arrays={**arrays, **check, "effects": effects},
+            axes=terms.variables,
+            exhibits=exhibits(terms, drawn.effects, drawn.by_part, self.reporting, feedback),
+        )
+
+    def _by_region(self, values: np.ndarray) -> np.ndarray:
+        """The totals' rows, added up to (mapped results, regions)."""
+        size = len(self.terms.field_labels) * self.graph.size
+        return np.bincount(self._slots, values, size).reshape(-1, self.graph.size)
+
+    @cached_property
+    def _slots(self) -> np.ndarray:
+        region = self.terms.places.region[self.totals.place]
+        return self.terms.result(self.totals.cells) * self.graph.size + region
+
+
+def _probabilities(terms: Terms, totals: PersonTotals, effects: np.ndarray) -> np.ndarray:
+    """Of each row of the totals, from one draw of the effects as (splits, 1, effects)."""
+    kinds, person = totals.persons
+    sites = all_sites(terms, effects, np.arange(len(terms.places.ids)))[0]
+    eta = person_terms(terms, effects, kinds)[0][person]
+    eta += sites[totals.place, terms.result(kinds)[person]]
+    return from_link(terms.model.link, np.exp(eta))
+
+
+def _chances(
+    terms: Terms, totals: PersonTotals, columns: Cells, effects: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Of each column's answer, from one split's (draws, effects). Non-cases come first."""
+    design = terms.person_design(totals.persons[0]).astype(np.float32)
+    of_person = design @ effects[:, : terms.field_start].T
+    width = max(1, _BLOCK_VALUES // len(effects))
+    for first in range(0, columns.size, width):
+        key = {name: values[first : first + width] for name, values in columns.keys.items()}
+        sites, site = np.unique([key["place"], key["field"]], axis=1, return_inverse=True)
+        of_site = np.ascontiguousarray(site_terms(terms, effects, *sites).T)
+        p = from_link(terms.model.link, np.exp(of_person[key["person"]] + of_site[site.ravel()]))
+        noncases = len(p) - key["case"].sum()
+        p[:noncases] = 1 - np.minimum(p[:noncases], _BELOW_ONE)
+        yield p
+
+
+def _quantities(
+    terms: Terms, effects: np.ndarray, raw: np.ndarray, expected: np.ndarray
+) -> tuple[Quantity, ...]:
+    """`expected` has the weighted cases without the field, and `raw` the survey against them."""
+    ratios = residual_ratios(terms, effects)
+    return tuple(
+        Quantity(
+            prefix="rr" if len(ratios) == 1 else f"r{number + 1}",
+            label=f"Residual {terms.model.measure}" + (f", {label}" if label else ""),
+            kind="ratio",
+            draws=draws,
+            threshold=1.0,
+            raw=raw[number],
+            status=np.where(expected[number] > 0, "observed", "predicted"),
+            exposure=expected[number],
+        )
+        for number, (draws, label) in enumerate(zip(ratios, terms.field_labels))
+    )

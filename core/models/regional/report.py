@@ -1,27 +1,38 @@
-"""The paper's tables 2 to 7 and its age profiles."""
+"""The model in words, its cautions, and the paper's tables 2 to 7 and age profiles."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from ...choices import STANDARD_NAMES, Standard
-from ...errors import InputError
+from ...choices import STANDARD_NAMES, Priors, Smoother, Standard
+from ...engines.job import Run
+from ...errors import InputError, name_some
 from ...feedback import Feedback
-from ...posterior.posterior import Exhibit
+from ...latent.age_walk import walk_in_words
+from ...latent.citations import CONGDON_2009
+from ...latent.defaults import INTERCEPT_SD
+from ...latent.description import EACH_COEFFICIENT, Description, normal_prior_on, prior_on, said
+from ...latent.icar import IntrinsicCar
+from ...latent.smoothers import describe_field
+from ...posterior.posterior import Criteria, Exhibit
 from ...posterior.summary import describe
 from ...tables.columns import distinct_names
 from ...tables.standard import standard_weights
-from .criteria import Fitted
-from .data import Terms
-from .effects import Draws
-from .prediction import from_link, person_terms, residual_ratios
+from .data import PUBLISHED_VARIANCE, PersonTotals, Terms, covariance_priors
+from .effects import Draws, from_link, person_terms, residual_ratios
+from .settings import FieldKind, Link
 
 _MOST_PROFILES = 2000
+_NEAR_ONE = 0.9
+_NO_GEOGRAPHY = (
+    "This model has no geography, so every region's residual is exactly 1. The raw field shows how "
+    "far each region is from what its people alone would suggest."
+)
 _TAKEN = ("mean", "sd", "lo", "med", "hi", "ratio", "ratio_lo", "ratio_hi", "series", "prevalence")
 
 
@@ -34,11 +45,81 @@ class Reporting:
     divisions: tuple[str, ...] = ()  # a wider area for each region, to count elevated regions by
 
 
+def methods(terms: Terms, field: FieldKind | None, respondents: int, weighting: str) -> Description:
+    model = terms.model
+    included = [each.field for each in terms.variables if each.role in ("group", "factor")]
+    if terms.waves:
+        included.append(walk_in_words(terms.waves + 1, model.group * (terms.walk_columns > 1)))
+    if terms.has_geography and terms.places.design.names:
+        included.append(f"the area terms {', '.join(terms.places.design.names)}")
+    found = said(
+        f"Prevalence among {respondents:,} respondents was modelled by binary regression with a "
+        f"{model.link.name.lower()} link (Congdon 2009)"
+        + (f", separately for each level of {model.split}." if model.split else "."),
+        f"Its terms were: {'; '.join(['an intercept', *included])}.",
+        citing=(CONGDON_2009,),
+    )
+    if model.priors == Priors.AS_PUBLISHED:
+        found += normal_prior_on("each fixed effect", 0, PUBLISHED_VARIANCE**0.5)
+    else:
+        found += normal_prior_on("the intercept", *(model.intercept_prior or (None, INTERCEPT_SD)))
+        found += normal_prior_on(EACH_COEFFICIENT, 0, model.coefficient_sd)
+    walk_prior, field_prior = covariance_priors(terms)
+    if terms.waves:
+        found += walk_prior.describe("a step in age")
+    if terms.has_geography:
+        found += _field(terms, field) + field_prior.describe("the regional effects")
+    return found + said(weighting)
+
+
+def _field(terms: Terms, kind: FieldKind | None) -> Description:
+    across = f" for each level of {terms.model.group}, correlated," * (terms.field_columns > 1)
+    effects = f"Effects of the {terms.graph.size:,} regions{across}"
+    if kind == FieldKind.ADAPTIVE_LEROUX:
+        return prior_on("each nu", "uniform(0.5,5)") + said(
+            f"{effects} followed an adaptive Leroux field, whose spatial dependence was "
+            "Beta(nu1, nu2) in each region and zero in isolates."
+        )
+    smoother = Smoother.EXCHANGEABLE if kind is None else Smoother[kind.name]
+    found = describe_field(effects, smoother, IntrinsicCar(terms.graph, terms.model.parts))
+    return found if kind is None else found + prior_on("the spatial share", "beta(1,1)")
+
+
+def cautions(terms: Terms, totals: PersonTotals, highest: float, run: Run) -> tuple[str, ...]:
+    found = []
+    if terms.model.link == Link.LOG and (highest > _NEAR_ONE or run.divergences):
+        found.append(
+            f"Fitted probabilities reach {highest:.2f}. The log link cannot pass 1, and "
+            "samples badly where some draws come near it: for a common outcome or a small survey, "
+            "choose the logit link (LINK)."
+        )
+    split, splits = terms.codes(totals.cells, "split"), terms.levels("split")
+    for number, variable in enumerate(terms.variables):
+        size = len(variable.levels)
+        cases = np.bincount(
+            split * size + totals.cells[:, number], totals.cases, len(splits) * size
+        )
+        bare = [
+            variable.levels[k % size] + (f" ({splits[k // size]})" if len(splits) > 1 else "")
+            for k in np.flatnonzero(cases == 0)
+        ]
+        if bare and variable.role in ("group", "factor"):
+            found.append(
+                f"No respondent is a case where '{variable.field}' is {name_some(bare)}, so the "
+                "estimates there rest on the prior. Merge levels with RECODE."
+            )
+    return (*found, *[_NO_GEOGRAPHY] * (not terms.has_geography))
+
+
 def exhibits(
-    terms: Terms, drawn: Draws, fitted: Fitted, reporting: Reporting, feedback: Feedback
+    terms: Terms,
+    drawn: Draws,
+    by_split: Sequence[Criteria],
+    reporting: Reporting,
+    feedback: Feedback,
 ) -> tuple[Exhibit, ...]:
     level = reporting.level
-    found = [_fit(terms, fitted), _coefficients(terms, drawn, level)]
+    found = [_fit(terms, by_split), _coefficients(terms, drawn, level)]
     if terms.waves:
         found.append(_age_profiles(terms, drawn, level))
     found += _prevalence(terms, drawn, reporting.standard, level, feedback)
@@ -47,10 +128,10 @@ def exhibits(
     return tuple(found)
 
 
-def _fit(terms: Terms, fitted: Fitted) -> Exhibit:
+def _fit(terms: Terms, by_split: Sequence[Criteria]) -> Exhibit:
     rows = [
         (split or "all", each.mean_deviance, each.p_dic, each.dic, each.waic)
-        for split, each in zip(terms.levels("split"), fitted.by_split)
+        for split, each in zip(terms.levels("split"), by_split)
     ]
     return Exhibit(
         "fit",

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import IntEnum
 
-from ...choices import Parts, Priors
+from ...choices import Parts, Priors, read_choices
+from ...latent.defaults import COEFFICIENT_SD
 from ...surveys.fields import WeightScaling
 
 
@@ -39,7 +40,10 @@ class RegionalModel:
     factors: tuple[str, ...] = ()
     split: str = ""
     intercept_prior: tuple[float, float] | None = None  # mean and sd, in place of the default
-    coefficient_sd: float = 2.5  # of the default prior: per sd of a covariate, or per indicator
+    coefficient_sd: float = COEFFICIENT_SD
+
+    def __post_init__(self) -> None:
+        read_choices(self)
 
     @property
     def measure(self) -> str:

@@ -12,9 +12,8 @@ from ....engines.job import Sampling
 from ....engines.laplace.approximation import Approximation
 from ....engines.stan.job import STAN_FOLDER, StanDraws, StanJob
 from ....feedback import Feedback
-from ....latent.area_model import LatentDraws
+from ....latent.area_model import LatentDraws, LatentModel
 from ....posterior.chunks import column_blocks
-from ...area_problem import AreaProblem
 from .stand_in import StandIn, find_stand_in
 
 _BY_AREA = ("z", "X_phi", "z_phi", "phi_path", "stretch_onto")
@@ -22,39 +21,27 @@ _BY_AREA = ("z", "X_phi", "z_phi", "phi_path", "stretch_onto")
 _FEW_AREAS = 500
 
 
-def stan_order(problem: AreaProblem) -> np.ndarray:
+def stan_order(problem: LatentModel) -> np.ndarray:
     """The areas as Stan has them."""
     return np.argsort(problem.field.group, kind="stable")
 
 
-def model_data(problem: AreaProblem) -> dict[str, Any]:
+def model_data(problem: LatentModel) -> dict[str, Any]:
     """The data that define the posterior: all but the stand-in."""
-    counts, field, hyper = problem.likelihood, problem.field, problem.hyper
-    order = stan_order(problem)
-    number = np.argsort(order) + 1
+    field, hyper, order = problem.field, problem.hyper, stan_order(problem)
     return {
         "N": len(order),
-        "is_binomial": int(counts.binomial),
-        "y": counts.counts[order],
-        "exposure": counts.exposure[order],
-        "C": len(counts.censored),
-        "censored": number[counts.censored],
-        "term_starts": counts.term_starts,
-        "terms": counts.terms,
-        "term_base": counts.term_base,
+        **problem.likelihood.stan_data(order),
         "P": problem.design.shape[1],
         "X": problem.design[order],
         "gamma_mean": problem.prior_mean,
         "gamma_sd": problem.prior_sd,
         "smoother": int(hyper.smoother),
         "S": len(hyper.sd_priors),
-        "sigma_prior": [prior.terms for prior in hyper.sd_priors],
+        "sigma_prior": [prior.terms for prior in hyper.fitted_priors],
         "R": int(hyper.mix_prior is not None),
         "rho_prior": hyper.mix_prior.shapes if hyper.mix_prior else (1.0, 1.0),
-        "L": len(field.edges),
-        "one_end": number[field.edges[:, 0]],
-        "other_end": number[field.edges[:, 1]],
-        "weight": field.weights,
+        **field.car.link_data(order),
         "K": len(field.sizes),
         "group_last": np.cumsum(field.sizes),
         "group": field.group[order] + 1,
@@ -67,7 +54,7 @@ def model_data(problem: AreaProblem) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class AreaProgram:
-    problem: AreaProblem
+    problem: LatentModel
     stand_in: StandIn
 
     def data(self) -> dict[str, Any]:
@@ -110,7 +97,7 @@ class AreaProgram:
 
 
 def prepare(
-    problem: AreaProblem, fit: Approximation, sampling: Sampling
+    problem: LatentModel, fit: Approximation, sampling: Sampling
 ) -> tuple[AreaProgram, StanJob]:
     rng = np.random.default_rng([sampling.seed, 1])
     stand_in, phi_variance = find_stand_in(fit, rng)

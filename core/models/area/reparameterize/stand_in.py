@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ....engines.laplace.approximation import Approximation
-from ....latent.area_model import Scales
+from ....latent.smoothers import Scales
 from .stretch import find_stretch
 
 _KNOTS = np.array([0.02, 0.5, 8.0])  # times the field's variance at the peak

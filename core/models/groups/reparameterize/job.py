@@ -9,20 +9,16 @@ import numpy as np
 
 from ....engines.job import Sampling
 from ....engines.stan.job import STAN_FOLDER, StanJob
-from ....engines.stan.softplus import free_sds
+from ....engines.stan.softplus import KNEE, WIDEN, free_sds
 from ....feedback import Feedback
 from ....graph.graph import Graph
-from ....graph.scaling import parts_with_level
-from ..data import GroupTotals
-from ..priors import car_covariance, link_precisions, prior_basis, prior_data
+from ..data import GroupTotals, covariance_prior, prior_basis, spatial_field
 from ..settings import GroupModel
 from .stand_in import Spread, StandIn, find_stand_in
 
 _SMALL = 5000  # effects; small problems have funnels that large ones lack, and time for short steps
 _ALWAYS_RICH = 100  # rows
 _RICH = 0.15  # the data's precision over the prior's, from which a row is standardised
-_KNEE = 1.5  # of the softplus, in units of an sd's resolution
-_WIDEN = 1.5  # the stand-in leaves out correlations, and so is too sure of each sd
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +40,7 @@ def nested_job(
     order = order[totals.people[order].sum(axis=1) > 0]
     totals, region = totals.rows(order), region[order]
     stand_in, data = _common_data(totals, region, regions.size, model, feedback)
-    variances, waves = np.linalg.eigh(car_covariance(regions, model))
+    variances, waves = np.linalg.eigh(spatial_field(regions, model).covariance())
     share = _shares(stand_in.region_w)
     wave_w, wave_pull = _stand_in_by_wave(stand_in, waves, share)
     fields = 1 + model.spatial
@@ -73,21 +69,10 @@ def single_job(
     signal = spreads[0].sd ** 2 * stand_in.w
     informed = signal / (1 + signal)
     centring = 0.5 * informed.mean(axis=0)
-    ends = np.argsort(order)[graph.edges] + 1
-    part = graph.parts[order]
     data.update(
-        _censoring_data(totals),
+        {**_censoring_data(totals), **spatial_field(graph, model).stan_data(order)},
         spatial=int(model.spatial),
         binomial_counts=int(totals.binomial),
-        E=len(ends),
-        from_area=ends[:, 0],
-        to_area=ends[:, 1],
-        link_precision=link_precisions(graph, model),
-        P=len(graph.part_sizes),
-        part=part + 1,
-        by_part=np.argsort(part, kind="stable") + 1,
-        part_start=np.r_[0, np.cumsum(graph.part_sizes)] + 1,
-        zero_sum=1.0 - parts_with_level(graph, model.parts),
         share=_shares(stand_in.w / (1 + signal)),
         centring=centring,
     )
@@ -106,7 +91,7 @@ def _richest_first(totals: GroupTotals) -> np.ndarray:
 def _common_data(
     totals: GroupTotals, region: np.ndarray, regions: int, model: GroupModel, feedback: Feedback
 ) -> tuple[StandIn, dict[str, Any]]:
-    priors = prior_data(totals, model)
+    priors = _prior_data(totals, model)
     stand_in = find_stand_in(
         totals, region, regions, prior_basis(totals.shape, model), priors, feedback
     )
@@ -130,6 +115,19 @@ def _common_data(
         "w": stand_in.w,
         "pull": stand_in.pull,
         "rich": rich,
+    }
+
+
+def _prior_data(totals: GroupTotals, model: GroupModel) -> dict[str, Any]:
+    basis = prior_basis(totals.shape, model)
+    prior, root = covariance_prior(len(basis), model), np.eye(basis.shape[1])
+    if prior.wishart:
+        root = np.linalg.solve(basis, np.linalg.cholesky(prior.matrix))
+    return {
+        "alpha_mean": float(totals.crude_level() if model.alpha_mean is None else model.alpha_mean),
+        "alpha_precision": 0.0 if model.published else model.alpha_sd**-2,
+        **prior.stan_data(),
+        "scale_root": root,
     }
 
 
@@ -185,10 +183,10 @@ def _job(
     columns = data["K"]
     sds = np.array([spread.sd for spread in spreads])
     # The Wishart keeps every sd from zero, and its long right tail suits the log scale.
-    knee = 10 * sds if data["wishart"] else _KNEE * np.array([x.resolution for x in spreads])
+    knee = 10 * sds if data["wishart"] else KNEE * np.array([x.resolution for x in spreads])
     sd_free, slope = free_sds(sds, knee)
     doubt = np.array([spread.error for spread in spreads]) / slope
-    doubt *= np.where(data["wishart"], 1, _WIDEN)
+    doubt *= np.where(data["wishart"], 1, WIDEN)
     inits = [
         {
             "level": rng.standard_normal(data["M"]),

@@ -85,7 +85,7 @@ def _spatial(xi: np.ndarray, root: np.ndarray, data: Data) -> np.ndarray:
     raw = xi * (root.diagonal(axis1=1, axis2=2) ** -data["centring"])[:, None]
     part = data["part"] - 1
     averaging = sparse.csr_matrix(
-        ((data["zero_sum"] / np.bincount(part))[part], (part, np.arange(len(part))))
+        (((1 - data["has_level"]) / np.bincount(part))[part], (part, np.arange(len(part))))
     )
     means = np.array([averaging @ draw for draw in raw])
     return (raw - means[:, part]) @ root.swapaxes(1, 2)

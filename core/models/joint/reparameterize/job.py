@@ -1,63 +1,22 @@
-"""From the joint model's data to draws of its effects, through stan/joint.stan."""
+"""The job for stan/joint.stan: data, starting points and metric."""
 
 from __future__ import annotations
 
-import time
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ....choices import Parts, Priors
-from ....engines.job import Run, Sampling
+from ....choices import Priors
+from ....engines.job import Sampling
 from ....engines.stan.job import STAN_FOLDER, StanJob
-from ....engines.stan.sampler import sample_with_retry
-from ....feedback import LOGGED, Feedback
+from ....latent.defaults import SD_RATE
 from ..data import JointData, membership
-from ..effects import Effects
-from ..settings import LOADING_SD, OWN_SD_RATE, WALK_LKJ_SHAPE, WALK_SD_RATE
+from ..settings import LOADING_SD
 from .raw_field import RawField
-from .stand_in import StandIn, find_stand_in
+from .stand_in import StandIn
 
 _MANY_AREAS = 1000
 _LOOSE_COST = 5  # a cell taken by itself costs as much as this many entries of a matrix product
-
-
-def draw_effects(
-    data: JointData, parts: Parts, priors: Priors, sampling: Sampling, feedback: Feedback = LOGGED
-) -> tuple[Effects, Run]:
-    started = time.perf_counter()
-    field = RawField(data.graph, parts)
-    stand_in = find_stand_in(data, field, priors, feedback.span(0, 0.03))
-    job = stan_job(data, field, stand_in, priors, sampling)
-    preparing = time.perf_counter() - started
-    draws = sample_with_retry(job, sampling, feedback.span(0.03, 1))
-    values = draws.values
-    area_factor = np.array([field.centre(chain.T).T for chain in values["x"]], dtype=np.float32)
-    shape, categories = area_factor.shape[:2], len(data.others)
-    if data.regions:
-        region_factor = values["region_normal"] @ stand_in.region_basis.T
-    else:
-        region_factor = np.zeros((*shape, 0))
-    area_sign, region_sign = (
-        _one_sign(values[name], stand_in.respondent) for name in ("lambda", "kappa")
-    )
-    place = stand_in.stan_data["walk_place"] - 1
-    root = values["walk_correlation"][:, :, place] if data.waves else np.zeros((*shape, 0, 0))
-    effects = Effects(
-        coefficients=values["coefficients"],
-        waves=values["waves"] if data.waves else np.zeros((*shape, 0, categories)),
-        walk_sd=values["walk_sd"][:, :, place] if data.waves else np.zeros((*shape, 0)),
-        walk_correlation=root @ root.swapaxes(-1, -2),
-        area_loading=area_sign * values["lambda"],
-        area_factor=area_sign * area_factor,
-        region_loading=region_sign * values["kappa"],
-        region_factor=region_sign * region_factor,
-        own_sd=values.get("own_sd", np.zeros((*shape, 0))),
-        # Half precision is far inside the Monte Carlo error, and halves the saved fit.
-        own=values.get("own", np.zeros((*shape, 0, categories))).astype(np.float16),
-    )
-    return effects, replace(draws.run, seconds=preparing + draws.run.seconds)
 
 
 def stan_job(
@@ -97,22 +56,13 @@ def _model_data(data: JointData, field: RawField, priors: Priors) -> dict[str, A
         **_cells(data),
         "area_cases": data.by_area @ cases,
         "person_cases": membership(data.cell_person, len(data.people)) @ cases,
-        "links": len(graph.edges),
-        "link_from": graph.edges[:, 0] + 1,
-        "link_to": graph.edges[:, 1] + 1,
-        "link_weight": field.link_weight,
-        "island": graph.islands.astype(float),
-        "parts": len(field.part_average),
-        "part_average": field.part_average,
-        "mean_to_remove": field.mean_to_remove + 1,
+        **field.car.stan_data(),
         "E": data.own_directions.shape[1],
         "own_direction": data.own_directions,
-        "own_sd_rate": OWN_SD_RATE,
+        "own_sd_rate": SD_RATE,
         "coefficient_sd": data.coefficient_sd,
         "loading_sd": LOADING_SD,
-        "wishart": int(priors == Priors.AS_PUBLISHED),
-        "lkj_shape": WALK_LKJ_SHAPE,
-        "sd_rate": WALK_SD_RATE,
+        **data.walk_prior(priors).stan_data(),
     }
 
 
@@ -160,18 +110,3 @@ def _start(data: JointData, stand_in: StandIn, rng: np.random.Generator) -> dict
         "own_sd_noise": normal(data.own_directions.shape[1]),
         "own_noise": normal((data.graph.size, categories * bool(data.own_directions.size))),
     }
-
-
-def _one_sign(loading: np.ndarray, respondent: np.ndarray) -> np.ndarray:
-    """The sign, draw by draw, that turns a loading towards the axis of all its draws.
-
-    A factor and its loading can both be negated with no change in fit. The axis is the one best
-    known from the data, and points so that its largest loading is positive.
-    """
-    root = np.linalg.cholesky(respondent)
-    whitened = loading.reshape(-1, loading.shape[-1]) @ root
-    axis = np.linalg.eigh(whitened.T @ whitened)[1][:, -1]
-    as_loading = np.linalg.solve(root.T, axis)
-    axis = axis * np.sign(as_loading[np.abs(as_loading).argmax()])
-    signs = np.where(whitened @ axis < 0, -1, 1).astype(np.float32)
-    return signs.reshape(*loading.shape[:2], 1)

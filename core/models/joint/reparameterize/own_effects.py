@@ -1,39 +1,22 @@
 """Effects that each category and each condition has alone, and a first guess at their sds.
 
 One shared factor would force every condition on to one map. These are independent between areas.
-Nothing here but `directions` bears on the posterior: the rest only guides the sampler.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg, optimize
 
-from ....engines.stan.softplus import free_sds
+from ....engines.stan.softplus import KNEE, WIDEN, free_sds
 from ....feedback import Feedback
-from ..settings import OWN_SD_RATE
+from ....latent.defaults import SD_RATE
 
 _BIN_RATIO = 2.0  # between the respondents of one bin of areas and the next
-_PRIOR_SIZE = 1 / OWN_SD_RATE
-_WIDEN = 1.5  # an sd's posterior reaches further towards zero than its curvature says
-_KNEE = 1.5  # of the softplus, in units of an sd's resolution
-
-
-def directions(
-    members: Mapping[str, Sequence[int]], categories: int, reference: int
-) -> dict[str, np.ndarray]:
-    """How raising each outcome's categories moves the log odds. Equal or opposite ones are one."""
-    found: dict[str, np.ndarray] = {}
-    for prefix, own in members.items():
-        raised = np.isin(np.arange(categories), own).astype(float)
-        direction = np.delete(raised - raised[reference], reference)
-        if direction.any() and all((abs(direction) != abs(x)).any() for x in found.values()):
-            found[prefix] = direction
-    return found
+_PRIOR_SIZE = 1 / SD_RATE
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +102,7 @@ def fit_own(
         evidence = (pull * trial.means(pull, respondents)).sum() + np.log(
             trial.kept(respondents)
         ).sum()
-        return OWN_SD_RATE * trial.sds.sum() - log_sds.sum() - evidence / 2
+        return SD_RATE * trial.sds.sum() - log_sds.sum() - evidence / 2
 
     first = np.log(np.r_[np.maximum(start.sds, 0.02), 0.05])
     sds = np.exp(optimize.minimize(loss, first, bounds=[(-9, 2)] * len(first)).x)
@@ -127,8 +110,8 @@ def fit_own(
     turned, precision = best.whiten @ every, respondents[:, None] * best.kept(respondents)
     overlaps = np.einsum("jk,aj,jl->akl", turned, precision, turned, optimize=True)
     information = 2 * np.outer(sds, sds) * (overlaps**2).sum(axis=0) + np.diag(sds**-2)
-    knee = _KNEE * (overlaps.sum(axis=0).diagonal()[:count] + _PRIOR_SIZE**-2) ** -0.5
+    knee = KNEE * (overlaps.sum(axis=0).diagonal()[:count] + _PRIOR_SIZE**-2) ** -0.5
     centre, slope = free_sds(sds[:count], knee)
     root = linalg.cholesky(linalg.inv(information)[:count, :count], lower=True) / slope[:, None]
-    data = {"own_knee": knee, "own_centre": centre, "own_root": _WIDEN * root}
+    data = {"own_knee": knee, "own_centre": centre, "own_root": WIDEN * root}
     return OwnFit(start.directions, sds[:count], start.respondent), data

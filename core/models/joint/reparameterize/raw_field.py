@@ -1,4 +1,4 @@
-"""The prior of a shared spatial factor: an intrinsic CAR of unit scale in each part of the map."""
+"""A shared factor as it is sampled: an intrinsic CAR with no constraint to keep."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 
 from ....choices import Parts
 from ....graph.graph import Graph
-from ....graph.scaling import parts_with_level, scaled_weights
+from ....latent.icar import IntrinsicCar
 from ..data import membership
 
 
@@ -26,8 +26,8 @@ class RawField:
     parts: Parts
 
     @cached_property
-    def link_weight(self) -> np.ndarray:
-        return scaled_weights(self.graph)
+    def car(self) -> IntrinsicCar:
+        return IntrinsicCar(self.graph, self.parts)
 
     @cached_property
     def part_average(self) -> np.ndarray:
@@ -39,29 +39,22 @@ class RawField:
     @cached_property
     def mean_to_remove(self) -> np.ndarray:
         """For each area, the row of `part_average` that is taken off it."""
-        centred = ~parts_with_level(self.graph, self.parts)[self.graph.parts]
+        centred = ~self.car.has_level[self.graph.parts]
         return np.where(centred, self.graph.parts, len(self.part_average) - 1)
 
     def centre(self, raw: np.ndarray) -> np.ndarray:
         """Areas are the first axis."""
         return raw - (self.part_average.astype(raw.dtype) @ raw)[self.mean_to_remove]
 
-    @cached_property
-    def _links_precision(self) -> sparse.csc_matrix:
-        size = self.graph.size
-        upper = sparse.coo_matrix((self.link_weight, tuple(self.graph.edges.T)), (size, size))
-        links = upper + upper.T
-        return sparse.csc_matrix(sparse.diags(np.asarray(links.sum(axis=1)).ravel()) - links)
-
     def precision_times(self, raw: np.ndarray) -> np.ndarray:
         """The raw field's precision times the columns of `raw`."""
         means = self.part_average.T @ (self.part_average @ raw)
-        return self._links_precision @ raw + means + self.graph.islands[:, None] * raw
+        return self.car.precision @ raw + means + self.graph.islands[:, None] * raw
 
     @cached_property
     def sparse_precision(self) -> sparse.csc_matrix:
         """Close to the precision, with each part's mean held by the diagonal instead."""
-        return self._links_precision + sparse.diags(1 / self.graph.part_sizes[self.graph.parts])
+        return self.car.precision + sparse.diags(1 / self.graph.part_sizes[self.graph.parts])
 
     def dense_root(self) -> np.ndarray:
         """This times standard normals has the factor's distribution."""

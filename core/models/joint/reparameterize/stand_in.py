@@ -14,7 +14,7 @@ from scipy import linalg
 
 from ....choices import Priors
 from ....feedback import Feedback
-from ....graph.graph import contract
+from ....graph.regions import contract
 from ..data import JointData
 from .factors import FIRST_INFORMATION, Factors
 from .own_effects import Bins, OwnFit, fit_own
@@ -96,7 +96,13 @@ def find_stand_in(data: JointData, field: RawField, priors: Priors, feedback: Fe
         "region_shift": sizes.shift(regional),
         "wave_information": fit.wave_information,
         "wave_score": fit.wave_score,
-        **whitening(fit.walk_covariance, fit.wave_information, fit.wave_score, priors, feedback),
+        **whitening(
+            fit.walk_covariance,
+            fit.wave_information,
+            fit.wave_score,
+            data.walk_prior(priors),
+            feedback,
+        ),
     }
     return StandIn(
         stan_data,

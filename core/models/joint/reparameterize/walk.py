@@ -12,9 +12,8 @@ from typing import Callable
 import numpy as np
 from scipy import linalg, optimize
 
-from ....choices import Priors
 from ....feedback import Feedback
-from ..settings import WALK_LKJ_SHAPE, WALK_SD_RATE
+from ....latent.covariance import CovariancePrior
 
 _UPDATES = 20
 _IMAGINED_STEP = 0.1  # one small independent step keeps the guess away from a singular matrix
@@ -41,7 +40,7 @@ def whitening(
     guess: np.ndarray,
     information: np.ndarray,
     score: np.ndarray,
-    priors: Priors,
+    prior: CovariancePrior,
     feedback: Feedback,
 ) -> dict[str, np.ndarray]:
     """The order and frame of the categories, and the mode and spread of the free numbers."""
@@ -60,7 +59,7 @@ def whitening(
         lower = linalg.cholesky(np.eye(len(score)) + spread.T @ information @ spread, lower=True)
         pull = linalg.solve_triangular(lower, spread.T @ score, lower=True)
         evidence = pull @ pull / 2 - np.log(np.diag(lower)).sum()
-        return -(evidence + _log_prior(root, priors) + log_jacobian)
+        return -(evidence + prior.log_root_density(root) + log_jacobian)
 
     centre, root = np.zeros(0), np.zeros((0, 0))
     if waves:
@@ -92,16 +91,6 @@ def _clarity(information: np.ndarray, score: np.ndarray, categories: int) -> np.
         for own in np.arange(len(score)).reshape(categories, -1)
     ]
     return np.array(squares)
-
-
-def _log_prior(root: np.ndarray, priors: Priors) -> float:
-    """As a density of the entries of the covariance's Cholesky factor."""
-    categories, before = len(root), np.arange(len(root))
-    log_diagonal, sds = np.log(np.diag(root)), linalg.norm(root, axis=1)
-    if priors == Priors.AS_PUBLISHED:
-        return -(categories + 1 + before) @ log_diagonal - (linalg.inv(root) ** 2).sum() / 2
-    lkj = (categories - before + 2 * (WALK_LKJ_SHAPE - 1)) @ (log_diagonal - np.log(sds))
-    return lkj - before @ np.log(sds) - WALK_SD_RATE * sds.sum()
 
 
 def _factor(free: np.ndarray, categories: int, clear: int) -> tuple[np.ndarray, float]:

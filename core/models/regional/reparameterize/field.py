@@ -1,4 +1,4 @@
-"""The regional field's structure, as data for the dense or the sparse Stan program."""
+"""The regional field's structure, as data for the dense or the sparse form of the program."""
 
 from __future__ import annotations
 
@@ -11,13 +11,23 @@ from ....choices import Parts
 from ....errors import InputError
 from ....feedback import Feedback
 from ....graph.graph import Graph
-from ....graph.scaling import parts_with_level, scaled_weights, scaling_factors
 from ....graph.spectrum import Spectrum, laplacian_spectrum
+from ....latent.icar import IntrinsicCar
 from ..data import Terms
 from ..settings import FieldKind
 
-# A gradient of the dense program takes time as the cube of the regions.
+# A gradient of the dense form takes time as the cube of the regions.
 DENSE_REGIONS, MOST_ADAPTIVE_REGIONS = 120, 400
+_SPARSE_ONLY = (
+    "link_from",
+    "link_to",
+    "link_weight",
+    "part",
+    "by_part",
+    "part_size",
+    "part_share",
+    "has_level",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,16 +36,23 @@ class RegionalField:
     is_dense: bool
     data: dict[str, Any]
 
+    def stan_data(self) -> dict[str, Any]:
+        kinds = {
+            "adaptive": FieldKind.ADAPTIVE_LEROUX,
+            "leroux": FieldKind.LEROUX,
+            "bym2": FieldKind.BYM2,
+        }
+        flags = {name: int(self.kind == kind) for name, kind in kinds.items()}
+        return {"dense": int(self.is_dense), **flags, **self.data}
+
     def start(self, columns: int, rng: np.random.Generator) -> dict[str, Any]:
         """Starting values of the field's own parameters, in the order in which Stan has them."""
-        mix = rng.uniform(0.2, 0.8, int(self.kind in (FieldKind.LEROUX, FieldKind.BYM2)))
-        if not self.is_dense:
-            shape = (len(self.data["part"]), columns * self.data["bym2"])
-            return {"mix": mix, "smooth_raw": 0.3 * rng.standard_normal(shape)}
+        shape = (len(self.data["part"]), columns * (self.kind == FieldKind.BYM2))
         return {
-            "mix": mix,
-            "nu": rng.uniform(1, 4.5, 2 * self.data["adaptive"]),
+            "mix": rng.uniform(0.2, 0.8, int(self.kind in (FieldKind.LEROUX, FieldKind.BYM2))),
+            "nu": rng.uniform(1, 4.5, 2 * (self.kind == FieldKind.ADAPTIVE_LEROUX)),
             "lambda_raw": rng.standard_normal(self.data["linked"]),
+            "smooth_raw": 0.3 * rng.standard_normal(shape),
         }
 
 
@@ -69,51 +86,38 @@ def _dense(graph: Graph, kind: FieldKind | None, parts: Parts) -> RegionalField:
     size = graph.size
     weights = graph.adjacency().toarray() if kind else np.zeros((size, size))
     values, vectors = np.zeros(size), np.eye(size)
-    laplacian = np.diag(weights.sum(axis=1)) - weights
     if kind == FieldKind.LEROUX:
-        values, vectors = np.linalg.eigh(laplacian)
+        values, vectors = np.linalg.eigh(graph.laplacian().toarray())
     elif kind == FieldKind.BYM2:
-        together = graph.parts[:, None] == graph.parts
-        averaging = together / graph.part_sizes[graph.parts]
-        centred = np.linalg.inv(laplacian + averaging) - averaging
-        levels = together * parts_with_level(graph, parts)[graph.parts]
-        values, vectors = np.linalg.eigh(centred / scaling_factors(graph)[graph.parts] + levels)
+        values, vectors = np.linalg.eigh(IntrinsicCar(graph, parts).covariance())
     linked = weights.any(axis=1) & (kind == FieldKind.ADAPTIVE_LEROUX)
     data = {
-        "adaptive": int(kind == FieldKind.ADAPTIVE_LEROUX),
-        "leroux": int(kind == FieldKind.LEROUX),
-        "bym2": int(kind == FieldKind.BYM2),
         "W": weights,
+        "neighbours": weights.sum(axis=1),
         "linked": int(linked.sum()),
         "to_regions": np.eye(size)[:, linked],
         "eigenvectors": vectors,
+        "eigens": size,
         "eigenvalues": np.maximum(values, 0),
+        "eigen_shares": np.ones(size),
+        **dict.fromkeys(("links", "parts"), 0),
+        **dict.fromkeys(_SPARSE_ONLY, []),
+        "part_start": [1],
     }
     return RegionalField(kind, True, data)
 
 
 def _sparse(graph: Graph, kind: FieldKind, parts: Parts, feedback: Feedback) -> RegionalField:
-    weight = graph.unit_weights
-    if kind == FieldKind.BYM2:
-        weight = scaled_weights(graph)
-        spectrum = Spectrum(np.zeros(1), np.zeros(1))
-    else:
+    spectrum = Spectrum(np.zeros(1), np.zeros(1))
+    if kind == FieldKind.LEROUX:
         spectrum = laplacian_spectrum(graph, feedback=feedback)
     data = {
-        "bym2": int(kind == FieldKind.BYM2),
-        "links": len(graph.edges),
-        "from": graph.edges[:, 0] + 1,
-        "to": graph.edges[:, 1] + 1,
-        "link_weight": weight,
+        **IntrinsicCar(graph, parts, scaled=kind == FieldKind.BYM2).stan_data(),
         "neighbours": graph.laplacian().diagonal(),
         "eigens": len(spectrum.values),
         "eigenvalues": spectrum.values,
         "eigen_shares": spectrum.shares,
-        "parts": len(graph.part_sizes),
-        "part": graph.parts + 1,
-        "by_part": np.argsort(graph.parts, kind="stable") + 1,
-        "part_start": np.r_[0, np.cumsum(graph.part_sizes)] + 1,
-        "part_size": graph.part_sizes.astype(float),
-        "has_level": parts_with_level(graph, parts).astype(float),
+        "linked": 0,
+        **dict.fromkeys(("W", "to_regions", "eigenvectors"), np.zeros((0, 0))),
     }
     return RegionalField(kind, False, data)

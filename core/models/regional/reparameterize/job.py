@@ -10,14 +10,14 @@ import numpy as np
 from ....engines.job import Sampling
 from ....engines.stan.job import STAN_FOLDER, StanJob
 from ....feedback import Feedback
-from ..data import PersonTotals, Terms
-from ..priors import LKJ_SHAPE, covariance_priors, fixed_prior
+from ....latent.defaults import LKJ_SHAPE
+from ..data import PersonTotals, Terms, covariance_priors, fixed_prior
 from ..settings import Link
 from .field import RegionalField
 from .layout import Layout
 from .stand_in import KNEE, Column, StandIn, find_stand_in
 
-# The dense program is close enough to a standard normal that warm-up need only tune the step.
+# The dense form is close enough to a standard normal that warm-up need only tune the step.
 _DENSE_WARMUP, _SPARSE_WARMUP, _TARGET_ACCEPT = 140, 500, 0.95
 _FIELD_SCALES = {"mix": 1.0, "nu": 1.3}  # on the logit scale; the rest are standardised
 _FEW_CELLS = 5000
@@ -49,15 +49,17 @@ def build_job(
         "field_dof": field_prior.dof,
         "field_scale": field_prior.scale,
         **stand_in.fixed,
-        **field.data,
+        "field_information": [],
+        "field_diagonal": np.zeros((0, terms.field_columns)),
+        **field.stan_data(),
     }
     terms_by_name = (("walk", stand_in.walk, data["waves"]), ("field", stand_in.field, data["N"]))
     for name, columns, length in terms_by_name:
         information = np.array([each.information for each in columns])
-        full = field.is_dense or name == "walk"
-        data[f"{name}_information"] = (
-            information.reshape(len(columns), length, length) if full else information.T
-        )
+        if field.is_dense or name == "walk":
+            data[f"{name}_information"] = information.reshape(len(columns), length, length)
+        else:
+            data["field_diagonal"] = information.T
         data[f"{name}_pull"] = np.reshape([each.pull for each in columns], (len(columns), length)).T
 
     def start() -> dict[str, Any]:
@@ -75,7 +77,7 @@ def build_job(
     for name, values in field.start(terms.field_columns, rng).items():
         scales.append(np.full(values.size, _FIELD_SCALES.get(name, 1.0)))
     return StanJob(
-        program=STAN_FOLDER / ("survey.stan" if field.is_dense else "survey_sparse.stan"),
+        program=STAN_FOLDER / "regional.stan",
         data=data,
         inits=[start() for _ in range(sampling.chains)],
         inv_metric=np.concatenate(scales) ** 2,

@@ -14,8 +14,8 @@ from scipy.special import softmax
 
 from ....engines.laplace.mode import Mode, Objective, binomial_objective, find_mode
 from ....feedback import Feedback
-from ..data import PersonTotals, Terms
-from ..priors import CovariancePrior, covariance_priors, fixed_prior, overall_level
+from ....latent.covariance import CovariancePrior
+from ..data import PersonTotals, Terms, covariance_priors, fixed_prior, overall_level
 from ..settings import Link
 from .layout import Layout
 

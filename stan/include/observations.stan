@@ -1,13 +1,23 @@
 /**
- * Poisson (log link) or binomial (logit link) counts, up to a constant. They may be fractional.
- * `exposure` is the expected count or the population, and is zero where there are no data.
- * A censored count has y = 0 here, and adds censored_lpdf.
+ * Up to a constant: y * eta - exposure * cumulant(eta), where `exposure` is zero with no data.
+ *
+ * family 0, Poisson with a log link, and 1, binomial with a logit link: y is the count, which may be
+ * fractional, and `exposure` the expected count or the population. A censored count has y = 0 here,
+ * and adds censored_lpdf.
+ * family 2, normal with a known sd: `exposure` is the precision, and y the estimate times that.
  */
-real counts_lpdf(vector eta, vector y, vector exposure, int is_binomial) {
-  if (is_binomial) {
+real observations_lpdf(vector eta, vector y, vector exposure, int family) {
+  if (family == 2) {
+    return dot_product(y, eta) - 0.5 * dot_product(exposure, square(eta));
+  } else if (family == 1) {
     return dot_product(y, eta) - dot_product(exposure, log1p_exp(eta));
   }
   return dot_product(y, eta) - dot_product(exposure, exp(eta));
+}
+
+/** Normal estimates beyond a limit: `slope` is 1 / sd for those above it, and -1 / sd below. */
+real open_ended_lpdf(vector eta, vector limit, vector slope) {
+  return normal_lcdf(slope .* (eta - limit) | 0, 1);
 }
 
 /** The area of each term. Those of censored count c are starts[c] + 1 to starts[c + 1]. */

@@ -1,0 +1,79 @@
+"""What every observation model gives: all that the engines and the checks know of the data."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .description import Description
+
+
+class Slope(NamedTuple):
+    """A concave log likelihood at some eta."""
+
+    value: float
+    gradient: np.ndarray
+    curvature: np.ndarray  # minus the second derivative
+
+
+class ObservationModel(ABC):
+    """One observation for each area, given its linear predictor eta.
+
+    An observation is exact, censored or absent. Eta should be of order 1, so a model whose data
+    have a unit of their own fits (the user's value - `origin`) / `unit`.
+    """
+
+    informed: np.ndarray  # true where there is an observation
+    exact: np.ndarray  # and where it is not censored
+    origin, unit = 0.0, 1.0
+    is_skewed = True  # so that the fast method is rough where the data are thin
+
+    @property
+    def status(self) -> np.ndarray:
+        return np.select([self.exact, self.informed], ["observed", "censored"], "predicted")
+
+    @abstractmethod
+    def level(self) -> float:
+        """The eta of all areas together."""
+
+    @abstractmethod
+    def guess(self) -> np.ndarray:
+        """Each area's eta from its own data."""
+
+    @abstractmethod
+    def mean(self, eta: np.ndarray) -> np.ndarray:
+        """The inverse link."""
+
+    @abstractmethod
+    def link(self, mean: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def slope(self, eta: np.ndarray, variance: np.ndarray | None = None) -> Slope:
+        """With `variance`, the average over a normal spread around eta."""
+
+    @abstractmethod
+    def pointwise(self, areas: np.ndarray, eta: np.ndarray) -> np.ndarray:
+        """The whole log likelihood of these areas, for `eta` shaped (areas, draws)."""
+
+    @abstractmethod
+    def saturated(self) -> np.ndarray:
+        """Each area's highest possible log likelihood."""
+
+    @abstractmethod
+    def residuals(self, mean: np.ndarray) -> np.ndarray:
+        """Pearson's, and NaN where the observation is not exact."""
+
+    @abstractmethod
+    def predictive(self, mean: np.ndarray, sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each informed area, if its eta were normal: the mid-p probability of a higher
+        observation, and the probability or density of its own."""
+
+    @abstractmethod
+    def describe(self) -> Description: ...
+
+    def stan_data(self, order: np.ndarray) -> dict[str, Any]:
+        """For stan/include/observations.stan, with the areas in `order`. A subclass adds to it."""
+        none = ("censored", "terms", "term_base", "open_ended", "open_limit", "open_slope")
+        return {"C": 0, "O": 0, "term_starts": [0], **{name: np.zeros(0, int) for name in none}}

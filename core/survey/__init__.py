@@ -1,0 +1,1 @@
+"""Import paths that scripts rely on. The code is in `surveys` and `models`."""
