@@ -2,7 +2,37 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .core.library import *  # noqa: F403
+
+__all__ = [  # noqa: F405
+    "EngineError",
+    "InputError",
+    "Result",
+    "group_prevalence",
+    "joint_prevalence",
+    "poststratify",
+    "smooth_adjusted_rate",
+    "smooth_estimates",
+    "smooth_rate",
+    "smooth_risk",
+    "survey_prevalence",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # QGIS imports this package at its start, and perhaps with no numpy.
+    if name not in __all__:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    from .core import library
+
+    return getattr(library, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
 def classFactory(iface: Any) -> Any:

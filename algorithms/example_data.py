@@ -25,6 +25,7 @@ _KINDS = {
     "groups": "Survey by group (Group prevalence)",
     "adjusted": "Cases by age (Smooth age-adjusted rate)",
     "joint": "Survey with two outcomes (Joint prevalence)",
+    "estimates": "Estimates with margins (Smooth published estimates)",
 }
 _TABLES = {
     "OUTPUT_SURVEY": ("survey", "Example survey"),

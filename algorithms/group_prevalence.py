@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError, about
@@ -125,7 +124,7 @@ to add it up with <i>Summarize</i>, and to check it with <i>Validate</i>.
 
 
 def _read_respondents(call: Call, areas: Areas) -> Respondents:
-    from ..core.models.groups.model import place_respondents
+    from ..core.models.groups.model import place_respondents, region_of_survey
     from ..core.surveys.geography import build_geography
 
     region, merge = call.text("REGION_FIELD"), call.text("MERGE_FIELD")
@@ -133,19 +132,14 @@ def _read_respondents(call: Call, areas: Areas) -> Respondents:
     graph = neighborhood.read_graph(call, areas)
     with about(f"Layer '{areas.name}'"):
         geography = build_geography(graph, codes[0], codes[1], call.feedback)
-    survey_region = call.text("SURVEY_REGION")
-    if survey_region and not region:
-        raise InputError("SURVEY_REGION needs the areas' regions too: choose REGION_FIELD.")
-    if geography.regions and not survey_region and call.source("SURVEY").has_field(region):
-        survey_region = region
-        call.feedback.info(f"The survey's '{region}' is taken as each respondent's region.")
+    has_field = bool(region) and call.source("SURVEY").has_field(region)
+    survey_region = region_of_survey(
+        call.text("SURVEY_REGION"), region, has_field, geography, call.feedback
+    )
     age = call.text("AGE_FIELD").casefold()
     groups = [call.text("AGE_FIELD") if x.casefold() == age else x for x in call.fields("GROUPS")]
     read = survey.read_respondents(call, survey.read_fields(call, groups), also=[survey_region])
-    # The groups follow the order of GROUPS, after an age that it does not name.
-    order = [name for name in read.people if name not in groups] + list(dict.fromkeys(groups))
-    read = replace(read, people=read.people[order])
-    return place_respondents(read, geography, survey_region, call.feedback)
+    return place_respondents(read.in_order(groups), geography, survey_region, call.feedback)
 
 
 def _read_population(call: Call, areas: Areas, respondents: Respondents) -> np.ndarray | None:

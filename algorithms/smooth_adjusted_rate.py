@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.errors import InputError, about
+from ..core.errors import about
 from ..core.models.groups.settings import GroupModel, Variant
 from .common import cases, counts, neighborhood, results, sampling, survey
 from .common.base import Algorithm, Group
@@ -120,12 +120,8 @@ def _read_rows(call: Call, areas: Areas) -> tuple[AgeCounts, Account]:
 
 
 def _read_standard(call: Call) -> Standard | dict[str, float]:
-    from ..core.tables.numbers import to_numbers
+    from ..core.tables.standard import own_standard
 
     if not call.given("STANDARD_TABLE"):
         return survey.read_standard(call)
-    table = call.table("STANDARD_TABLE", ["age", "population"])
-    ages = table["age"].astype(str).tolist()
-    if len(set(ages)) < len(ages):
-        raise InputError("STANDARD_TABLE repeats an age band. Give one row for each.")
-    return dict(zip(ages, to_numbers(table["population"], "population", feedback=call.feedback)))
+    return own_standard(call.table("STANDARD_TABLE", ["age", "population"]), call.feedback)

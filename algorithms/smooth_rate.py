@@ -54,7 +54,7 @@ threshold for high and low is the overall rate, unless you give one in the same 
         areas = call.areas()
         data, model = counts.read_area_data(call, areas), counts.read_area_model(call)
         posterior = smooth_rate(
-            neighborhood.read_graph(call, areas),
+            counts.read_graph_for(call, areas, model),
             data.observed,
             data.exposure,
             likelihood=Likelihood(call.choice("LIKELIHOOD")),

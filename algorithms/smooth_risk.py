@@ -46,7 +46,7 @@ with its neighbours, and says how sure the result is.
         areas = call.areas()
         data, model = counts.read_area_data(call, areas), counts.read_area_model(call)
         posterior = smooth_risk(
-            neighborhood.read_graph(call, areas),
+            counts.read_graph_for(call, areas, model),
             data.observed,
             expected=data.expected,
             population=data.population,

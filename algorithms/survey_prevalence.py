@@ -156,9 +156,7 @@ def _read_model(call: Call) -> RegionalModel:
 
 
 def _read_area_terms(call: Call, regions: Areas) -> AreaTerms:
-    from ..core.graph.regions import enclosing_regions
-    from ..core.surveys.places import AreaTerms
-    from ..core.tables.ids import area_ids
+    from ..core.surveys.places import AreaTerms, subarea_terms
 
     covariates, factors = tuple(call.fields("COVARIATES")), tuple(call.fields("AREA_FACTORS"))
     if not call.given("SUBAREAS"):
@@ -167,15 +165,17 @@ def _read_area_terms(call: Call, regions: Areas) -> AreaTerms:
         return AreaTerms(regions.table([*covariates, *factors]), covariates, factors)
     subareas = call.features("SUBAREAS", regions.crs)
     id_field = call.text("SUBAREA_ID") or call.text("ID_FIELD")
-    ids, region_field = area_ids(subareas.column(id_field), id_field), call.text("SUBAREA_REGION")
-    are_regions = set(ids) == set(regions.ids)
-    mapped = subareas.has_geometry and regions.has_geometry and not (region_field or are_regions)
-    return AreaTerms(
-        subareas.table([id_field, region_field, *covariates, *factors]),
-        covariates,
-        factors,
-        ids,
-        call.text("SURVEY_SUBAREA") or (call.text("SURVEY_AREA") if are_regions else ""),
-        id_field if are_regions else region_field,
-        enclosing_regions(subareas.geometries, regions.geometries) if mapped else None,
+    region_field, mapped = (
+        call.text("SUBAREA_REGION"),
+        subareas.has_geometry and regions.has_geometry,
+    )
+    return subarea_terms(
+        AreaTerms(
+            subareas.table([id_field, region_field, *covariates, *factors]), covariates, factors
+        ),
+        regions.ids,
+        id_field=id_field,
+        region_field=region_field,
+        survey_fields=(call.text("SURVEY_SUBAREA"), call.text("SURVEY_AREA")),
+        shapes=(subareas.geometries, regions.geometries) if mapped else None,
     )

@@ -46,6 +46,23 @@ class Likelihood(IntEnum):
     BINOMIAL = 1
 
 
+class ErrorKind(IntEnum):
+    """How a table states an estimate's error."""
+
+    STANDARD_ERROR = 0
+    MARGIN_90 = 1
+    MARGIN_95 = 2
+    VARIANCE = 3
+
+
+class Scale(IntEnum):
+    """On which an estimate's error is taken to be normal."""
+
+    AS_GIVEN = 0
+    LOG = 1
+    LOGIT = 2
+
+
 class Priors(IntEnum):
     WEAKLY_INFORMATIVE = 0
     AS_PUBLISHED = 1

@@ -32,6 +32,11 @@ def about(subject: str) -> Iterator[None]:
         raise InputError(f"{subject}: {error}") from None
 
 
+def figure(value: float) -> str:
+    """Four significant digits for a message, with no exponent at any usual size."""
+    return f"{float(f'{value:.4g}'):,.12g}"
+
+
 def name_numbers(numbers: Iterable[int]) -> str:
     """The first few, such as lines of a file, in order."""
     return name_some(sorted(numbers)).replace("'", "")

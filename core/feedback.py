@@ -79,4 +79,16 @@ class Quiet(_Span):
         pass
 
 
+class Cautious(_Span):
+    """Keeps the cautions, for the run's verdict."""
+
+    def __init__(self, parent: Feedback) -> None:
+        super().__init__(parent, 0, 1)
+        self.cautions: list[str] = []
+
+    def caution(self, text: str) -> None:
+        self.cautions.append(text)
+        self.warn(text)
+
+
 LOGGED = Feedback()

@@ -178,7 +178,7 @@ def _withheld() -> QgsSymbol:
 
 _MARKS = {
     "predicted": ("No data here: predicted by the model", _predicted),
-    "censored": ("Count known only within a range", _censored),
+    "censored": ("Data known only within a range", _censored),
     "suppressed": ("Withheld", _withheld),
 }
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ...core.errors import InputError, about
-from ...core.tables.case_fields import CaseFields, EmptyCases
+from ...core.tables.case_fields import CaseFields, EmptyCases, OmittedMeans
 from . import tables
 from .call import Call
 from .form import Form
@@ -26,11 +26,7 @@ For a layer of case points, leave the table's area id empty too.
 cases in the file, those on the map, and where the rest went.
 """
 
-_OMITTED = {
-    "Zero cases": EmptyCases.ZERO,
-    "Withheld because it is small (censored)": EmptyCases.CENSORED,
-    "No data": EmptyCases.NO_DATA,
-}
+_OMITTED = ("Zero cases", "Withheld because it is small (censored)", "No data")
 _RARE: dict[str, Any] = {"optional": True, "advanced": True}
 
 
@@ -74,7 +70,7 @@ def declare_preparation(form: Form) -> None:
     form.choice(
         "OMITTED_MEANS",
         "People with no row of cases have",
-        list(_OMITTED),
+        _OMITTED,
         help="Where the population has its own table.",
         **_RARE,
     )
@@ -128,7 +124,7 @@ def read_fields(call: Call, strata: list[str], empty: EmptyCases) -> CaseFields:
         empty=empty,
         censor_min=call.integer("CENSOR_MIN"),
         censor_max=call.integer("CENSOR_MAX"),
-        omitted=list(_OMITTED.values())[call.choice("OMITTED_MEANS")],
+        omitted=EmptyCases[OmittedMeans(call.choice("OMITTED_MEANS")).name],
         rules=call.joined("RECODE"),
         renames=call.text("POPULATION_FIELDS"),
         age=age,

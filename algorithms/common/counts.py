@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ...core.choices import Smoother
-from ...core.errors import InputError, about
-from ...core.tables.case_fields import EmptyCases
+from ...core.errors import about
+from ...core.tables.case_fields import CaseFields, EmptyCases, EmptyMeans
 from .call import Call
 from .form import Form
-from .neighborhood import read_parts
+from .neighborhood import read_graph, read_parts
 
 if TYPE_CHECKING:
-    import numpy as np
-
+    from ...core.graph.graph import Graph
     from ...core.models.area.settings import AreaModel
-    from ...core.tables.counts import Counts
-    from ...core.tables.design import Design
+    from ...core.tables.area_counts import AreaData
     from ...layers.features import Areas
 
 SMOOTHERS = (
@@ -38,29 +35,8 @@ range, never as zero. If your source leaves small counts or zeros empty, say so 
 <i>Advanced</i>.
 """
 
-_EMPTY_MEANS = {
-    "No data": EmptyCases.NO_DATA,
-    "Withheld because it is small (censored)": EmptyCases.CENSORED,
-    "Zero": EmptyCases.ZERO,
-}
+_EMPTY_MEANS = ("No data", "Withheld because it is small (censored)", "Zero")
 _SD_HELP = "exponential(rate), normal(0,sd) or gamma_precision(shape,rate)."
-
-
-@dataclass(frozen=True, eq=False)
-class AreaData:
-    observed: Counts
-    exposure: np.ndarray  # expected cases, or else the population
-    has_expected: bool
-    exposure_field: str
-    covariates: Design | None
-
-    @property
-    def expected(self) -> np.ndarray | None:
-        return self.exposure if self.has_expected else None
-
-    @property
-    def population(self) -> np.ndarray | None:
-        return None if self.has_expected else self.exposure
 
 
 def declare_observed(form: Form) -> None:
@@ -100,20 +76,24 @@ def declare_smoother(form: Form) -> None:
     form.choice("MODEL", "Model", SMOOTHERS, advanced=True)
 
 
-def declare_priors(form: Form) -> None:
+def declare_priors(form: Form, *, scaled: bool = False) -> None:
+    """`scaled` where the data have a unit, so that no one default could suit them all."""
+    default, forms = "exponential(4.6)", _SD_HELP
+    if scaled:
+        default, forms = "", f"{forms} Unset, it suits the spread of the estimates."
     form.text(
         "PRIOR_SD",
         "Prior on the standard deviation",
-        "exponential(4.6)",
+        default,
         advanced=True,
-        help=f"{_SD_HELP} In BYM, this is the spatial effect's.",
+        help=f"{forms} In BYM, this is the spatial effect's.",
     )
     form.text(
         "PRIOR_SD_UNSTRUCTURED",
         "Prior on BYM's unstructured standard deviation",
-        "exponential(4.6)",
+        default,
         advanced=True,
-        help=_SD_HELP,
+        help=forms,
     )
     form.text(
         "PRIOR_MIX",
@@ -126,67 +106,35 @@ def declare_priors(form: Form) -> None:
 
 def declare_censoring(form: Form, *, optional: bool = False) -> None:
     options: dict[str, Any] = {"advanced": True, "optional": optional}
-    form.choice("EMPTY_MEANS", "An empty count means", list(_EMPTY_MEANS), **options)
+    form.choice("EMPTY_MEANS", "An empty count means", _EMPTY_MEANS, **options)
     form.integer("CENSOR_MIN", "Smallest withheld count", 0, minimum=0, **options)
     form.integer("CENSOR_MAX", "Largest withheld count", 9, minimum=0, **options)
 
 
 def read_empty_means(call: Call) -> EmptyCases:
-    return list(_EMPTY_MEANS.values())[call.choice("EMPTY_MEANS")]
+    return EmptyCases[EmptyMeans(call.choice("EMPTY_MEANS")).name]
 
 
 def read_area_data(call: Call, areas: Areas) -> AreaData:
-    from ...core.tables.account import Account
-    from ...core.tables.counts import parse_counts
-    from ...core.tables.design import build_design
-    from ...core.tables.numbers import to_numbers
-    from ...core.tables.plausible import (
-        doubt_row_numbers,
-        doubt_unlisted_zeros,
-        refuse_missing_codes,
-        to_people,
-    )
+    from ...core.tables.area_counts import exposure_field, read_area_counts
 
-    if call.given("EXPECTED") and call.given("POPULATION"):
-        call.feedback.info("EXPECTED is given, so POPULATION is not used.")
-    elif not (call.given("EXPECTED") or call.given("POPULATION")):
-        raise InputError("Choose a field for EXPECTED or for POPULATION.")
-    has_expected, ids, feedback = call.given("EXPECTED"), areas.ids, call.feedback
-    cases, base = call.text("OBSERVED"), call.text("EXPECTED" if has_expected else "POPULATION")
-    names = call.fields("COVARIATES") if call.given("COVARIATES") else []
-    table = areas.table([cases, base, *names])
-    if cases.lower() == base.lower():
-        raise InputError(f"'{cases}' is given both as the cases and as what they are set against.")
-    call.source("INPUT").refuse_key([cases, base])
+    has_expected, names = (
+        call.given("EXPECTED"),
+        call.fields("COVARIATES") if call.given("COVARIATES") else [],
+    )
+    expected = call.text("EXPECTED") if has_expected else ""
+    fields = CaseFields(
+        area=areas.id_field,
+        cases=call.text("OBSERVED"),
+        population=exposure_field(expected, call.text("POPULATION"), call.feedback),
+        empty=read_empty_means(call),
+        censor_min=call.integer("CENSOR_MIN"),
+        censor_max=call.integer("CENSOR_MAX"),
+    )
+    table = areas.table([fields.cases, fields.population, *names])
+    call.source("INPUT").refuse_key([fields.cases, fields.population])
     with about(f"Layer '{areas.name}'"):
-        if has_expected:
-            exposure = to_numbers(table[base], base, ids, feedback=feedback)
-            refuse_missing_codes(exposure, base, ids, feedback)
-        else:
-            exposure = to_people(table[base], base, ids, feedback=feedback)
-        observed = parse_counts(
-            table[cases],
-            cases,
-            ids,
-            empty_means=read_empty_means(call),
-            censor_min=call.integer("CENSOR_MIN"),
-            censor_max=call.integer("CENSOR_MAX"),
-            exposure=exposure,
-            feedback=feedback,
-        )
-        informative = (observed.observed | observed.censored) & (exposure > 0)
-        doubt_unlisted_zeros(
-            observed.bounds()[0], ~informative & (exposure > 0), cases, ids, feedback
-        )
-        for name, values in ((cases, observed.values), (base, exposure)):
-            doubt_row_numbers(values, name, feedback)
-        design = None
-        if names:
-            design = build_design(table[names], ids, informative=informative, feedback=feedback)
-    account = Account(observed.values, source="layer")
-    account.remark(observed.censored.sum(), "withheld counts besides")
-    account.announce(feedback)
-    return AreaData(observed, exposure, has_expected, base, design)
+        return read_area_counts(table, areas.ids, fields, has_expected, names, call.feedback)
 
 
 def read_area_model(call: Call, smoother: Smoother | None = None) -> AreaModel:
@@ -199,3 +147,7 @@ def read_area_model(call: Call, smoother: Smoother | None = None) -> AreaModel:
         prior_sd_unstructured=call.text("PRIOR_SD_UNSTRUCTURED"),
         prior_mix=call.text("PRIOR_MIX"),
     )
+
+
+def read_graph_for(call: Call, areas: Areas, model: AreaModel) -> Graph:
+    return read_graph(call, areas, needed=model.smoother != Smoother.EXCHANGEABLE)

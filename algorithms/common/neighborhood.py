@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 from ...core.choices import Parts
 from ...core.errors import InputError
-from ...core.graph.rules import Neighbourhood, NeighbourRule
 from .call import Call
 from .form import Form, Shape
 
@@ -50,25 +49,24 @@ def read_parts(call: Call) -> Parts:
     return Parts(call.choice("PARTS")) if call.given("PARTS") else Parts.OWN_LEVEL
 
 
-def read_graph(call: Call, areas: Areas) -> Graph:
+def read_graph(call: Call, areas: Areas, *, needed: bool = True) -> Graph:
     """The areas' graph, with its parts linked if PARTS says so, and described in the log."""
-    from ...core.graph.parts import describe_parts, link_parts
+    from ...core.graph.neighbors import graph_for_model
 
-    graph = _given_or_contiguous(call, areas)
-    if read_parts(call) is Parts.LINK_NEAREST:
-        if not areas.has_geometry:
-            raise InputError(
-                f"'{areas.name}' has no geometry, so no part has a nearest. Choose another PARTS."
-            )
-        graph = link_parts(graph, areas.geometries, crs=areas.crs_wkt, feedback=call.feedback)
-    describe_parts(graph, call.feedback)
-    return graph
+    return graph_for_model(
+        areas.name,
+        areas.ids,
+        areas.geometries if areas.has_geometry else None,
+        _given(call, areas),
+        parts=read_parts(call),
+        crs=areas.crs_wkt,
+        needed=needed,
+        feedback=call.feedback,
+    )
 
 
-def _given_or_contiguous(call: Call, areas: Areas) -> Graph:
-    from ...core.graph.contiguity import contiguity
+def _given(call: Call, areas: Areas) -> Graph | None:
     from ...core.graph.links import graph_from_table
-    from ...core.graph.neighbors import find_neighbors
     from ...core.graph.weights_files import read_weights
 
     file = call.path("NEIGHBORS_FILE")
@@ -94,23 +92,7 @@ def _given_or_contiguous(call: Call, areas: Areas) -> Graph:
             left_out=areas.left_out(),
             feedback=call.feedback,
         )
-    if not areas.has_geometry:
-        raise InputError(
-            f"'{areas.name}' has no geometry, so its neighbours are unknown. Choose a polygon "
-            "layer, or give NEIGHBORS or NEIGHBORS_FILE."
-        )
-    if areas.are_points:
-        nearest = Neighbourhood(
-            NeighbourRule.NEAREST, k=max(1, min(Neighbourhood.k, len(areas) - 1))
-        )
-        call.feedback.warn(
-            f"'{areas.name}' holds points, so each is linked to its {nearest.k} nearest. For other "
-            "links, run Neighbours and give its result as NEIGHBORS."
-        )
-        return find_neighbors(
-            areas.ids, areas.geometries, nearest, crs=areas.crs_wkt, feedback=call.feedback
-        )
-    return contiguity(areas.ids, areas.geometries, crs=areas.crs_wkt, feedback=call.feedback)
+    return None
 
 
 def _other_ids(areas: Areas, key: str) -> tuple[list[str], list[str]] | None:

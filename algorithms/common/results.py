@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ...core.errors import InputError
 from .call import Call
 from .form import Form
 
@@ -78,7 +76,7 @@ def declare_reading(form: Form) -> None:
         "THRESHOLD",
         "Threshold for high and low",
         advanced=True,
-        help="Unset, it is 1 for ratios and the overall value for rates and prevalences.",
+        help="Unset, it is 1 for ratios, and otherwise the overall value.",
     )
     form.number("CONFIDENCE", "Probability that flags an area", 0.95, advanced=True)
     form.number("LEVEL", "Level of the intervals", 0.95, advanced=True)
@@ -108,13 +106,9 @@ def read_reading(call: Call, kind: str | None = None) -> Reading:
 
 
 def read_prefix(call: Call) -> str | None:
-    prefix = call.text("PREFIX").strip().rstrip("_")
-    if prefix and not re.fullmatch(r"[^\W\d]\w{0,39}", prefix):
-        raise InputError(
-            f"PREFIX cannot be '{prefix}'. Start with a letter, and use up to 40 letters, digits "
-            "and underscores."
-        )
-    return prefix or None
+    from ...core.posterior.summary import checked_prefix
+
+    return checked_prefix(call.text("PREFIX"))
 
 
 def start_fit(call: Call, kind: str) -> Feedback:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..feedback import LOGGED, Feedback
+from ..tables.cells import as_ids
 from .distance import check_crowding
 from .graph import Graph
 from .outlines import Outlines
@@ -35,6 +36,7 @@ def contiguity(
 
     `geometries` are shapely's, valid or not; an area with None is an island.
     """
+    ids = as_ids(ids)
     if not 0 <= tolerance < math.inf:
         raise InputError(f"The tolerance must be 0 or more, but is {tolerance:g}.")
     shapes = as_shapes(ids, geometries)

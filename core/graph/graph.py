@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+
+from ..errors import InputError, name_some
+from ..tables.cells import as_ids
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,15 +24,19 @@ class Graph:
     edges: np.ndarray  # (links, 2) positions in `ids`, the smaller first; sorted, each pair once
     weights: np.ndarray  # (links,) positive, in any unit
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "ids", as_ids(self.ids))
+
     @classmethod
     def from_pairs(
         cls, ids: Sequence[str], pairs: ArrayLike, weights: ArrayLike | None = None
     ) -> Graph:
         """`pairs` are positions in `ids`, either way round. A repeated pair counts once."""
-        ends = np.sort(np.asarray(pairs, dtype=np.int64).reshape(-1, 2), axis=1)
-        given = np.ones(len(ends)) if weights is None else np.asarray(weights, dtype=float)
+        ids = as_ids(ids)
+        ends = np.sort(_checked_pairs(pairs, ids), axis=1)
+        given = np.ones(len(ends)) if weights is None else _checked_weights(weights, len(ends))
         _, first = np.unique(ends[:, 0] * len(ids) + ends[:, 1], return_index=True)
-        return cls(tuple(ids), ends[first], given[first])
+        return cls(ids, ends[first], given[first])
 
     @property
     def size(self) -> int:
@@ -78,3 +86,40 @@ class Graph:
     def islands(self) -> np.ndarray:
         """True for each area with no link."""
         return self.part_sizes[self.parts] == 1
+
+
+def _checked_pairs(pairs: ArrayLike, ids: tuple[str, ...]) -> np.ndarray:
+    if len(set(ids)) < len(ids):
+        repeated = (name for name, count in Counter(ids).items() if count > 1)
+        raise InputError(f"The ids repeat {name_some(repeated)}. Give each area its own.")
+    rule = f"Each link is a pair of positions among the ids, from 0 to {len(ids) - 1:,}."
+    try:
+        ends = np.asarray(pairs, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"The pairs are not rows of two numbers. {rule}") from None
+    if ends.size % 2 or (ends.size and ends.ndim > 1 and ends.shape[-1] != 2):
+        raise InputError(f"The pairs have the shape {ends.shape}. {rule}")
+    wrong = ~((ends >= 0) & (ends < len(ids)) & (ends == np.round(ends)))
+    if wrong.any():
+        raise InputError(
+            f"The pairs hold {name_some(f'{x:g}' for x in np.unique(ends[wrong]))}. {rule}"
+        )
+    ends = ends.astype(np.int64).reshape(-1, 2)
+    loops = ends[ends[:, 0] == ends[:, 1], 0]
+    if len(loops):
+        raise InputError(
+            f"An area cannot neighbour itself, as {name_some(ids[k] for k in loops)} does."
+        )
+    return ends
+
+
+def _checked_weights(weights: ArrayLike, links: int) -> np.ndarray:
+    given = np.asarray(weights, dtype=float)
+    if given.shape != (links,):
+        raise InputError(f"There are {links:,} pairs, but {given.size:,} weights.")
+    wrong = given[~(np.isfinite(given) & (given > 0))]
+    if len(wrong):
+        raise InputError(
+            f"A link's weight must be above zero, and not {name_some(f'{x:g}' for x in wrong)}."
+        )
+    return given

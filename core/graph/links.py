@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
-from ..tables.cells import fold, to_labels
+from ..tables.cells import as_ids, fold, to_labels
 from ..tables.ids import locate_ids
 from ..tables.numbers import to_numbers
 from .graph import Graph
@@ -28,6 +28,7 @@ def graph_from_table(
     feedback: Feedback = LOGGED,
 ) -> Graph:
     """Links from `from_id`, `to_id` and `weight`; from any two columns; or from lines alone."""
+    ids = as_ids(ids)
     columns = {fold(name): table[name] for name in table.columns if fold(name) != "fid"}
     weights = columns.pop("weight", None)
     if "from_id" in columns and "to_id" in columns:

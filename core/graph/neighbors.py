@@ -6,14 +6,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import shapely
 
+from ..choices import Parts
 from ..errors import InputError
 from ..feedback import LOGGED, Feedback
+from ..tables.cells import as_ids
 from .contiguity import border_lengths, contiguity
 from .distance import distance_band, k_nearest
 from .graph import Graph
 from .links import without_zero_weights
-from .parts import link_parts
+from .parts import describe_parts, link_parts
 from .ruler import plane_note, ruler_for
 from .rules import Neighbourhood, NeighbourRule, Weighting
 from .shapes import as_shapes, centres, warn_of_missing
@@ -30,6 +33,7 @@ def find_neighbors(
     population_field: str = "population",
     feedback: Feedback = LOGGED,
 ) -> Graph:
+    ids = as_ids(ids)
     by_contact = settings.rule in (NeighbourRule.QUEEN, NeighbourRule.ROOK)
     by_distance = settings.weighting in (Weighting.DISTANCE_DECAY, Weighting.GRAVITY)
     if settings.weighting == Weighting.BORDER_LENGTH and not by_contact:
@@ -66,3 +70,47 @@ def find_neighbors(
             weights = weights * attraction(graph, population, population_field)
         graph = without_zero_weights(Graph(graph.ids, graph.edges, weights), feedback)
     return link_parts(graph, shapes, crs=crs, feedback=feedback) if settings.link_parts else graph
+
+
+def graph_for_model(
+    name: str,
+    ids: Sequence[str],
+    geometries: np.ndarray | None,
+    given: Graph | None,
+    *,
+    parts: Parts,
+    crs: str | None,
+    needed: bool = True,
+    feedback: Feedback = LOGGED,
+) -> Graph:
+    """The links that were `given`, or else the geometry's. `name` is that of the areas.
+
+    A model that has no use for links does not find them `needed`, and can do without geometry.
+    """
+    if given is not None:
+        graph = given
+    elif geometries is None and not needed:
+        return Graph.from_pairs(ids, [])
+    elif geometries is None:
+        raise InputError(
+            f"'{name}' has no geometry, so its neighbours are unknown. Choose a polygon layer, or "
+            "give NEIGHBORS or NEIGHBORS_FILE."
+        )
+    elif shapely.get_dimensions(geometries).max(initial=-1) == 0:
+        k = max(1, min(Neighbourhood.k, len(ids) - 1))
+        feedback.warn(
+            f"'{name}' holds points, so each is linked to its {k} nearest. For other links, run "
+            "Neighbours and give its result as NEIGHBORS."
+        )
+        nearest = Neighbourhood(NeighbourRule.NEAREST, k=k)
+        graph = find_neighbors(ids, geometries, nearest, crs=crs, feedback=feedback)
+    else:
+        graph = contiguity(ids, geometries, crs=crs, feedback=feedback)
+    if parts == Parts.LINK_NEAREST:
+        if geometries is None:
+            raise InputError(
+                f"'{name}' has no geometry, so no part has a nearest. Choose another PARTS."
+            )
+        graph = link_parts(graph, geometries, crs=crs, feedback=feedback)
+    describe_parts(graph, feedback)
+    return graph

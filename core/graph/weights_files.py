@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
+from ..tables.cells import as_ids
 from ..tables.delimited import as_text, find_encoding
 from ..tables.formats import suffix
 from ..tables.reader import read_table
@@ -48,6 +49,7 @@ def read_weights(
     `left_out` are the ids of areas that a selection hides. With the areas' `geometries`, the
     links are also checked against the map. `other_ids` looks up the field that the header names.
     """
+    ids = as_ids(ids)
     file = Path(path).name
     if suffix(path) in (".csv", ".tsv", ".xlsx"):
         table = read_table(path, feedback=feedback)

@@ -29,3 +29,9 @@ LEROUX = (
     "model for spatial dependence. In: Statistical Models in Epidemiology, the Environment, and "
     "Clinical Trials. Springer, 179-191."
 )
+
+
+FAY_HERRIOT = (
+    "Fay RE, Herriot RA (1979). Estimates of income for small places: an application of "
+    "James-Stein procedures to census data. J Am Stat Assoc 74:269-277."
+)

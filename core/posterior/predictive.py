@@ -24,18 +24,21 @@ class PredictiveCheck:
     areas: np.ndarray  # the positions of those with data
     observed: np.ndarray  # (areas,)
     replicated: np.ndarray  # (replicates, areas), simulated from the fit
+    are_counts: bool = True  # otherwise estimates, in any unit
 
     @cached_property
     def outside(self) -> np.ndarray:
         """True where the count lies outside the middle 95% of its simulations."""
         low, high = np.quantile(self.replicated, [0.025, 0.975], axis=0)
+        if not self.are_counts:
+            return (self.observed < low) | (self.observed > high)
         # Counts that were recovered from rates carry rounding error.
         margin = 1e-6 * (1 + self.observed)
         return (self.observed < np.floor(low) - margin) | (self.observed > np.ceil(high) + margin)
 
     @property
     def residuals(self) -> np.ndarray:
-        spread = np.maximum(self.replicated.std(axis=0), 0.1)
+        spread = np.maximum(self.replicated.std(axis=0), 0.1 if self.are_counts else 1e-300)
         return (self.observed - self.replicated.mean(axis=0)) / spread
 
     def features(self) -> pd.DataFrame:
@@ -47,9 +50,17 @@ class PredictiveCheck:
             "Largest count": both.max(axis=1),
             "Standard deviation of the counts": both.std(axis=1),
         }
+        if not self.are_counts:
+            measures = {
+                "Mean of the estimates": both.mean(axis=1),
+                "Smallest estimate": both.min(axis=1),
+                "Largest estimate": both.max(axis=1),
+                "Standard deviation of the estimates": both.std(axis=1),
+            }
         rows = [(name, x[0], *np.quantile(x[1:], [0.025, 0.975])) for name, x in measures.items()]
         table = pd.DataFrame(rows, columns=["feature", "observed", "lo", "hi"])
-        table["agrees"] = table["observed"].round(3).between(table.lo.round(3), table.hi.round(3))
+        ends = table[["observed", "lo", "hi"]].round(3) if self.are_counts else table
+        table["agrees"] = ends["observed"].between(ends["lo"], ends["hi"])
         return table
 
 
@@ -87,12 +98,13 @@ def predictive_checks(posterior: Posterior) -> tuple[PredictiveCheck, ...]:
     observed = np.atleast_2d(arrays["check_observed"])
     replicated = arrays["check_replicated"].reshape(-1, *observed.shape).swapaxes(0, 1)
     checks, labels = [], [quantity.label for quantity in posterior.quantities]
+    counted = posterior.quantities[0].kind != "estimate"
     if len(observed) == 1 < len(labels):  # as release 1.0.0 saved it
         labels = ["All results together"]
     for label, seen, simulated in zip(labels, observed, replicated):
         known = np.flatnonzero(np.isfinite(seen) & np.isfinite(simulated).all(axis=0))
         if len(known):
-            checks.append(PredictiveCheck(label, known, seen[known], simulated[:, known]))
+            checks.append(PredictiveCheck(label, known, seen[known], simulated[:, known], counted))
     return tuple(checks)
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..engines.job import Run
 from ..graph.graph import Graph
+from ..tables.cells import as_ids
 from .archive import ArchiveReader, DamagedError
 from .axes import Axis, CellDraws, Role, Term
 from .posterior import Criteria, Exhibit, Kind, Posterior, Quantity
@@ -116,7 +117,9 @@ def _require(holds: Any, key: str) -> None:
 
 
 def _graph(entry: _Entry) -> Graph:
-    ids = entry.texts("ids")
+    ids = as_ids(
+        entry.items("ids", (str, int, float))
+    )  # the library once saved numbers as they came
     _require(0 < len(ids) == len(set(ids)), "ids")
     edges = entry.array("edges", "iu", (None, 2))
     _require(((edges >= 0) & (edges < len(ids))).all(), "edges")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, figure
 from ..feedback import LOGGED, Feedback
 from .chunks import row_blocks
 from .convergence import verdict_from
@@ -129,8 +130,8 @@ class Summary:
         for each in (each for each in self.quantities if each.quantity.has_flags):
             feedback.info(
                 f"{each.quantity.label}: {each.flagged('high'):,} areas are above "
-                f"{each.threshold:.4g} and {each.flagged('low'):,} are below, with a probability "
-                f"of at least {100 * self.reading.confidence:g}%."
+                f"{figure(each.threshold)} and {each.flagged('low'):,} are below, with a "
+                f"probability of at least {100 * self.reading.confidence:g}%."
             )
 
 
@@ -176,8 +177,18 @@ def check_threshold(threshold: float, kind: str) -> None:
             f"THRESHOLD is {threshold:g}, but a prevalence is a proportion between 0 and 1: "
             "type 0.12 for 12%."
         )
-    if kind != "effect" and threshold <= 0:
+    if kind not in ("effect", "estimate") and threshold <= 0:
         raise InputError(f"THRESHOLD must be above 0 for a {kind}; it is {threshold:g}.")
+
+
+def checked_prefix(text: str) -> str | None:
+    prefix = text.strip().rstrip("_")
+    if prefix and not re.fullmatch(r"[^\W\d]\w{0,39}", prefix):
+        raise InputError(
+            f"PREFIX cannot be '{prefix}'. Start with a letter, and use up to 40 letters, digits "
+            "and underscores."
+        )
+    return prefix or None
 
 
 def fields_of(quantities: tuple[QuantitySummary, ...], prefix: str | None) -> list[ResultField]:
@@ -204,7 +215,8 @@ def _columns(
     columns["raw"] = np.asarray(quantity.raw, dtype=float)
     columns["status"] = np.asarray(quantity.status).astype(object)
     columns["range"] = columns["hi"] - columns["lo"]
-    columns["relprec"] = columns["med"] / np.where(columns["range"] > 0, columns["range"], np.nan)
+    size = np.abs(columns["med"]) if quantity.kind == "estimate" else columns["med"]
+    columns["relprec"] = size / np.where(columns["range"] > 0, columns["range"], np.nan)
     flag = np.where(np.isnan(columns["med"]), np.array(None), "none")
     flag[columns["pabove"] >= reading.confidence] = "high"
     flag[columns["pbelow"] >= reading.confidence] = "low"

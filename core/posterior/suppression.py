@@ -136,6 +136,7 @@ def _fails(
     if policy.rule == Rule.SMALL_NUMBERS:
         return _small(table, ids, prefix, counts, policy, feedback)
     median, width = (_numbers(table, f"{prefix}_{x}", ids) for x in ("med", "range"))
+    median = np.abs(median)  # an estimate below zero can be as precise as one above
     _check_level(table, ids, prefix, width, aliases, feedback)
     if f"{prefix}_ok_prec" in table and f"{prefix}_ok_nchs" in table:
         # An age-adjusted rate that lacks some ages is marked so, however narrow its interval.

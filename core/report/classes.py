@@ -47,14 +47,18 @@ PCHECK_WORDS = ("strongly disagrees", "disagrees", "as 1 area in 25 is by chance
 def diverging(values: np.ndarray, threshold: float, *, log: bool) -> Classes:
     """Seven classes that mirror each other about the threshold, on a log scale if `log`."""
     known = values[np.isfinite(values)]
-    if log and threshold > 0:
+    if log and threshold > 0 and not (known < 0).any():
         reach = _reach(np.log(known[known > 0] / threshold))
         factors = min(_FACTORS, key=lambda steps: abs(math.log(math.log(steps[-1]) / reach)))
         breaks = [threshold / x for x in factors[::-1]] + [threshold * x for x in factors]
     else:
         step = float(f"{_reach(known - threshold) / 5:.1g}")
         breaks = [threshold + step * x for x in (-5, -3, -1, 1, 3, 5)]
-    return Classes(tuple(float(f"{value:.3g}") for value in breaks), DIVERGING)
+    for digits in range(3, 16):  # more than three only where the values are close together
+        rounded = tuple(float(f"{value:.{digits}g}") for value in breaks)
+        if len(set(rounded)) == len(rounded):
+            break
+    return Classes(rounded, DIVERGING)
 
 
 def sequential(values: np.ndarray) -> Classes:

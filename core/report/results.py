@@ -37,7 +37,8 @@ def findings(summary: Summary) -> Iterator[str]:
     if predicted:
         yield f"For {counted(predicted)} with no data, the estimate is the model's prediction."
     if censored:
-        yield f"In {counted(censored)} the count is censored: it is known only within a range."
+        datum = _datum(summary.quantities[0])
+        yield f"In {counted(censored)} the {datum} is censored: it is known only within a range."
 
 
 def maps(summary: Summary, atlas: Atlas | None) -> Iterator[Block]:
@@ -128,10 +129,10 @@ def surprising_areas(summary: Summary, atlas: Atlas | None) -> Iterator[Block]:
         columns, limit = each.columns, PCHECK.breaks[1]
         tail, areas = columns["pcheck"], int(np.isfinite(columns["pcheck"]).sum())
         yield (
-            "Each area's count was predicted from the other areas alone. The pcheck field is the "
-            "probability of a count at least as far out, on either side. A tiny one marks a real "
-            "excess that smoothing has hidden, an area that did not report, or a wrong "
-            f"denominator. It is under {limit} in {counted(int((tail < limit).sum()))}, where "
+            f"Each area's {_datum(each)} was predicted from the other areas alone. The pcheck "
+            "field is the probability of one at least as far out, on either side. A tiny one marks "
+            "a real excess that smoothing has hidden, an area that did not report, or a fault in "
+            f"its data. It is under {limit} in {counted(int((tail < limit).sum()))}, where "
             f"chance would give about {number(limit * areas)}."
         )
         if atlas is not None and not atlas.is_empty:
@@ -143,7 +144,7 @@ def surprising_areas(summary: Summary, atlas: Atlas | None) -> Iterator[Block]:
         if len(rows):
             table = {
                 "Area": np.array(summary.posterior.graph.ids, dtype=object)[rows],
-                "Cases": columns["events"][rows],
+                **({"Cases": columns["events"][rows]} if "events" in columns else {}),
                 "Unsmoothed": [_said(each, value) for value in columns["raw"][rows]],
                 "Smoothed": [_said(each, value) for value in columns["med"][rows]],
                 "pcheck": tail[rows],
@@ -165,6 +166,10 @@ def exhibit_blocks(exhibits: Sequence[Exhibit]) -> Iterator[Block]:
             yield Picture(exhibit.title, png, exhibit.caption, legend)
     for exhibit in exhibits:
         yield Table(exhibit.title, exhibit.table, exhibit.caption, folded=bool(exhibit.plot))
+
+
+def _datum(each: QuantitySummary) -> str:
+    return "estimate" if each.quantity.kind == "estimate" else "count"
 
 
 def _chance(share: float) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import name_some
+from ..errors import figure, name_some
 from ..graph.graph import Graph
 from ..posterior.convergence import GOOD_ESS, GOOD_RHAT
 from ..posterior.posterior import Criteria, Posterior
@@ -27,7 +27,7 @@ _PARTS_LISTED = 25
 _MAX_SETTING = 300
 _ENGINES = {"cmdstan": "CmdStan", "embedded": "embedded Stan"}
 _MEANINGS = {
-    "alpha": "alpha is the overall level, on the model's log or logit scale.",
+    "alpha": "alpha is the overall level, on the scale of the model.",
     "beta": "A beta is a covariate's or category's effect on that scale; 0 is no effect.",
     "sigma": "sigma measures how much the areas truly differ.",
     "sd": "An sd measures how much a set of effects varies.",
@@ -59,16 +59,22 @@ def model_fit(checks: Sequence[PredictiveCheck], criteria: Criteria) -> Iterator
     if checks:
         check = max(checks, key=lambda each: each.outside.mean())
         outside, mean = check.outside, check.replicated.mean(axis=0)
+        noun = "count" if check.are_counts else "estimate"
         yield (
             f"{len(check.replicated)} new data sets were simulated from the fit (a posterior "
-            f"predictive check). {1 - outside.mean():.1%} of the {len(outside):,} real counts lie "
+            f"predictive check). {1 - outside.mean():.1%} of the {len(outside):,} real {noun}s lie "
             "within the middle 95% of their simulations. A share of 95% or more is expected, "
             "because the model has seen these data; much less means that it misses something."
         )
         yield Picture(
-            "Real against fitted counts",
+            f"Real against fitted {noun}s",
             plots.scatter(
-                mean, check.observed, "Fitted count", "Real count", diagonal=True, marked=outside
+                mean,
+                check.observed,
+                f"Fitted {noun}",
+                f"Real {noun}",
+                diagonal=True,
+                marked=outside,
             ),
             "Dots should follow the dashed line. Triangles lie outside their simulations.",
         )
@@ -77,9 +83,9 @@ def model_fit(checks: Sequence[PredictiveCheck], criteria: Criteria) -> Iterator
             plots.scatter(
                 mean,
                 check.residuals,
-                "Fitted count",
+                f"Fitted {noun}",
                 "Real less fitted, in standard deviations",
-                log_x=True,
+                log_x=check.are_counts,
                 marked=outside,
                 y_guide=0,
             ),
@@ -219,7 +225,7 @@ def methods_paragraph(summary: Summary) -> str:
             f"{counted(posterior.run.divergences, 'divergent transition')}"
             + ("." if verdict.converged else "; the fit did not converge.")
         )
-    thresholds = {f"{each.threshold:.4g}" for each in summary.quantities}
+    thresholds = {figure(each.threshold) for each in summary.quantities}
     threshold = thresholds.pop() if len(thresholds) == 1 else "the threshold"
     version = software_versions(posterior.run)["smallarea"]
     return (

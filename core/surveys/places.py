@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
+from ..graph.regions import enclosing_regions
 from ..tables.categories import categorize
 from ..tables.columns import column
 from ..tables.design import Design, build_design
-from ..tables.ids import locate_ids
+from ..tables.ids import area_ids, locate_ids
 from .crosswalk import by_leading_digits
 from .respondents import Survey
 
@@ -49,6 +51,25 @@ class AreaTerms:
     survey_field: str = ""  # the survey's field that matches `ids`
     region_field: str = ""  # the table's field that holds each subarea's region
     enclosing: np.ndarray | None = None  # each subarea's region by the map, or -1
+
+
+def subarea_terms(
+    terms: AreaTerms,
+    region_ids: Sequence[str],
+    *,
+    id_field: str,
+    region_field: str,
+    survey_fields: tuple[str, str],
+    shapes: tuple[np.ndarray, np.ndarray] | None,
+) -> AreaTerms:
+    """`terms`, as those of subareas. Both pairs are for the subareas, and then for the regions."""
+    ids = area_ids(column(terms.table, id_field), id_field)
+    if set(ids) == set(region_ids):
+        field = survey_fields[0] or survey_fields[1]
+        return replace(terms, ids=ids, survey_field=field, region_field=id_field)
+    enclosing = None if shapes is None or region_field else enclosing_regions(*shapes)
+    where: dict[str, Any] = {"region_field": region_field, "enclosing": enclosing}
+    return replace(terms, ids=ids, survey_field=survey_fields[0], **where)
 
 
 def place_respondents(

@@ -68,6 +68,11 @@ class Survey:
         feedback.info(f"Left out {count:,} of {self.size:,} respondents because {reason}.")
         return replace(self, used=self.used & ~rows)
 
+    def in_order(self, traits: Sequence[str]) -> Survey:
+        """With these traits last and in this order, after any other, such as an age."""
+        order = [name for name in self.people if name not in traits] + list(dict.fromkeys(traits))
+        return replace(self, people=self.people[order])
+
     def subset(self, rows: np.ndarray) -> Survey:
         """Only the rows where `rows` is true. Levels keep their numbers."""
         frames = (frame[rows].reset_index(drop=True) for frame in self._frames())

@@ -16,6 +16,22 @@ class EmptyCases(IntEnum):
     NO_DATA = 3
 
 
+class EmptyMeans(IntEnum):
+    """Those of `EmptyCases` that EMPTY_MEANS offers, in its order."""
+
+    NO_DATA = 0
+    CENSORED = 1
+    ZERO = 2
+
+
+class OmittedMeans(IntEnum):
+    """The same for OMITTED_MEANS."""
+
+    ZERO = 0
+    CENSORED = 1
+    NO_DATA = 2
+
+
 @dataclass(frozen=True)
 class CaseFields:
     area: str  # empty where the cases are points

@@ -18,6 +18,7 @@ DASHES = frozenset({"-", "--", "\u2013", "\u2014"})
 # Statements that there is no value, as CDC WONDER, the Census Bureau and Eurostat make them.
 NO_DATA_MARKS = DASHES | frozenset(
     {"missing", "not applicable", "not available", "no data", "unreliable", "n", "(x)", "(na)"}
+    | {"data not available"}
     | {"..", "...", "\u2026", "**", "***", "****", "*****", ":"}
 )
 WITHHELD_MARKS = frozenset(
@@ -75,6 +76,11 @@ def as_array(values: Iterable[Any]) -> np.ndarray:
         return np.asarray(values)
     listed = list(values)
     return np.fromiter(listed, dtype=object, count=len(listed))
+
+
+def as_ids(ids: Iterable[Any]) -> tuple[str, ...]:
+    """As text, and by position: a pandas Series would look a position up among its labels."""
+    return tuple(each if type(each) is str else to_label(each) or "" for each in ids)
 
 
 def distinct_labels(values: Iterable[Any]) -> tuple[np.ndarray, list[str]]:

@@ -13,7 +13,7 @@ from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
 from .categories import categorize
 from .cells import EMPTY_MARKS, NO_DATA_MARKS, WITHHELD_MARKS, as_array, distinct_labels, fold
-from .columns import distinct_names
+from .columns import column, distinct_names
 from .numbers import in_areas, is_number, to_numbers, unflagged
 from .plausible import refuse_missing_codes
 
@@ -56,6 +56,17 @@ def build_design(
     elif informative.any():
         _check_estimable(design.names, design.values[informative], "areas with data")
     return design
+
+
+def read_covariates(
+    table: pd.DataFrame,
+    names: Sequence[str],
+    ids: Sequence[str],
+    informative: np.ndarray,
+    feedback: Feedback,
+) -> Design:
+    covariates = {name: column(table, name) for name in names}
+    return build_design(covariates, ids, informative=informative, feedback=feedback)
 
 
 def _columns(

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from ..choices import STANDARD_NAMES, Standard
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
 from .ages import age_bands
 from .banding import MOST_CODES
+from .columns import column
+from .numbers import to_numbers
 
 SOURCES = {
     Standard.US_2000: (
@@ -114,3 +117,11 @@ def band_limits(bands: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
 def are_band_codes(bands: Sequence[str]) -> bool:
     """A few bare numbers are codes of bands. A long run of them is single years of age."""
     return len(bands) <= MOST_CODES and all(band.isdecimal() for band in bands)
+
+
+def own_standard(table: pd.DataFrame, feedback: Feedback = LOGGED) -> dict[str, float]:
+    """From a table with the columns age and population."""
+    ages = column(table, "age").astype(str).tolist()
+    if len(set(ages)) < len(ages):
+        raise InputError("STANDARD_TABLE repeats an age band. Give one row for each.")
+    return dict(zip(ages, to_numbers(column(table, "population"), "population", feedback=feedback)))

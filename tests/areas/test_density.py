@@ -1,4 +1,4 @@
-"""stan/area.stan, with its change of variable, against a plain dense statement of each model."""
+"""stan/area.stan, with its change of variable, against a dense statement and the reference."""
 
 import json
 import subprocess
@@ -24,6 +24,7 @@ from smallarea.core.models.area.reparameterize.job import AreaProgram, prepare, 
 from smallarea.core.models.area.settings import AreaModel
 from smallarea.core.tables.counts import Counts
 from smallarea.core.tables.design import Design
+from smallarea.tests.support.reference import area_data, gaps_from_reference, reference_program
 
 NAN = np.nan
 # Two parts, shuffled together, and the island 4. Area 5 has no data; 2 and 7 are censored.
@@ -153,19 +154,34 @@ class Case:
         total += np.linalg.slogdet([self.effects(point + s) - self.effects(point) for s in steps])[
             1
         ]
-        return total + self.unused_means(point[:hypers], loose), eta
+        means, sds = self.unused_means(point[:hypers], loose)
+        return total + stats.norm(0, sds).logpdf(means).sum(), eta
 
     def unused_means(self, free, loose):
-        """Any proper density on these integrates to one, and leaves the rest as it is."""
+        """With their sds. Any proper density on them leaves the rest as it is."""
         stand_in, (field, noise, spatial) = self.program.stand_in, self.problem.hyper.scales(free)
         w, borrowed = stand_in.w[stand_in.bin], stand_in.borrowed[stand_in.bin]
         variance = 1 / (1 - spatial + spatial * borrowed + field**2 * w / (1 + noise**2 * w))
         means = [loose[group].mean() for group in self.zero_sum_groups()]
-        return (
-            stats.norm(0, stand_in.idle_sd[: len(means)] * variance.mean() ** 0.5)
-            .logpdf(means)
-            .sum()
-        )
+        return np.array(means), stand_in.idle_sd[: len(means)] * variance.mean() ** 0.5
+
+    def restated(self, point):
+        """In the parameters of stan/reference/area.stan."""
+        raw, hypers = self.unpack(point), self.sizes["sigma"] + self.sizes["rho"]
+        gamma, loose, theta = np.split(self.effects(point), [2, 2 + N])
+        x, unused = self.centred(loose), np.divide(*self.unused_means(point[:hypers], loose))
+        if self.smoother in (Smoother.LEROUX, Smoother.EXCHANGEABLE):
+            # The field's mean was part of the intercept. Given their sum, it is normal.
+            variance = raw["sigma"][0] ** 2 / N / (1 - raw["rho"].sum())
+            share = variance / (variance + 2.0**2)
+            mean = share * (gamma[0] + 1) + 2.0 * np.sqrt(share) * unused[0]
+            gamma, x = gamma - [mean, 0], x + mean / raw["sigma"][0]
+        else:
+            for group, value in zip(self.zero_sum_groups(), unused):
+                x[group] += value / np.sqrt(len(group))
+        order = stan_order(self.problem)
+        effects = {"gamma": gamma, "x": x[order], "theta": theta[order] if len(theta) else theta}
+        return {"sigma": raw["sigma"], "rho": raw["rho"], **effects}, []
 
 
 @pytest.mark.parametrize("smoother", Smoother)
@@ -192,6 +208,9 @@ def test_density_gradient_and_derived_effects(smoother, parts, binomial, prior):
     raw = {name: np.array([[case.unpack(p)[name] for p in points]]) for name in case.sizes}
     derived = case.program.derive(StanDraws(raw, None), LOGGED)
     assert pytest.approx(np.array(etas), abs=1e-5) == derived.eta.T
+
+    reference = reference_program("area", area_data(case.problem))
+    assert np.ptp(gaps_from_reference(case.stan, reference, case.restated, points)) < 1e-5
 
 
 @pytest.mark.parametrize("smoother", Smoother)

@@ -8,6 +8,7 @@ from smallarea.core.choices import Method, Smoother
 from smallarea.core.models.groups.settings import Variant
 from smallarea.core.models.regional.settings import FieldKind, Link
 from smallarea.tests.calibration.areas import area_counts
+from smallarea.tests.calibration.estimates import published
 from smallarea.tests.calibration.groups import adjusted_rates, by_group
 from smallarea.tests.calibration.surveys import joint, prevalence
 
@@ -35,6 +36,8 @@ def _area_families(method, ending):
 FAMILIES = {
     **_area_families(Method.MCMC, ""),
     **_area_families(Method.FAST, "_fast"),
+    "estimates": Family(partial(published, method=Method.MCMC)),
+    "estimates_fast": Family(partial(published, method=Method.FAST), coverage_only=True),
     "groups": Family(partial(by_group, variant=Variant.MULTIVARIATE_CAR)),
     "groups_no_car": Family(partial(by_group, variant=Variant.NO_CAR)),
     "groups_glmm": Family(partial(by_group, variant=Variant.GLMM)),

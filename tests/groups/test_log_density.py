@@ -1,4 +1,4 @@
-"""Each program's density against a dense statement of the model in its own parameters.
+"""Each program's density against a dense statement of the model, and against the reference.
 
 The sampler's space is mapped to the model's by `transform.effects`, whose Jacobian is taken
 numerically. So these tests also hold the numpy maps to the Stan ones.
@@ -18,6 +18,12 @@ from smallarea.core.models.groups.data import Censored, GroupTotals
 from smallarea.core.models.groups.reparameterize.job import nested_job, single_job
 from smallarea.core.models.groups.reparameterize.transform import effects
 from smallarea.core.models.groups.settings import GroupModel, Variant
+from smallarea.tests.support.reference import (
+    gaps_from_reference,
+    groups_data,
+    reference_program,
+    sds_and_root,
+)
 
 stanli = pytest.importorskip("stanli")
 
@@ -142,7 +148,22 @@ def gaps_from_dense(job, totals, region, model):
         lower = [each[np.tril_indices(len(each))] for each in covariances]
         return np.concatenate([alpha, *lower, *map(np.ravel, fields), spare])
 
-    def reference(free):
+    def restated(free):
+        """In the parameters of stan/reference/groups.stan."""
+        alpha, covariances, fields, spare = model_space(free)
+        to_basis = np.linalg.inv(CONTRASTS) if data["K"] > 1 else np.eye(1)
+        sds, correlations, roots = zip(
+            *(sds_and_root(to_basis @ x @ to_basis.T) for x in covariances)
+        )
+        z = [np.linalg.solve(root, to_basis @ x.T).T for root, x in zip(roots, fields)]
+        none = np.zeros((0, data["K"]))
+        parameters = {"alpha": alpha, "sd": np.array(sds), "L": np.array(correlations)}
+        parameters.update(z_mu=z[0], z_v=z[1] if nested else none, x_omega=none)
+        if model.spatial:
+            parameters["x_omega"] = z[-1] + unused @ spare.reshape(-1, data["K"])
+        return parameters, []
+
+    def dense(free):
         *parameters, spare = model_space(free)
         jacobian = [(flat(free + h) - flat(free - h)) / 2e-5 for h in 1e-5 * np.eye(len(free))]
         density = dense_density(
@@ -157,7 +178,9 @@ def gaps_from_dense(job, totals, region, model):
     assert program.log_prob_grad(points[0])[1] @ direction == pytest.approx(
         (ahead - behind) / 2, 1e-5
     )
-    return [program.log_prob_grad(point)[0] - reference(point) for point in points]
+    plain = reference_program("groups", groups_data(totals, GRAPH, region, model))
+    assert np.ptp(gaps_from_reference(program, plain, restated, points)) < 1e-5
+    return [program.log_prob_grad(point)[0] - dense(point) for point in points]
 
 
 def survey_totals(areas):

@@ -1,4 +1,4 @@
-"""stan/joint.stan against a dense statement of the model, respondent by respondent."""
+"""stan/joint.stan against a dense statement, respondent by respondent, and the reference."""
 
 from dataclasses import replace
 
@@ -21,6 +21,12 @@ from smallarea.core.models.joint.reparameterize.raw_field import RawField
 from smallarea.core.models.joint.reparameterize.stand_in import find_stand_in
 from smallarea.core.models.joint.settings import JointModel
 from smallarea.core.surveys.fields import SurveyFields
+from smallarea.tests.support.reference import (
+    gaps_from_reference,
+    joint_data,
+    reference_program,
+    sds_and_root,
+)
 
 AREAS, AGES, J, REFERENCE = 36, 4, 4, 2
 PARTS = [np.arange(32), np.arange(32, 35), np.array([35])]
@@ -134,6 +140,28 @@ def values_at(program, points, place, own):
     return {**{name: fit[name] for name in names}, "covariance": root @ root.swapaxes(1, 2)}
 
 
+def restated(at, data, parts):
+    """In the parameters of stan/reference/joint.stan, whose first loadings are positive."""
+    sds, correlation, root = sds_and_root(at["covariance"])
+    x = at["x"].copy()
+    for part in PARTS[: 2 if parts == Parts.AVERAGE_ZERO else 1]:  # the unused means' scale
+        x[part] += x[part].mean() * (len(part) ** -0.5 - 1)
+    found = {"coefficients": at["coefficients"], "sd_eta": sds, "L_eta": correlation}
+    found["z_eta"] = np.linalg.solve(root, at["waves"].T).T
+    for loading, scale, name, factor in (
+        ("lambda", "sigma_v", "x_v", x),
+        ("kappa", "sigma_u", "z_u", at["region_normal"]),
+    ):
+        first = at[loading][0]
+        found.update({scale: abs(first), name: np.sign(first) * factor})
+        found[f"{loading}_rest"] = at[loading][1:] / first
+    found.update(sd_own=at.get("own_sd", []), z_own=np.zeros((0, J)))
+    if "own" in at:
+        covariance = data.own_directions * at["own_sd"] ** 2 @ data.own_directions.T
+        found["z_own"] = np.linalg.solve(np.linalg.cholesky(covariance), at["own"].T).T
+    return found, []
+
+
 @pytest.mark.parametrize(
     ("priors", "parts", "local", "clarity", "own"),
     [
@@ -164,7 +192,8 @@ def test_log_density_is_the_models_up_to_a_constant(
     expected = centre @ raw_covariance(region_graph(graph), REGION_PARTS) @ centre
     np.testing.assert_allclose(basis @ basis.T, expected, atol=1e-9)
 
-    gaps, size = [], program.n_unconstrained
+    gaps, from_reference, size, known = [], [], program.n_unconstrained, {}
+    reference = reference_program("joint", joint_data(data, model, basis, np.arange(J)))
     for point in np.random.default_rng(1).normal(0, 1.2, (3, size)):
         nudged = point + 1e-5 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
         values = values_at(program, nudged, job.data["walk_place"] - 1, own)
@@ -172,11 +201,17 @@ def test_log_density_is_the_models_up_to_a_constant(
         flat = np.hstack([each.reshape(len(nudged), -1) for each in free.values()])
         jacobian = np.linalg.slogdet(flat[1 : size + 1] - flat[size + 1 :])[1]
         at = {name: each[0] for name, each in values.items()}
+        for k, each in enumerate(nudged):
+            known[each.tobytes()] = restated({x: values[x][k] for x in values}, data, parts)
+        from_reference += [
+            *gaps_from_reference(program, reference, lambda x: known[x.tobytes()], [point])
+        ]
         log_density, gradient = program.log_prob_grad(point)
         gaps.append(log_density - jacobian - dense_log_density(case, at, basis, model))
         around = np.array([program.log_prob_grad(each)[0] for each in nudged[1:]])
         np.testing.assert_allclose(gradient, (around[:size] - around[size:]) / 2e-5, atol=1e-5)
     assert np.ptp(gaps) < 1e-6
+    assert np.ptp(from_reference) < 1e-5
 
 
 def test_weights_unit_and_row_order_leave_the_data_unchanged(case, log):

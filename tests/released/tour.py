@@ -12,6 +12,7 @@ class Tour:
     def __init__(self, folder):
         self.folder, self.results = folder, {}
         self._counts(), self._adjusted(), self._survey(), self._groups(), self._joint()
+        self._estimates()
 
     def fields(self):
         """{"run/OUTPUT": its fields}"""
@@ -53,6 +54,10 @@ class Tour:
         self.run("import_table", FILE=wide)
         self.run("join_table", INPUT=areas, TABLE=wide, TABLE_ID="id")
         self.run("reshape_population", INPUT=wide, COLUMNS="young;old")
+
+    def _estimates(self):
+        given = {"ESTIMATE": "income", "ERROR": "margin", "ERROR_KIND": 1, "SCALE": 1}
+        self.run("smooth_estimates", INPUT=self.example(5)["OUTPUT"], **given)
 
     def _adjusted(self):
         made = self.example(3)

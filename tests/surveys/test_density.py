@@ -1,6 +1,6 @@
-"""Both survey programs against a dense statement of the model, respondent by respondent.
+"""stan/regional.stan against a dense statement, respondent by respondent, and the reference.
 
-The programs sample standardised variables. So the statement is in the paper's own parameters, and
+The program samples standardised variables. So the statement is in the paper's own parameters, and
 the Jacobian of the map from the one to the other is taken by differences.
 """
 
@@ -23,6 +23,12 @@ from smallarea.core.models.regional.reparameterize import job as jobs
 from smallarea.core.models.regional.reparameterize.layout import lay_out
 from smallarea.core.models.regional.settings import FieldKind, Link, RegionalModel, Variant
 from smallarea.tests.support import small_survey as small
+from smallarea.tests.support.reference import (
+    gaps_from_reference,
+    reference_program,
+    regional_data,
+    sds_and_root,
+)
 from smallarea.tests.support.small_survey import AGES, COUNTIES, GRAPH, PARTS, RACES
 
 PEOPLE = small.respondents()
@@ -52,13 +58,20 @@ class Case:
         self.model, self.published = model, model.priors == Priors.AS_PUBLISHED
         self.terms, totals, *_ = prepare(GRAPH, small.read(PEOPLE), model, small.AREA_TERMS)
         self.field = fields.regional_field(self.terms, LOGGED)
-        self.layout = lay_out(self.terms, totals)
+        self.layout, self.known = lay_out(self.terms, totals), {}
         job = jobs.build_job(self.terms, self.field, totals, self.layout, Sampling(), LOGGED)
         self.stan = stanli.Model(job.program, data=dict(job.data), include_paths=[STAN_FOLDER])
+        data = regional_data(self.terms, totals, self.field.kind)
+        self.reference = reference_program("regional", data)
         self.centre = np.mean([self.stan.unconstrain(start) for start in job.inits], axis=0)
 
-    def statement(self, point):
-        """The log density in the paper's parameters, and those parameters as one vector."""
+    def values_at(self, point):
+        """Stan's values, the reported parameters, and the effects. Both checks need each point."""
+        if point.tobytes() not in self.known:
+            self.known[point.tobytes()] = self.read(point)
+        return self.known[point.tobytes()]
+
+    def read(self, point):
         still = {"warmup": 0, "adapt_engaged": False, "step_size": 1e-300, "max_depth": 1}
         drawn = self.stan.sample(chains=1, samples=1, inits=point, refresh=0, **still)
         values = {name: drawn[name][None] for name in drawn.variables}
@@ -69,6 +82,54 @@ class Case:
         fixed, waves, w = np.split(effects, [self.terms.walk_start, self.terms.field_start])
         walk, w = walk_basis(3) @ waves.reshape(3, 2).T, w.reshape(-1, 7).T
         assert walk.sum(axis=0) == pytest.approx(0, abs=1e-12)
+        return {name: value[0, 0] for name, value in values.items()}, named, fixed, walk, w
+
+    def restated(self, point):
+        """In the parameters of stan/reference/regional.stan."""
+        values, named, fixed, walk, w = self.values_at(point)
+        sds, correlation, root = sds_and_root(self.covariance(named, "age_", 3, 1)[0])
+        steps = np.linalg.solve(root, np.diff(walk, axis=0).T).T
+        found = {"fixed": fixed, "z_gamma": steps, "sd_gamma": sds, "L_gamma": correlation}
+        found.update(z_w=w, sd_w=[], L_w=np.eye(1), nu=[], lambda_linked=[], rho=[])
+        if not w.size:
+            return found, []
+        found["sd_w"], found["L_w"], root = sds_and_root(
+            self.covariance(named, "", w.shape[1], 1)[0]
+        )
+        z, spare = np.linalg.solve(root, w.T).T, []
+        if self.field.kind == FieldKind.BYM2:
+            found["rho"] = mix = values["mix"]
+            among = (1 - mix) * np.eye(7) + mix * spatial_covariance(self.model.parts)
+            found["z_w"] = np.linalg.solve(np.linalg.cholesky(among), z)
+            spare = [] if self.field.is_dense else self.spatial_part_given(w, values)
+        else:
+            if self.field.kind == FieldKind.ADAPTIVE_LEROUX:
+                own = values["lambda"]
+                found.update(nu=values["nu"], lambda_linked=own[:6])
+                precision = np.diag(1 - own + own * LINKS.sum(axis=1)) - np.outer(own, own) * LINKS
+            else:
+                found["rho"] = mix = values["mix"]
+                precision = (1 - mix) * np.eye(7) + mix * LAPLACIAN
+            found["z_w"] = np.linalg.cholesky(precision).T @ z
+        return found, spare
+
+    def spatial_part_given(self, w, values):
+        """The sparse form's raw CAR, which the reference integrates out, as standard normals."""
+        mix, root = values["mix"][0], values["field_sd"][:, None] * values["field_corr"]
+        rank = np.argsort(self.layout.groups) if w.shape[1] > 1 else [0]
+        to_phi, precision = self.spatial_part(np.eye(7))[0], np.zeros((7, 7))
+        for part in PARTS:
+            block = LAPLACIAN[np.ix_(part, part)]
+            scale = stats.gmean(np.diag(np.linalg.pinv(block, 1e-10))) if len(part) > 1 else 0
+            precision[np.ix_(part, part)] = scale * block + 1 / len(part)
+        precision += mix / (1 - mix) * to_phi.T @ to_phi
+        pull = mix**0.5 / (1 - mix) * to_phi.T @ np.linalg.solve(root[rank], w.T).T
+        gap = values["smooth_raw"] - np.linalg.solve(precision, pull)
+        return (np.linalg.cholesky(precision).T @ gap).ravel()
+
+    def statement(self, point):
+        """The log density in the paper's parameters, and those parameters as one vector."""
+        values, named, fixed, walk, w = self.values_at(point)
 
         of_steps, total, natural = self.covariance(named, "age_", 3, rate=2.3)
         total += stats.multivariate_normal(cov=of_steps).logpdf(np.diff(walk, axis=0)).sum()
@@ -80,7 +141,7 @@ class Case:
             town = COUNTIES["urbanity"] == "town"
             county = named["beta_poverty"] * poverty + named["beta_urbanity_town"] * town
             eta += county.to_numpy()[COUNTY] + w[COUNTY // 2, RACE * (w.shape[1] > 1)]
-            density, more = self.regional(w, named, {k: v[0, 0] for k, v in values.items()})
+            density, more = self.regional(w, named, values)
             total, natural = total + density, natural + more
         chance = np.exp(eta) if self.model.link == Link.LOG else special.expit(eta)
         total += WEIGHT @ stats.bernoulli.logpmf(PEOPLE["ill"], chance) + self.fixed_prior(named)
@@ -181,6 +242,7 @@ def test_the_log_density_and_its_slope_are_the_models(settings, large, monkeypat
     in_stan = [case.stan.log_prob_grad(point)[0] for point in points]
     assert np.diff(in_stan) == pytest.approx(np.diff([*map(case.expected, points)]), abs=1e-4)
 
+    assert np.ptp(gaps_from_reference(case.stan, case.reference, case.restated, points)) < 1e-4
     step = 1e-6 * rng.normal(size=len(case.centre))
     ahead, behind = (case.stan.log_prob_grad(points[0] + s)[0] for s in (step, -step))
     assert case.stan.log_prob_grad(points[0])[1] @ step == pytest.approx(

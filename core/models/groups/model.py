@@ -51,6 +51,18 @@ class Respondents:
         return {field: self.survey.levels(field) for field in self.survey.people}
 
 
+def region_of_survey(
+    given: str, region_field: str, survey_has_it: bool, geography: Geography, feedback: Feedback
+) -> str:
+    """The survey's field of regions: the one `given`, or else one named as the areas' is."""
+    if given and not region_field:
+        raise InputError("SURVEY_REGION needs the areas' regions too: choose REGION_FIELD.")
+    if given or not (geography.regions and survey_has_it):
+        return given
+    feedback.info(f"The survey's '{region_field}' is taken as each respondent's region.")
+    return region_field
+
+
 def place_respondents(
     survey: Survey, geography: Geography, region_field: str = "", feedback: Feedback = LOGGED
 ) -> Respondents:

@@ -1,0 +1,232 @@
+"""The models of data by area, for frames.
+
+Arguments are the toolbox's parameters in lower case. `**options` are those of `Options`.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..choices import ErrorKind, Smoother, chosen
+from ..errors import InputError
+from ..models import adjusted_rate, estimates
+from ..models.area import model as area
+from ..models.area.settings import AreaModel
+from ..models.groups.report import age_table, area_reliability
+from ..models.groups.settings import GroupModel, Variant
+from ..tables.age_counts import read_age_counts
+from ..tables.area_counts import exposure_field, read_area_counts
+from ..tables.case_fields import CaseFields, EmptyCases, EmptyMeans, OmittedMeans
+from ..tables.design import read_covariates
+from ..tables.estimates import read_estimates
+from ..tables.standard import own_standard
+from ..tables.tally import CaseTables
+from .areas import Areas
+from .arguments import Choice, Options, Several, as_table, joined, passing, several
+from .result import Result
+
+
+def smooth_risk(
+    frame: pd.DataFrame,
+    observed: str,
+    expected: str = "",
+    *,
+    population: str = "",
+    covariates: Several = (),
+    model: Choice = "bym2",
+    method: Choice = "mcmc",
+    empty_means: Choice = "no data",
+    censor_min: int = CaseFields.censor_min,
+    censor_max: int = CaseFields.censor_max,
+    prior_sd: str = AreaModel.prior_sd,
+    prior_sd_unstructured: str = AreaModel.prior_sd_unstructured,
+    prior_mix: str = AreaModel.prior_mix,
+    **options: Any,
+) -> Result:
+    """Relative risks, from observed cases and expected cases or people. The fields are rr_*."""
+    areas = Areas(frame, "ratio", Options(**options))
+    settings = AreaModel(model, areas.options.parts, prior_sd, prior_sd_unstructured, prior_mix)
+    base = exposure_field(expected, population, areas.feedback)
+    fields = CaseFields("", observed, base, **_withheld(empty_means, censor_min, censor_max))
+    data = read_area_counts(
+        areas.table, areas.ids, fields, bool(expected), several(covariates), areas.feedback
+    )
+    fit = area.smooth_risk(
+        areas.graph(needed=settings.smoother != Smoother.EXCHANGEABLE),
+        data.observed,
+        expected=data.expected,
+        population=data.population,
+        exposure_field=base,
+        covariates=data.covariates,
+        model=settings,
+        method=method,
+        **areas.fitting,
+    )
+    return Result(areas, fit)
+
+
+def smooth_rate(
+    frame: pd.DataFrame,
+    observed: str,
+    population: str,
+    *,
+    likelihood: Choice = "poisson",
+    per: float = 100_000,
+    covariates: Several = (),
+    model: Choice = "bym2",
+    method: Choice = "mcmc",
+    empty_means: Choice = "no data",
+    censor_min: int = CaseFields.censor_min,
+    censor_max: int = CaseFields.censor_max,
+    prior_sd: str = AreaModel.prior_sd,
+    prior_sd_unstructured: str = AreaModel.prior_sd_unstructured,
+    prior_mix: str = AreaModel.prior_mix,
+    **options: Any,
+) -> Result:
+    """Cases for every `per` people. The fields are rt_*."""
+    areas = Areas(frame, "rate", Options(**options))
+    settings = AreaModel(model, areas.options.parts, prior_sd, prior_sd_unstructured, prior_mix)
+    fields = CaseFields("", observed, population, **_withheld(empty_means, censor_min, censor_max))
+    data = read_area_counts(
+        areas.table, areas.ids, fields, False, several(covariates), areas.feedback
+    )
+    fit = area.smooth_rate(
+        areas.graph(needed=settings.smoother != Smoother.EXCHANGEABLE),
+        data.observed,
+        data.exposure,
+        likelihood=likelihood,
+        per=per,
+        exposure_field=population,
+        covariates=data.covariates,
+        model=settings,
+        method=method,
+        **areas.fitting,
+    )
+    return Result(areas, fit)
+
+
+def smooth_estimates(
+    frame: pd.DataFrame,
+    estimate: str,
+    error: str = "",
+    *,
+    error_kind: Choice = "standard error",
+    lower: str = "",
+    upper: str = "",
+    interval_level: float = 0.95,
+    scale: Choice = "as given",
+    covariates: Several = (),
+    model: Choice = "bym2",
+    method: Choice = "mcmc",
+    prior_sd: str = "",
+    prior_sd_unstructured: str = "",
+    prior_mix: str = AreaModel.prior_mix,
+    **options: Any,
+) -> Result:
+    """Published estimates with their errors, or their intervals. The fields are es_*."""
+    areas = Areas(frame, "estimate", Options(**options))
+    priors = prior_sd, prior_sd_unstructured, prior_mix
+    settings = estimates.EstimatesModel(model, areas.options.parts, *priors, scale=scale)
+    given = read_estimates(
+        areas.table,
+        areas.ids,
+        estimate,
+        error=error,
+        error_kind=chosen(ErrorKind, error_kind, "error_kind"),
+        lower=lower,
+        upper=upper,
+        interval_level=interval_level,
+        feedback=areas.feedback,
+    )
+    known = ~np.isnan(given.values)
+    fit = estimates.smooth_estimates(
+        areas.graph(needed=settings.smoother != Smoother.EXCHANGEABLE),
+        given,
+        covariates=read_covariates(
+            areas.table, several(covariates), areas.ids, known, areas.feedback
+        ),
+        model=settings,
+        method=method,
+        **areas.fitting,
+    )
+    return Result(areas, fit)
+
+
+def smooth_adjusted_rate(
+    frame: pd.DataFrame,
+    table: pd.DataFrame,
+    *,
+    table_id: str,
+    age_field: str,
+    cases: str = "",
+    population: str = "",
+    standard: Choice = "US 2000",
+    standard_table: pd.DataFrame | None = None,
+    per: float = 100_000,
+    population_table: pd.DataFrame | None = None,
+    population_id: str = "",
+    population_count: str = "",
+    population_fields: str = "",
+    omitted_means: Choice = "zero",
+    filter: Any = None,
+    population_filter: Any = None,
+    recode: Several = "",
+    age_breaks: Several = "",
+    age_in_years: bool = False,
+    find_totals: bool = True,
+    empty_means: Choice = "no data",
+    censor_min: int = CaseFields.censor_min,
+    censor_max: int = CaseFields.censor_max,
+    model: Choice = "multivariate car",
+    priors: Choice = "weakly informative",
+    **options: Any,
+) -> Result:
+    """Age-adjusted rates, as rt_*, from cases by area and age. `tables["cells"]` is by age."""
+    areas, separate = Areas(frame, "rate", Options(**options)), population_table is not None
+    settings = GroupModel(model, priors, areas.options.parts)
+    people = population_count if separate and population_count else population
+    if settings.variant == Variant.GLMM or not people or not (cases or separate):
+        raise InputError(
+            "Give cases and population, or else a population_table with its population_count; "
+            "and as the model, 'multivariate car' or 'no car'."
+        )
+    fields = CaseFields(
+        table_id,
+        cases,
+        people,
+        strata=(age_field,),
+        population_area=(population_id or table_id) if separate else "",
+        omitted=EmptyCases[chosen(OmittedMeans, omitted_means, "omitted_means").name],
+        rules=joined(recode),
+        renames=population_fields,
+        age=age_field,
+        age_breaks=joined(age_breaks),
+        age_in_years=age_in_years,
+        find_totals=find_totals,
+        **_withheld(empty_means, censor_min, censor_max),
+    )
+    tables = CaseTables(
+        as_table(table, "table"),
+        as_table(population_table, "population_table") if separate else None,
+        passing(table, filter),
+        passing(population_table, population_filter, "population_filter"),
+    )
+    if standard_table is not None:
+        standard = own_standard(as_table(standard_table, "standard_table"), areas.feedback)
+    rows = read_age_counts(areas.ids, tables, fields, areas.feedback)[0]
+    fit = adjusted_rate.smooth_adjusted_rate(
+        areas.graph(), rows, standard, per=per, model=settings, **areas.fitting
+    )
+    result, prefix = Result(areas, fit), areas.prefix or "rt"
+    for name, values in area_reliability(fit, areas.feedback).items():
+        result.columns[f"{prefix}_{name}"] = values.to_numpy()
+    result.tables["cells"] = age_table(fit, areas.id_field, age_field, prefix, areas.options.level)
+    return result
+
+
+def _withheld(empty_means: Choice, least: int, most: int) -> dict[str, Any]:
+    empty = EmptyCases[chosen(EmptyMeans, empty_means, "empty_means").name]
+    return {"empty": empty, "censor_min": least, "censor_max": most}

@@ -1,0 +1,245 @@
+"""Smooths published estimates that come with errors (Fay and Herriot 1979)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..choices import Method, Scale
+from ..engines.job import Sampling
+from ..errors import InputError, figure
+from ..feedback import LOGGED, Feedback
+from ..graph.graph import Graph
+from ..latent.description import said
+from ..latent.normal import NormalLikelihood
+from ..latent.priors import SdPrior
+from ..posterior.posterior import Findings, Posterior, Quantity
+from ..posterior.predictive import check_arrays, spaced_draws
+from ..tables.design import Design
+from ..tables.estimates import Estimates
+from ..tables.numbers import in_areas
+from .area.effects import AreaEffects, AreaLevelModel
+from .area.settings import AreaModel
+from .checks import FEWEST_AREAS
+from .fit import Drawn, Results, fit
+from .surprise import Surprise, outlying
+
+_SCALES = dict(zip(Scale, ("as given", "on the log scale", "on the logit scale")))
+_NEAREST = 20  # estimates, whose errors stand in for an open-ended one's
+_CASES_AT_LIMIT = -np.log(0.025)  # the upper end of the 95% interval for no case
+_ROUGH_ERROR, _ROUGH_SHARE = 0.5, 0.25  # on a log scale, that is the error of four cases
+_LACKING_SHARE = 0.1
+_SHIFT_ERRORS, _SHIFT_SDS = 3.0, 0.25
+_KNOWN_ERRORS = (
+    "Each error is taken as known. Where one was itself estimated from a handful of respondents, "
+    "it can be far too small, and the smoothed interval is then too narrow as well."
+)
+
+
+@dataclass(frozen=True)
+class EstimatesModel(AreaModel):
+    """Priors are in the unit of the chosen scale. An empty one suits the estimates' spread."""
+
+    prior_sd: str = ""
+    prior_sd_unstructured: str = ""
+    scale: Scale = Scale.AS_GIVEN
+
+
+def smooth_estimates(
+    graph: Graph,
+    estimates: Estimates,
+    *,
+    covariates: Design | None = None,
+    model: EstimatesModel = EstimatesModel(),
+    method: Method = Method.MCMC,
+    sampling: Sampling = Sampling(),  # noqa: B008
+    feedback: Feedback = LOGGED,
+) -> Posterior:
+    """The results are in the estimates' own unit, whatever the scale."""
+    given = graph, estimates, covariates, model, method, sampling
+    return fit(PublishedEstimates(*given, feedback), feedback)
+
+
+class PublishedEstimates(AreaLevelModel):
+    ID = "smooth_estimates"
+    IF_PRIOR_BINDS = "Leave PRIOR_SD empty, or give a vaguer one in the unit of the chosen SCALE."
+    likelihood: NormalLikelihood
+
+    def __init__(
+        self,
+        graph: Graph,
+        estimates: Estimates,
+        covariates: Design | None,
+        settings: EstimatesModel,
+        method: Method,
+        sampling: Sampling,
+        feedback: Feedback,
+    ) -> None:
+        self.estimates, self.scale = estimates, settings.scale
+        self.whole = _check(estimates, settings.scale, graph, feedback)
+        z, s, self.rules = on_scale(estimates, settings.scale, self.whole, graph.ids)
+        for rule in self.rules:
+            feedback.info(rule)
+        likelihood = NormalLikelihood(z, s, estimates.side)
+        rate = 1 / likelihood.unit
+        self.blank_prior = SdPrior(f"exponential({rate:.4g})", (0.0, rate, 0.0, 0.0))
+        super().__init__(graph, likelihood, covariates, settings, method, sampling)
+
+    def mapped(self, mean: np.ndarray) -> np.ndarray:
+        z = self.likelihood.origin + self.likelihood.unit * mean.astype(float)
+        if self.scale == Scale.LOGIT:
+            return self.whole * expit(z)
+        return np.exp(z) if self.scale == Scale.LOG else z
+
+    def quantity(self, draws: np.ndarray) -> Quantity:
+        average = float(draws.mean(axis=(0, 1), dtype=float).mean())
+        raw, status = self.estimates.values, self.likelihood.status
+        return Quantity("es", self.estimates.field, "estimate", draws, average, raw, status)
+
+    def judge(self, found: Surprise) -> Findings:
+        listed = outlying(self.graph, found, ("far higher", "far lower"))
+        text = (
+            "Some estimates disagree with the smooth map, even allowing for the number of areas: "
+            f"they are {listed}. Smoothing understates a real difference there. Check those "
+            "estimates and their errors, and see the pcheck field."
+        )
+        return Findings(cautions=(text,) * bool(listed))
+
+    def results(self, drawn: Drawn[AreaEffects], feedback: Feedback) -> Results:
+        likelihood, eta = self.likelihood, drawn.effects.draws.eta
+        some = eta[:, spaced_draws(eta.shape[1])].T
+        noise = np.random.default_rng([self.sampling.seed, 3]).standard_normal(some.shape)
+        observed = np.where(likelihood.exact, self.mapped(likelihood.z), np.nan)
+        check = check_arrays(observed, self.mapped(some + likelihood.s * noise))
+        found = super().results(drawn, feedback)
+        feedback.info(
+            f"The default threshold, {figure(found.quantities[0].threshold)}, is the average of "
+            "the areas. To compare them with the figure for all their people, give it as "
+            "THRESHOLD."
+        )
+        observations = likelihood.describe(_SCALES[self.scale]) + said(*self.rules)
+        cautions = self._cautions(self.mapped(some))
+        return replace(
+            found,
+            description=observations + found.description,
+            inputs=(self.graph, self.estimates, self.covariates),
+            settings={**found.settings, "scale": self.scale.name, "field": self.estimates.field},
+            findings=found.findings + Findings(cautions=cautions, assumptions=(_KNOWN_ERRORS,)),
+            arrays=check,
+        )
+
+    def _cautions(self, some: np.ndarray) -> tuple[str, ...]:
+        """`some` is a sample of the mapped values, as (draws, areas)."""
+        exact, values, found = self.likelihood.exact, self.estimates.values, []
+        lacking = np.mean(
+            ~(self.estimates.upper > self.estimates.lower)[exact & ~self.estimates.controlled]
+        )
+        if lacking > _LACKING_SHARE:
+            found.append(
+                f"{lacking:.0%} of the estimates have no error, or one of zero, so the map rests "
+                "on the rule that stands in for it. If the table has intervals, give those."
+            )
+        rough = np.mean(self.likelihood.s[exact] * self.likelihood.unit > _ROUGH_ERROR)
+        if self.scale != Scale.AS_GIVEN and rough > _ROUGH_SHARE:
+            found.append(
+                f"{rough:.0%} of the estimates are as rough as one made from four cases. Their "
+                "errors are then far from normal, and the map may be biased. If you have the "
+                "counts or the respondents, model those."
+            )
+        gaps = (values - some.mean(axis=0))[exact]
+        by_chance = _SHIFT_ERRORS * gaps.std() / np.sqrt(len(gaps))
+        if abs(gaps.mean()) > max(by_chance, _SHIFT_SDS * np.median(some.std(axis=0))):
+            found.append(
+                f"The smoothed values average {figure(abs(gaps.mean()))} "
+                f"{'less' if gaps.mean() > 0 else 'more'} than the estimates. That happens where "
+                "errors grow or shrink with the estimate, and biases the map. Try another SCALE."
+            )
+        below = np.quantile(some, 0.025, axis=0) < 0
+        if np.nanmin(values) >= 0 and below.any():
+            found.append(
+                f"No estimate is negative, but the interval reaches below zero"
+                f"{in_areas(below, self.graph.ids)}. If it cannot, choose the log or logit SCALE."
+            )
+        return tuple(found)
+
+
+def _check(estimates: Estimates, scale: Scale, graph: Graph, feedback: Feedback) -> float:
+    """Gives what the whole is on the logit scale: 1, or 100 for percentages."""
+    values, field = estimates.values, estimates.field
+    if values.shape != (graph.size,):
+        raise InputError(
+            f"There are {graph.size:,} areas, but {values.size:,} values of '{field}'."
+        )
+    impossible = (values < 0) | ((values > 100) & (scale == Scale.LOGIT))
+    if scale != Scale.AS_GIVEN and impossible.any():
+        allowed = "a proportion or a percentage" if scale == Scale.LOGIT else "zero or more"
+        raise InputError(
+            f"{_SCALES[scale].capitalize()} '{field}' must be {allowed}, and is not"
+            f"{in_areas(impossible, graph.ids)}. Correct it, or choose another SCALE."
+        )
+    if scale == Scale.LOGIT and (values > 1).any():
+        feedback.info(f"'{field}' has values above 1, so it is read as a percentage.")
+        return 100.0
+    return 1.0
+
+
+def on_scale(
+    estimates: Estimates, scale: Scale, whole: float, ids: tuple[str, ...]
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """z and its error s, and the rules that were applied where those are not simply given."""
+    value, low, high = (x / whole for x in (estimates.values, estimates.lower, estimates.upper))
+    link = {Scale.AS_GIVEN: np.array, Scale.LOG: np.log, Scale.LOGIT: logit}[scale]
+    steepness = {Scale.AS_GIVEN: 1, Scale.LOG: value, Scale.LOGIT: value * (1 - value)}[scale]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = link(value)
+        if estimates.reach is None:  # the delta method
+            s = (high - low) / 2 / steepness
+        else:  # an end that was cut off at 0 or 1 says nothing
+            sides = np.ma.masked_invalid([z - link(low), link(high) - z])
+            s = sides.mean(axis=0).filled(np.nan) / estimates.reach
+    at_bound, is_open = np.isinf(z), (estimates.side != 0) & np.isfinite(z)
+    usable = np.isfinite(z) & (s > 0) & ~is_open
+    if usable.sum() < FEWEST_AREAS or np.ptp(z[usable]) == 0:
+        raise InputError(
+            f"Smoothing needs at least {FEWEST_AREAS} areas with different estimates and errors "
+            f"above zero, and '{estimates.field}' has {len(np.unique(z[usable]))}."
+        )
+    if (at_bound & (estimates.side != 0)).any():
+        raise InputError(
+            f"'{estimates.field}' is open-ended at 0 or 1, which this SCALE cannot take."
+        )
+
+    controlled = np.isfinite(z) & estimates.controlled
+    lacking = np.isfinite(z) & ~(usable | is_open | controlled)
+    s[controlled], s[lacking] = 0, s[usable].max()
+    for limit in np.unique(z[is_open]):
+        nearest = np.argsort(np.abs(z[usable] - limit), kind="stable")[:_NEAREST]
+        s[is_open & (z == limit)] = np.median(s[usable][nearest])
+    if at_bound.any():
+        gap = np.where(value == 0, high, 1 - low) * 1.96 / (estimates.reach or 1)
+        fewest = (1 / (s**2 * steepness))[usable].min()
+        z[at_bound], s[at_bound] = _half_a_case(value[at_bound], gap[at_bound], fewest, scale)
+    rules = {
+        "An estimate with no error, or one of zero, was given the largest of the others": lacking,
+        "An estimate marked as controlled (*****) was taken as free of error": controlled,
+        "An open-ended estimate was taken to lie beyond its limit, with the median error of the "
+        f"{_NEAREST} estimates nearest to that": is_open,
+        "An estimate of none, or of all, was moved by half a case, among as many people as its "
+        "interval implies or else the fewest that any other does": at_bound,
+    }
+    return z, s, [f"{rule},{in_areas(rows, ids)}." for rule, rows in rules.items() if rows.any()]
+
+
+def _half_a_case(
+    value: np.ndarray, gap: np.ndarray, fewest: float, scale: Scale
+) -> tuple[np.ndarray, np.ndarray]:
+    """The empirical log or logit of 0 or 1, whose 95% interval is `gap` wide, and its error."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rate = -np.log1p(-np.minimum(gap, 0.975)) if scale == Scale.LOGIT else gap
+        people = np.where(gap > 0, _CASES_AT_LIMIT / rate, fewest)
+    if scale == Scale.LOG:
+        return np.log(0.5 / people), np.full(len(value), np.sqrt(2))
+    z = np.log(0.5 / (people + 0.5))
+    return np.where(value == 0, z, -z), np.sqrt(2 + 1 / (people + 0.5))
