@@ -1,4 +1,4 @@
-"""The default BYM2 model as others would write it: two Stan programs, and one for R's TMB."""
+"""The default BYM2 model as others would write it: the reference, the textbook, and TMB."""
 
 from __future__ import annotations
 
@@ -18,15 +18,17 @@ from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.stan.job import StanJob
 from smallarea.core.engines.stan.sampler import sample
 from smallarea.core.feedback import LOGGED
+from smallarea.core.latent.area_model import LatentModel
 from smallarea.core.latent.counts import CountLikelihood
 from smallarea.core.models.area.data import pose
 from smallarea.core.models.area.reparameterize.job import model_data
 from smallarea.core.models.area.settings import AreaModel
 from smallarea.core.tables.design import Design
 from smallarea.tests.support.count_sets import CountSet
+from smallarea.tests.support.reference import REFERENCE, area_data
 
 _COUNTS = ("N", "y", "exposure", "C", "censored", "term_starts", "terms", "term_base")
-_GRAPH = ("L", "one_end", "other_end", "weight", "K", "group_last")
+_GRAPH = ("links", "link_from", "link_to", "link_weight", "K", "group_last")
 
 
 class Timing(NamedTuple):
@@ -37,34 +39,36 @@ class Timing(NamedTuple):
     steps: float = 0.0  # gradients for each draw
 
 
-def _data(counts: CountSet) -> dict[str, Any]:
+def _problem(counts: CountSet) -> LatentModel:
     likelihood = CountLikelihood(counts.observed, counts.expected, binomial=False)
-    problem = pose(counts.graph, likelihood, Design.empty(counts.graph.size), AreaModel(), LOGGED)
-    data = model_data(problem)
-    return {**{name: data[name] for name in _COUNTS + _GRAPH}, "alpha_mean": problem.prior_mean[0]}
+    return pose(counts.graph, likelihood, Design.empty(counts.graph.size), AreaModel(), LOGGED)
 
 
-def stan_baseline(constraint: str, counts: CountSet, sampling: Sampling) -> Timing:
+def _data(counts: CountSet) -> dict[str, Any]:
+    data = model_data(_problem(counts))
+    return {**{name: data[name] for name in _COUNTS + _GRAPH}, "alpha_mean": data["gamma_mean"][0]}
+
+
+def stan_baseline(program: str, counts: CountSet, sampling: Sampling) -> Timing:
     """With Stan's defaults: random starts, and a warm-up as long as the draws."""
     started = time.perf_counter()
-    job = StanJob(BASELINES / f"bym2_{constraint}.stan", _data(counts), warmup=sampling.draws)
+    if program == "reference":
+        job = StanJob(REFERENCE / "area.stan", area_data(_problem(counts)), warmup=sampling.draws)
+    else:
+        job = StanJob(BASELINES / "bym2_soft.stan", _data(counts), warmup=sampling.draws)
     preparing = time.perf_counter() - started
     draws = sample(job, sampling)
     values, run = draws.values, draws.run
-    phi = values["phi"] if constraint == "soft" else _zero_sum(values)
-    alpha, sigma, rho = (values[name][..., None] for name in ("alpha", "sigma", "rho"))
+    if program == "reference":
+        alpha, sigma, rho, phi = (values[name] for name in ("gamma", "sigma", "rho", "x"))
+        largest = slice(job.data["group_last"][0])
+        phi[..., largest] -= phi[..., largest].mean(axis=-1, keepdims=True)
+    else:
+        alpha, sigma, rho = (values[name][..., None] for name in ("alpha", "sigma", "rho"))
+        phi = values["phi"]
     eta = alpha + sigma * (np.sqrt(1 - rho) * values["theta"] + np.sqrt(rho) * phi)
     ess, steps = smallest_ess(eta, alpha, sigma, rho), run.gradients / sigma.size
     return Timing(preparing + run.seconds, ess, float(sigma.mean()), run.divergences, steps)
-
-
-def _zero_sum(values: Any) -> np.ndarray:
-    position = np.arange(1.0, values["contrasts"].shape[-1] + 1)
-    scaled = values["contrasts"] / np.sqrt(position * (position + 1))
-    running = np.cumsum(scaled, axis=-1)
-    total = running[..., -1:]
-    rest = [values["rest"]] if "rest" in values else []
-    return np.concatenate([total, total - running - position * scaled, *rest], axis=-1)
 
 
 def tmb_baseline(counts: CountSet) -> Timing:

@@ -53,8 +53,8 @@ def mcmc(names: list[str], sampling: Sampling, seeds: int) -> None:
         counts = REAL_SETS[name](DATA)
         programs = {
             "ours": partial(ours, counts, Method.MCMC),
-            "hard zero-sum": partial(stan_baseline, "hard", counts),
-            "textbook": partial(stan_baseline, "soft", counts),
+            "reference": partial(stan_baseline, "reference", counts),
+            "textbook": partial(stan_baseline, "textbook", counts),
         }
         rates = {}
         for label, program in programs.items():

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from smallarea.benchmarks.harness import BASELINES, DATA, show, smallest_ess, with_peak_memory
+from smallarea.benchmarks.harness import DATA, show, smallest_ess, with_peak_memory
 from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.stan.job import StanJob
 from smallarea.core.engines.stan.sampler import sample
-from smallarea.core.models.groups.data import prior_basis
+from smallarea.core.models.groups.data import GroupTotals
 from smallarea.core.models.groups.model import group_prevalence
-from smallarea.core.models.groups.priors import link_precisions
 from smallarea.core.models.groups.settings import GroupModel
 from smallarea.core.posterior.convergence import judge
 from smallarea.tests.support.national_groups import accuracy, national_study
+from smallarea.tests.support.reference import REFERENCE, groups_data
 
 
 def tuned(seed: int, sampling: Sampling) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -47,35 +47,26 @@ def plain(totals: dict[str, Any], sampling: Sampling) -> dict[str, Any]:
     geography, model = totals["geography"], GroupModel()
     cases, people = (geography.by_unit(totals[name]) for name in ("cases", "respondents"))
     graph, region = geography.field_graph()
-    sampled, contrasts = np.flatnonzero(people.sum(axis=1)), prior_basis((3, 2, 2), model)
-    data = {
-        "N": len(sampled),
-        "M": 12,
-        "S": graph.size,
-        "region": region[sampled] + 1,
-        "y": cases[sampled].T.ravel(),
-        "n": people[sampled].T.ravel(),
-        "E": len(graph.edges),
-        "from_region": graph.edges[:, 0] + 1,
-        "to_region": graph.edges[:, 1] + 1,
-        "link_precision": link_precisions(graph, model),
-        "connected": (~graph.islands).astype(float),
-        "contrasts": contrasts,
-        "alpha_mean": float(np.log(cases.sum() / (people.sum() - cases.sum()))),
-    }
-    drawn = sample(StanJob(BASELINES / "groups_plain.stan", data), sampling)
-    values = drawn.values
-    roots = (contrasts @ (values["sds"][..., None] * values["L"])).swapaxes(-1, -2)
-    by_region = values["v"] @ roots[:, :, 1] + values["omega"] @ roots[:, :, 2]
+    sampled = np.flatnonzero(people.sum(axis=1))
+    fitted = GroupTotals(cases[sampled], people[sampled], (3, 2, 2))
+    data = groups_data(fitted, graph, region[sampled], model)
+    drawn = sample(StanJob(REFERENCE / "groups.stan", data), sampling)
+    values, centred = drawn.values, graph.parts == 0
+    roots = (data["basis"] @ (values["sd"][..., None] * values["L"])).swapaxes(-1, -2)
+    omega = values["x_omega"]
+    omega[:, :, centred] -= omega[:, :, centred].mean(axis=2, keepdims=True)
+    by_region = values["z_v"] @ roots[:, :, 1] + omega @ roots[:, :, 2]
     by_region += values["alpha"][:, :, None]
     counties = [
-        expit(by_region[:, :, region[unit]] + (values["mu"][:, :, [row]] @ roots[:, :, 0])[:, :, 0])
+        expit(
+            by_region[:, :, region[unit]] + (values["z_mu"][:, :, [row]] @ roots[:, :, 0])[:, :, 0]
+        )
         @ totals["mix"][np.argmax(geography.unit == unit)]
         for row, unit in enumerate(sampled)
         if unit in geography.unit[: geography.areas.size]
     ]
     county_ess = smallest_ess(np.stack(counties, axis=2))
-    reported = values["alpha"], values["sds"][..., 0], np.linalg.norm(roots, axis=-2)
+    reported = values["alpha"], values["sd"][..., 0], np.linalg.norm(roots, axis=-2)
     return {
         "divergences": drawn.run.divergences,
         "seconds": drawn.run.seconds,

@@ -12,24 +12,23 @@ import argparse
 import time
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
-import stanli
 
-from smallarea.benchmarks.harness import BASELINES, DATA, smallest_ess, with_peak_memory
+from smallarea.benchmarks.harness import DATA, smallest_ess, with_peak_memory
 from smallarea.core.choices import Engine, Parts
-from smallarea.core.engines.stan.job import STAN_FOLDER
 from smallarea.core.examples import comorbidity as simulate
+from smallarea.core.graph.graph import Graph
 from smallarea.core.graph.regions import contract
+from smallarea.core.latent.icar import IntrinsicCar
 from smallarea.core.models.joint.data import JointData, prepare_study
 from smallarea.core.models.joint.reparameterize.raw_field import RawField
-from smallarea.core.models.joint.reparameterize.regression import Regression
 from smallarea.core.posterior.posterior import Posterior
 from smallarea.core.posterior.summary import summarize
 from smallarea.tests.support import joint_surveys
 from smallarea.tests.support.feedback import RecordedFeedback
 from smallarea.tests.support.joint_surveys import Simulation
+from smallarea.tests.support.reference import joint_data, reference_program
 
 _ROUND = 10  # the plain program's iterations between looks at the clock
 _HANDED_DRAWS = 500
@@ -74,65 +73,40 @@ def _as_plain(fit: Posterior, order: np.ndarray) -> dict[str, np.ndarray]:
     area, region, sds = (some(k)[:, order] for k in ("area_loading", "region_loading", "walk_sd"))
     root = np.linalg.cholesky(some("walk_correlation")[:, order][:, :, order])
     waves = some("waves")[:, :, order].swapaxes(1, 2)
+    regional = raw(some("region_factor"), region)
     return {
         "coefficients": some("coefficients")[:, :, order],
-        "wave_noise": np.linalg.solve(sds[:, :, None] * root, waves).swapaxes(1, 2),
-        "log_walk_sd": np.log(sds),
-        "walk_correlation": root,
-        "log_sigma_v": np.log(np.abs(area[:, 0])),
-        "log_sigma_u": np.log(np.abs(region[:, 0])),
+        "z_eta": np.linalg.solve(sds[:, :, None] * root, waves).swapaxes(1, 2),
+        "sd_eta": sds,
+        "L_eta": root,
+        "sigma_v": np.abs(area[:, 0]),
+        "sigma_u": np.abs(region[:, 0]),
         "lambda_rest": area[:, 1:] / area[:, :1],
         "kappa_rest": region[:, 1:] / region[:, :1],
-        "v_raw": raw(some("area_factor"), area),
-        "u_raw": raw(some("region_factor"), region),
+        "x_v": raw(some("area_factor"), area),
+        "z_u": regional @ np.linalg.pinv(_car_root(fit.graph, fit.arrays["region_of_area"]), 1e-6),
     }
 
 
-def _plain_data(data: JointData, order: np.ndarray) -> dict[str, Any]:
-    graph, field = data.graph, RawField(data.graph, Parts.OWN_LEVEL)
-    regions = contract(graph, data.region_of_area, data.regions)
-    terms = len(data.coefficient_sd)
-    return {
-        "J": len(order),
-        "N": graph.size,
-        "R": regions.size,
-        "A": data.waves + 1,
-        "D": terms,
-        "M": len(data.totals),
-        "design": Regression(data).design[:, :terms],
-        "age": data.people[data.cell_person, 0] + 1,
-        "area": data.cell_area + 1,
-        "region": data.region_of_area[data.cell_area] + 1,
-        "cases": data.totals[:, data.others[order]],
-        "total": data.cell_total,
-        "links": len(graph.edges),
-        "link_from": graph.edges[:, 0] + 1,
-        "link_to": graph.edges[:, 1] + 1,
-        "link_weight": field.link_weight,
-        "island": graph.islands.astype(float),
-        "parts": len(field.part_average),
-        "part_average": field.part_average,
-        "mean_to_remove": field.mean_to_remove + 1,
-        "region_links": len(regions.edges),
-        "region_from": regions.edges[:, 0] + 1,
-        "region_to": regions.edges[:, 1] + 1,
-        "region_weight": RawField(regions, Parts.OWN_LEVEL).link_weight,
-        "coefficient_sd": data.coefficient_sd,
-    }
+def _car_root(graph: Graph, region_of_area: np.ndarray) -> np.ndarray:
+    """The symmetric square root of the covariance of the regions' CAR."""
+    regions = contract(graph, region_of_area, [f"{k:04}" for k in range(region_of_area.max() + 1)])
+    values, vectors = np.linalg.eigh(IntrinsicCar(regions, Parts.OWN_LEVEL).covariance())
+    return vectors * np.sqrt(values.clip(0)) @ vectors.T
 
 
 def plain(
     data: JointData, order: np.ndarray, handed: dict[str, np.ndarray], minutes: float
 ) -> tuple[float, float]:
     """The seconds of sampling, and the smallest ESS."""
-    model = stanli.Model(
-        BASELINES / "joint_plain.stan", data=_plain_data(data, order), include_paths=[STAN_FOLDER]
-    )
+    car_root = _car_root(data.graph, data.region_of_area)
+    model = reference_program("joint", joint_data(data, joint_surveys.AS_IN_PAPER, car_root, order))
+    no_own = {"sd_own": [], "z_own": np.zeros((0, len(order)))}
 
     def point(draws: dict[str, np.ndarray], number: int) -> np.ndarray:
-        return model.unconstrain({name: draws[name][number] for name in handed})
+        return model.unconstrain({**no_own, **{name: draws[name][number] for name in handed}})
 
-    points = np.array([point(handed, k) for k in range(len(handed["v_raw"]))])
+    points = np.array([point(handed, k) for k in range(len(handed["x_v"]))])
     run = partial(model.sample, chains=1, inv_metric=points.var(axis=0), refresh=0)
     last = run(inits=points[-1], warmup=3 * _ROUND, samples=1, step_size=0.05)
     step, rounds, started = float(last.step_size[0]), [], time.perf_counter()
@@ -147,16 +121,25 @@ def plain(
         )
         rounds.append(last)
     seconds = time.perf_counter() - started
-    names = ("coefficients", "v_raw", "u_raw", "lambda", "kappa", "n_leapfrog__", "divergent__")
+    names = (
+        "coefficients",
+        "x_v",
+        "z_u",
+        "sigma_lambda",
+        "sigma_kappa",
+        "n_leapfrog__",
+        "divergent__",
+    )
     draws = {name: np.concatenate([each[name] for each in rounds]) for name in names}
-    v = RawField(data.graph, Parts.OWN_LEVEL).centre(draws["v_raw"].T).T
-    u = (draws["u_raw"] - draws["u_raw"].mean(axis=1, keepdims=True))[:, data.region_of_area]
-    composite = v[:, :, None] * draws["lambda"][:, None] + u[:, :, None] * draws["kappa"][:, None]
+    v = RawField(data.graph, Parts.OWN_LEVEL).centre(draws["x_v"].T).T
+    u = (draws["z_u"] @ car_root)[:, data.region_of_area]
+    composite = v[:, :, None] * draws["sigma_lambda"][:, None]
+    composite += u[:, :, None] * draws["sigma_kappa"][:, None]
     ess = smallest_ess(draws["coefficients"][None], composite[None])
     print(
         f"Plain: {len(v)} draws in {seconds:.0f} s, {draws['n_leapfrog__'].mean():.0f} gradients a "
         f"draw, {draws['divergent__'].sum():.0f} divergences, smallest ESS {ess:.1f}, mean area "
-        f"loadings {draws['lambda'].mean(axis=0).round(2)}"
+        f"loadings {draws['sigma_lambda'].mean(axis=0).round(2)}"
     )
     return seconds, ess
 

@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from smallarea.benchmarks.harness import BASELINES, DATA, show, smallest_ess, with_peak_memory
+from smallarea.benchmarks.harness import DATA, show, smallest_ess, with_peak_memory
 from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.stan.job import StanJob
 from smallarea.core.engines.stan.sampler import sample
-from smallarea.core.latent.age_walk import walk_basis
-from smallarea.core.models.regional.data import PersonTotals, Terms, fixed_prior, prepare
-from smallarea.core.models.regional.settings import RegionalModel, Variant
+from smallarea.core.models.regional.data import PersonTotals, Terms, prepare
+from smallarea.core.models.regional.settings import FieldKind, RegionalModel, Variant
 from smallarea.core.posterior.convergence import judge
 from smallarea.tests.support.feedback import RecordedFeedback
 from smallarea.tests.support.national_survey import ROLES, NationalSurvey, national_survey
+from smallarea.tests.support.reference import REFERENCE, regional_data
 
 
 def tuned(study: NationalSurvey) -> dict[str, Any]:
@@ -37,56 +37,30 @@ def tuned(study: NationalSurvey) -> dict[str, Any]:
 
 
 def _plain_job(terms: Terms, totals: PersonTotals) -> StanJob:
-    ages, groups, size = terms.waves + 1, terms.field_columns, terms.graph.size
-    kinds, person = totals.persons
-    group, (mean, sd) = terms.codes(totals.cells, "group"), fixed_prior(terms, totals)
-    linked = ~terms.graph.islands
-    basis = walk_basis(ages)
-    data = {
-        "C": len(person),
-        "F": terms.walk_start,
-        "A": ages,
-        "G": groups,
-        "N": size,
-        "persons": len(kinds),
-        "places": len(terms.place_design),
-        "F_place": terms.place_design.shape[1],
-        "x_person": terms.person_design(kinds)[:, : terms.walk_start],
-        "x_place": terms.place_design,
-        "person": person + 1,
-        "place": totals.place + 1,
-        "age_group": terms.codes(totals.cells, "age") + ages * group + 1,
-        "region_group": terms.places.region[totals.place] + size * group + 1,
-        "cases": totals.cases,
-        "noncases": totals.noncases,
-        "prior_mean": mean,
-        "prior_sd": sd,
-        "steps_to_walk": basis @ np.diff(basis, axis=0).T,
-        "W": terms.graph.adjacency().toarray(),
-        "linked": int(linked.sum()),
-        "to_regions": np.eye(size)[:, linked],
-    }
+    data = regional_data(terms, totals, FieldKind.ADAPTIVE_LEROUX)
+    groups = terms.field_columns
     # A random start would have probabilities above 1.
     start = {
-        "fixed": mean,
-        "walk_z": np.zeros((ages - 1, groups)),
-        "field_z": np.zeros((size, groups)),
-        **{f"{term}_sd": np.full(groups, 0.1) for term in ("walk", "field")},
-        **{f"{term}_corr": np.eye(groups) for term in ("walk", "field")},
+        "fixed": data["fixed_mean"],
+        "z_gamma": np.zeros((terms.waves, groups)),
+        "z_w": np.zeros((terms.graph.size, groups)),
+        **{f"sd_{term}": np.full(groups, 0.1) for term in ("gamma", "w")},
+        **{f"L_{term}": np.eye(groups) for term in ("gamma", "w")},
         "nu": [2.0, 2.0],
-        "lambda_linked": np.full(linked.sum(), 0.5),
+        "lambda_linked": np.full(data["linked"], 0.5),
+        "rho": [],
     }
-    return StanJob(BASELINES / "survey_plain.stan", data, inits=[start])
+    return StanJob(REFERENCE / "regional.stan", data, inits=[start])
 
 
 def plain(study: NationalSurvey, sampling: Sampling) -> dict[str, Any]:
     """One chain for each sex, with Stan's default adaptation."""
-    terms, totals, _ = prepare(
+    terms, totals, *_ = prepare(
         study.graph, study.read(), RegionalModel(**ROLES), study.area_terms, RecordedFeedback()
     )
     sex = terms.codes(totals.cells, "split")
     drawn = [sample(_plain_job(terms, totals.where(sex == k)), sampling) for k in (0, 1)]
-    reported = ("fixed", "w", "walk_sd", "field_sd", "nu")
+    reported = ("fixed", "w", "sd_gamma", "sd_w", "nu")
     return {
         "divergences": sum(each.run.divergences for each in drawn),
         "seconds": sum(each.run.seconds for each in drawn),

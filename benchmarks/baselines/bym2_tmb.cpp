@@ -11,9 +11,9 @@ Type objective_function<Type>::operator()() {
   DATA_VECTOR(terms);
   DATA_VECTOR(term_base);
   DATA_SCALAR(alpha_mean);
-  DATA_IVECTOR(one_end);
-  DATA_IVECTOR(other_end);
-  DATA_VECTOR(weight);
+  DATA_IVECTOR(link_from);
+  DATA_IVECTOR(link_to);
+  DATA_VECTOR(link_weight);
   DATA_IVECTOR(group_last);
   PARAMETER(alpha);
   PARAMETER(log_sigma);
@@ -25,9 +25,9 @@ Type objective_function<Type>::operator()() {
   Type field = sigma * sqrt(rho), noise = sigma * sqrt(1 - rho);
   Type density = dnorm(alpha, alpha_mean, Type(5), true) - Type(4.6) * sigma + log_sigma +
                  log(rho) + log(1 - rho);
-  for (int link = 0; link < weight.size(); link++) {
-    Type step = phi(one_end(link) - 1) - phi(other_end(link) - 1);
-    density -= Type(0.5) * weight(link) * step * step;
+  for (int link = 0; link < link_weight.size(); link++) {
+    Type step = phi(link_from(link) - 1) - phi(link_to(link) - 1);
+    density -= Type(0.5) * link_weight(link) * step * step;
   }
   for (int k = 0; k < group_last.size(); k++) {
     density += dnorm(phi(group_last(k) - 1), Type(0), Type(k == 0 ? 0.01 : 1), true);

@@ -204,7 +204,8 @@ def on_scale(
     if usable.sum() < FEWEST_AREAS or np.ptp(z[usable]) == 0:
         raise InputError(
             f"Smoothing needs at least {FEWEST_AREAS} areas with different estimates and errors "
-            f"above zero, and '{estimates.field}' has {len(np.unique(z[usable]))}."
+            f"above zero, and '{estimates.field}' has {len(np.unique(z[usable]))}. If the table "
+            "has intervals, give those as LOWER and UPPER."
         )
     if (at_bound & (estimates.side != 0)).any():
         raise InputError(

@@ -1,23 +1,12 @@
 // A first-order random walk over A ordered ages, correlated across J columns, that sums to
 // zero in each column:
 //
-//   walk = walk_basis(A) * waves;    // A x J, from (A - 1) x J
-//   waves ~ walk(L);                 // the steps walk[a + 1] - walk[a] are N(0, L * L')
+//   walk = basis * waves;    // A x J, from (A - 1) x J
+//   waves ~ walk(L);         // the steps walk[a + 1] - walk[a] are N(0, L * L')
 //
-// The basis is the walk's own eigenvectors, cosines of rising frequency. So the constraint is
+// The basis, from core/latent/age_walk.py, is the walk's own eigenvectors. So the constraint is
 // exact, and the rows of `waves` are independent in the prior and nearly so in the posterior.
 // Where data are thin, sample standard normal z instead and set waves = z * L'.
-
-matrix walk_basis(int A) {
-  matrix[A, A - 1] basis;
-  for (k in 1 : (A - 1)) {
-    real root_eigenvalue = 2 * sin(pi() * k / (2.0 * A));
-    for (a in 1 : A) {
-      basis[a, k] = sqrt(2.0 / A) * cos(pi() * k * (a - 0.5) / A) / root_eigenvalue;
-    }
-  }
-  return basis;
-}
 
 // L is the Cholesky factor of the covariance of one step.
 real walk_lpdf(matrix waves, matrix L) {

@@ -92,3 +92,15 @@ def test_the_library_needs_no_qgis(data, tmp_path, way):
     assert values["CONVERGED"]
     assert values["N_HIGH"] > 10
     assert (tmp_path / "report.html").is_file()
+
+    call(python, "-c", "import importlib.util as u; assert not u.find_spec('geopandas')", **place)
+    call(python, "-m", "pip", "install", "geopandas", **place)
+    shown = (ROOT / "docs" / "library.md").read_text(encoding="utf-8")
+    five_lines = shown.split("```python\n")[1].split("```")[0]
+    (tmp_path / "counties.gpkg").write_bytes((data / "nc_sids" / "counties.gpkg").read_bytes())
+    call(python, "-c", five_lines, **place)
+    assert len(five_lines.splitlines()) == 5
+    check = (
+        "import geopandas; print(geopandas.read_file('smoothed.gpkg').rr_med.between(.3, 4).sum())"
+    )
+    assert call(python, "-c", check, **place).strip() == "100"

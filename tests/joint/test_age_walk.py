@@ -10,8 +10,7 @@ PROGRAM = """
 functions {
 #include include/age_walk.stan
 }
-data { int A; int J; matrix[J, J] L; matrix[A, J] tilt; }
-transformed data { matrix[A, A - 1] basis = walk_basis(A); }
+data { int A; int J; matrix[J, J] L; matrix[A, J] tilt; matrix[A, A - 1] basis; }
 parameters { matrix[A - 1, J] waves; }
 model { target += walk_lpdf(waves | L) + sum(tilt .* (basis * waves)); }
 """
@@ -22,7 +21,7 @@ def test_the_steps_are_multivariate_normal_and_the_walk_sums_to_zero(ages, colum
     rng = np.random.default_rng(1)
     factor = np.tril(rng.uniform(0.2, 1, (columns, columns)))
     waves, tilt = rng.normal(size=(ages - 1, columns)), rng.normal(size=(ages, columns))
-    data = {"A": ages, "J": columns, "L": factor, "tilt": tilt}
+    data = {"A": ages, "J": columns, "L": factor, "tilt": tilt, "basis": walk_basis(ages)}
     model = stanli.Model(stan_code=PROGRAM, data=data, include_paths=[STAN_FOLDER])
 
     density, _ = model.log_prob_grad(model.unconstrain({"waves": waves}))

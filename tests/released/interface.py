@@ -16,6 +16,11 @@ LIBRARY = {
     "graph.contiguity": ("contiguity",),
     "graph.graph": ("Graph.from_pairs",),
     "graph.weights_files": ("read_weights", "write_weights"),
+    "library": (
+        *("smooth_risk", "smooth_rate", "smooth_estimates", "smooth_adjusted_rate"),
+        *("group_prevalence", "survey_prevalence", "joint_prevalence", "poststratify"),
+        *("Result.to_frame", "Result.report", "Result.save"),
+    ),
     "models.area": ("AreaModel", "smooth_rate", "smooth_risk"),
     "posterior.saved": ("load_fit", "save_fit"),
     "posterior.summary": ("Reading", "summarize"),

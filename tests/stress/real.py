@@ -55,7 +55,7 @@ def schools():
     return _graph(DATA / "california_schools/counties.gpkg", "fips")[0], table
 
 
-def _school_sample(table, design, rng):
+def school_sample(table, design, rng):
     """The three designs of the survey package's own samples."""
     if design == "simple":
         return table.sample(200, random_state=rng).assign(weight=len(table) / 200)
@@ -75,7 +75,7 @@ def _school_sample(table, design, rng):
 def california(rng, sampling, design, model, census=True):
     """Each county's share of schools that met their target."""
     graph, population = schools()
-    table = _school_sample(population, design, rng)
+    table = school_sample(population, design, rng)
     fields = SurveyFields(("ill",), weight="weight", area="area", categories=("stype",))
     fields = replace(fields, psu="dnum") if design == "two_stage" else fields
     people = _people(population, graph.ids, ["stype"])

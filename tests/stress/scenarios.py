@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from smallarea.core.choices import Method
-from smallarea.tests.stress import counts, real, surveys
+from smallarea.tests.stress import counts, estimates, real, surveys
 from smallarea.tests.stress.surveys import Plan
 
 
@@ -120,3 +120,23 @@ for design in ("simple", "stratified", "two_stage"):
 SCENARIOS["groups_schools_no_census"] = Scenario(
     partial(real.california, design="stratified", model="groups", census=False)
 )
+
+for name, once in {
+    "flat": partial(estimates.rates, cases=50, sd=0),
+    "50_cases": partial(estimates.rates, cases=50),
+    "10_cases": partial(estimates.rates, cases=10),
+    "10_cases_flat": partial(estimates.rates, cases=10, sd=0),
+    "10_cases_as_given": partial(estimates.rates, cases=10, scale="as given"),
+    "3_cases": partial(estimates.rates, cases=3),
+    "states": estimates.states,
+    "school_scores": estimates.school_scores,
+    **{
+        f"schools_{design}_{errors}": partial(estimates.school_shares, design=design, errors=errors)
+        for design in ("simple", "stratified", "two_stage")
+        # In two stages, often fewer than three counties have an error above zero.
+        for errors in (["interval"] if design == "two_stage" else estimates.ERRORS)
+    },
+}.items():
+    SCENARIOS[f"estimates_{name}"] = Scenario(
+        once, most={"over_direct": 1} if "school" in name else {}
+    )

@@ -21,6 +21,9 @@ CASES = {
     "counts_hot_spot": {"missed": (0, 0)},
     "counts_beyond_prior": {"said": (1, 1)},
     "counts_confounded": {"said": (1, 1)},
+    "estimates_flat": UNFLAGGED,
+    "estimates_50_cases": SOUND,
+    "estimates_3_cases": WARNED,
     "ages_non_reporting": {**WARNED, "named": (0.8, 1)},
     "groups_clusters_flat": UNFLAGGED,
     "groups_clusters_unnamed": WARNED,
@@ -53,6 +56,12 @@ def test_a_simulated_case(name):
 @pytest.mark.parametrize("name", REAL)
 def test_a_real_truth(name, data):
     check(name, REAL[name])
+
+
+@pytest.mark.parametrize("name", ["estimates_school_scores", "estimates_schools_simple_interval"])
+def test_smoothed_county_estimates_beat_the_direct_ones_over_repeated_samples(name, data):
+    records = [run.once(name, generator(name, k), k + 1) for k in range(5)]
+    assert np.mean([record["over_direct"] for record in records]) < 1
 
 
 def test_only_a_warning_excuses_poor_coverage_or_flags_on_a_flat_map():

@@ -10,7 +10,7 @@ from ...choices import Parts, Smoother, read_choices
 @dataclass(frozen=True)
 class AreaModel:
     smoother: Smoother = Smoother.BYM2
-    parts: Parts = Parts.OWN_LEVEL  # LINK_NEAREST is done to the graph beforehand
+    parts: Parts = Parts.OWN_LEVEL  # LINK_NEAREST needs a graph with its bridges built
     prior_sd: str = "exponential(4.6)"
     prior_sd_unstructured: str = "exponential(4.6)"
     prior_mix: str = "beta(1,1)"
