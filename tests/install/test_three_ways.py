@@ -99,7 +99,7 @@ def test_the_library_needs_no_qgis(data, tmp_path, way):
     five_lines = shown.split("```python\n")[1].split("```")[0]
     (tmp_path / "counties.gpkg").write_bytes((data / "nc_sids" / "counties.gpkg").read_bytes())
     call(python, "-c", five_lines, **place)
-    assert len(five_lines.splitlines()) == 5
+    assert len(list(filter(None, five_lines.splitlines()))) == 5
     check = (
         "import geopandas; print(geopandas.read_file('smoothed.gpkg').rr_med.between(.3, 4).sum())"
     )
