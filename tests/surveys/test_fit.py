@@ -1,5 +1,7 @@
 """What is derived from a survey fit, restated from its draws respondent by respondent."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -133,7 +135,15 @@ def test_a_small_area_effect_is_shared_by_its_cells_and_adds_no_cases(fit):
         for each in (plain, spread)
     )
     crude, adjusted = np.log(after / before)
-    assert crude == pytest.approx(adjusted, abs=1e-3)
+    # Under the log link a cell's risk stops at 1, and that cell then moves less than the others.
+    kinds = list(product("fm", AGES, RACES, SCHOOLS))
+    highest = [
+        np.max([chance(fit, c, *x[:3]) * schooling(fit, *x[::3]) for c in own for x in kinds], 0)
+        for own in (["c00"], ["c02", "c09"])
+    ]
+    free = np.transpose(highest) * np.exp(crude) < 0.95
+    assert free.mean() > 0.99
+    assert crude[free] == pytest.approx(adjusted[free], abs=1e-3)
     assert crude.std(axis=0) == pytest.approx([0.2, 0.2], rel=0.06)
     assert abs(np.corrcoef(crude.T)[0, 1]) < 0.1
     assert after.mean(axis=1) == pytest.approx(before.mean(axis=1), rel=0.005)
