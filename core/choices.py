@@ -41,6 +41,22 @@ class Smoother(IntEnum):
     EXCHANGEABLE = 4
 
 
+class Interaction(IntEnum):
+    """How each area departs from the lasting map. The four types are Knorr-Held's."""
+
+    AUTOREGRESSIVE = 0
+    TYPE_I = 1
+    TYPE_II = 2
+    TYPE_III = 3
+    TYPE_IV = 4
+    NONE = 5
+
+
+class RelativeTo(IntEnum):
+    EXPECTED = 0
+    PERIOD = 1
+
+
 class Likelihood(IntEnum):
     POISSON = 0
     BINOMIAL = 1

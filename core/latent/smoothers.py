@@ -11,12 +11,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.special import expit, log_expit
 
 from ..choices import Parts, Smoother
 from ..feedback import Feedback
 from ..graph.graph import Graph
 from ..graph.spectrum import Spectrum, laplacian_spectrum
+from ..sparse.factor import Pattern
 from .citations import LEROUX, RIEBLER
 from .description import Description, prior_on, said
 from .icar import IntrinsicCar
@@ -107,6 +109,14 @@ class Smoothing:
         return values
 
 
+class FieldLayout(NamedTuple):
+    """What a sparse factor needs of an `AreaField`."""
+
+    pattern: Pattern
+    group: np.ndarray
+    has_level: np.ndarray
+
+
 class AreaField:
     """The unit field phi. Each group of areas averages zero, or has a standard normal level.
 
@@ -114,10 +124,19 @@ class AreaField:
     one group: the data cannot tell its overall mean from the intercept, which absorbs it.
     """
 
-    def __init__(self, graph: Graph, smoother: Smoother, parts: Parts, feedback: Feedback) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        smoother: Smoother,
+        parts: Parts,
+        feedback: Feedback,
+        *,
+        scaled: bool = False,
+    ) -> None:
+        """BYM2's field is always scaled."""
         if smoother == Smoother.EXCHANGEABLE:
             graph = Graph.from_pairs(graph.ids, [])
-        self.car = IntrinsicCar(graph, parts, scaled=smoother == Smoother.BYM2)
+        self.car = IntrinsicCar(graph, parts, scaled=scaled or smoother == Smoother.BYM2)
         self.is_proper, self.pattern = smoother in _PROPER, self.car.pattern
         if self.is_proper:
             self.group, self.has_level = np.zeros(graph.size, dtype=int), np.array([False])
@@ -127,12 +146,24 @@ class AreaField:
             self.group, self.has_level = graph.parts, self.car.has_level
             self.spectrum = Spectrum(np.zeros(0), np.zeros(0))
         self.sizes = np.bincount(self.group)
+        self._copies: dict[int, FieldLayout] = {}
+
+    def copies(self, count: int) -> FieldLayout:
+        """Independent fields, one after another, so that one sparse factor serves them all."""
+        if count not in self._copies:
+            pattern = Pattern(sparse.kron(sparse.identity(count), self.car.precision, "csc"))
+            group = (len(self.sizes) * np.arange(count)[:, None] + self.group).ravel()
+            self._copies[count] = FieldLayout(pattern, group, np.tile(self.has_level, count))
+        return self._copies[count]
+
+    def log_determinant(self, spatial: float) -> float:
+        """Of the precision, up to a constant."""
+        return self.spectrum.shares @ np.log(1 - spatial + spatial * self.spectrum.values)
 
     def log_density(self, phi: np.ndarray, spatial: float) -> float:
         levels = (np.bincount(self.group, phi) / self.sizes)[self.has_level]
         squares = spatial * phi @ (self.car.precision @ phi) + (1 - spatial) * phi @ phi
-        determinant = self.spectrum.shares @ np.log(1 - spatial + spatial * self.spectrum.values)
-        return 0.5 * float(determinant - squares - levels @ levels)
+        return 0.5 * float(self.log_determinant(spatial) - squares - levels @ levels)
 
     def level_variance(self, scales: Scales) -> Any:
         """What the intercept's prior gains by absorbing the field's overall mean."""

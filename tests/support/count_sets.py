@@ -24,7 +24,7 @@ class CountSet:
 
 
 @cache
-def _layer(path, id_field):
+def layer_and_graph(path, id_field):
     layer = read_map(path)
     ids = layer.ids(id_field)
     return layer.table.set_axis(ids), contiguity(ids, layer.shapes, feedback=RecordedFeedback())
@@ -37,7 +37,7 @@ def _at_overall_rate(graph, counts, population):
 
 
 def new_york(data, site="prostate"):
-    table, graph = _layer(data / "ny_cancer_tracts/regions.gpkg", "region")
+    table, graph = layer_and_graph(data / "ny_cancer_tracts/regions.gpkg", "region")
     return CountSet(graph, Counts.exact(table[f"{site}_obs"]), table[f"{site}_exp"].to_numpy())
 
 
@@ -63,7 +63,7 @@ def new_york_city(data, *, as_published=False):
 
 def us_deaths_55_to_64(data, sex="male"):
     """Withheld counts are censored to 0 to 9."""
-    _, graph = _layer(data / "us_counties/counties.gpkg", "fips")
+    _, graph = layer_and_graph(data / "us_counties/counties.gpkg", "fips")
     table = pd.read_csv(data / "us_counties/mortality_55_64_2014_2018.csv", dtype={"GEOID": str})
     table = table.set_index("GEOID").reindex(graph.ids)
     deaths, population = table[f"deaths.{sex}"].to_numpy(), table[f"pop.at.risk.{sex}"].to_numpy()
@@ -72,24 +72,24 @@ def us_deaths_55_to_64(data, sex="male"):
 
 
 def us_all_deaths(data):
-    _, graph = _layer(data / "us_counties/counties.gpkg", "fips")
+    _, graph = layer_and_graph(data / "us_counties/counties.gpkg", "fips")
     table = pd.read_csv(data / "us_counties/mortality_all_causes_2012_2016.csv", dtype=str)
     table = table.set_index("County Code").reindex(graph.ids).apply(pd.to_numeric, errors="coerce")
     return _at_overall_rate(graph, Counts.exact(table["Deaths"]), table["Population"])
 
 
 def infant_deaths(data, year=74):
-    table, graph = _layer(data / "nc_sids/counties.gpkg", "FIPS")
+    table, graph = layer_and_graph(data / "nc_sids/counties.gpkg", "FIPS")
     return _at_overall_rate(graph, Counts.exact(table[f"SID{year}"]), table[f"BIR{year}"])
 
 
 def leukemia(data):
-    table, graph = _layer(data / "ny_leukemia/tracts.gpkg", "AREAKEY")
+    table, graph = layer_and_graph(data / "ny_leukemia/tracts.gpkg", "AREAKEY")
     return _at_overall_rate(graph, Counts.exact(table["Cases"]), table["POP8"])
 
 
 def pennsylvania(data):
-    _, graph = _layer(data / "pennsylvania_lung/counties.gpkg", "county")
+    _, graph = layer_and_graph(data / "pennsylvania_lung/counties.gpkg", "county")
     table = pd.read_csv(data / "pennsylvania_lung/strata.csv")
     totals = table.groupby(["race", "gender", "age"])[["cases", "population"]].transform("sum")
     table["expected"] = table["population"] * totals["cases"] / totals["population"]

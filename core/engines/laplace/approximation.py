@@ -9,6 +9,7 @@ from scipy.interpolate import RBFInterpolator
 
 from ...feedback import Feedback
 from ...latent.area_model import LatentDraws, LatentModel
+from ...latent.observations import ObservationModel
 from .grid import explore
 from .newton import LatentMode, find_latent_mode
 
@@ -85,7 +86,7 @@ class Approximation:
         for node, first, size in zip(*np.unique(nodes, return_index=True, return_counts=True)):
             mode = self.at_node(node)
             variance = self._variance_at(self.grid.nodes[node])
-            bend = self._bend(mode.state.eta, variance)
+            bend = skewing_bend(self.model.likelihood, mode.state.eta, variance)
             shift = (mode.state.eta - bend * variance)[:, None].astype(np.float32)
             for start in range(first, first + size, width):
                 feedback.step(start / count)
@@ -101,12 +102,6 @@ class Approximation:
             feedback.step()
             rows[:] = np.take(rows, order, axis=1)
         return LatentDraws(free[order], coefficients[order], eta)
-
-    def _bend(self, eta: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        """Adding bend * (deviation^2 - variance) gives an area the skewness of its likelihood."""
-        up, down = (self.model.likelihood.slope(eta + h, variance).curvature for h in (0.05, -0.05))
-        skewness = np.clip((down - up) / 0.1 * variance**1.5, -_MAX_SKEWNESS, _MAX_SKEWNESS)
-        return skewness / (6 * np.sqrt(variance))
 
     def _draw_hyperparameters(
         self, count: int, rng: np.random.Generator
@@ -134,6 +129,13 @@ class Approximation:
         chosen = np.searchsorted(np.cumsum(chances), quantiles * chances.sum() * (1 - 1e-12))
         jitter = (rng.random((count, size)) - 0.5) @ grid.steps.T / _CELL_CUTS
         return chosen // len(offsets), points[chosen] + jitter
+
+
+def skewing_bend(likelihood: ObservationModel, eta: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Adding bend * (deviation^2 - variance) gives an area the skewness of its likelihood."""
+    up, down = (likelihood.slope(eta + h, variance).curvature for h in (0.05, -0.05))
+    skewness = np.clip((down - up) / 0.1 * variance**1.5, -_MAX_SKEWNESS, _MAX_SKEWNESS)
+    return skewness / (6 * np.sqrt(variance))
 
 
 def _pooled(nodes: np.ndarray, batch: int, rng: np.random.Generator) -> np.ndarray:

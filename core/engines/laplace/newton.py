@@ -12,6 +12,10 @@ from ...latent.observations import Slope
 from ...latent.smoothers import Scales
 from .gaussian import Gaussian, State
 
+NO_MODE = (
+    "The area effects have no clear mode. Check that the counts and the expected counts or "
+    "populations are in the right fields and units."
+)
 _MAX_FACTORS = 100
 _STEPS_PER_FACTOR = 3  # a step costs a tenth of a factor, and old curvature nearly serves
 
@@ -62,7 +66,4 @@ def find_latent_mode(
                 return LatentMode(current, gaussian, height)
             if length < tolerance or length > 1:
                 break
-    raise EngineError(
-        "The area effects have no clear mode. Check that the counts and the expected counts or "
-        "populations are in the right fields and units."
-    )
+    raise EngineError(NO_MODE)

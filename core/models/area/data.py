@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...choices import Smoother
@@ -117,11 +119,33 @@ def pose(
     blank: SdPrior | None = None,
 ) -> LatentModel:
     """`blank` is the prior of an sd for which none was typed."""
-    origin, unit = likelihood.origin, likelihood.unit
-    hyper, level = read_smoothing(model, feedback, blank, unit), likelihood.level()
-    values = covariates.values
+    hyper = read_smoothing(model, feedback, blank, likelihood.unit)
+    log_sd = np.log(unexplained_sd(likelihood, np.full(graph.size, likelihood.level())))
+    start = [log_sd, log_sd - 1][: len(hyper.sd_priors)] + [1.5] * bool(hyper.mix_prior)
+    return LatentModel(
+        likelihood=likelihood,
+        field=AreaField(graph, hyper.smoother, model.parts, feedback),
+        hyper=hyper,
+        start=np.array(start),
+        covariates=covariates.names,
+        **regression(likelihood, covariates, model)._asdict(),
+    )
+
+
+class Regression(NamedTuple):
+    """As in `LatentModel`."""
+
+    design: np.ndarray
+    prior_mean: np.ndarray
+    prior_sd: np.ndarray
+    centres: np.ndarray
+    units: np.ndarray
+
+
+def regression(likelihood: ObservationModel, covariates: Design, model: AreaModel) -> Regression:
+    origin, unit, values = likelihood.origin, likelihood.unit, covariates.values
     centres, units = values.mean(axis=0), values.std(axis=0, ddof=1)
-    intercept, slope = (level, INTERCEPT_SD), (0.0, COEFFICIENT_SD)
+    intercept, slope = (likelihood.level(), INTERCEPT_SD), (0.0, COEFFICIENT_SD)
     if model.prior_intercept is not None:
         mean, sd = normal_prior(model.prior_intercept, "prior_intercept")
         intercept, centres = ((mean - origin) / unit, sd / unit), 0 * centres
@@ -129,18 +153,8 @@ def pose(
         mean, sd = normal_prior(model.prior_slope, "prior_slope")
         slope, units = (mean / unit, sd / unit), np.ones_like(units)
     prior_mean, prior_sd = np.array([intercept, *[slope] * len(units)]).T
-    return LatentModel(
-        likelihood=likelihood,
-        design=np.column_stack([np.ones(graph.size), (values - centres) / units]),
-        prior_mean=prior_mean,
-        prior_sd=prior_sd,
-        field=AreaField(graph, hyper.smoother, model.parts, feedback),
-        hyper=hyper,
-        start=_first_guess(likelihood, level, hyper),
-        covariates=covariates.names,
-        centres=centres,
-        units=units,
-    )
+    design = np.column_stack([np.ones(len(values)), (values - centres) / units])
+    return Regression(design, prior_mean, prior_sd, centres, units)
 
 
 def read_smoothing(
@@ -168,11 +182,10 @@ def read_smoothing(
     return Smoothing(smoother, sds, mix if has_mix else None, unit)
 
 
-def _first_guess(likelihood: ObservationModel, level: float, hyper: Smoothing) -> np.ndarray:
-    """From the variation that chance does not explain."""
-    slope = likelihood.slope(np.full(len(likelihood.informed), level))
+def unexplained_sd(likelihood: ObservationModel, eta: np.ndarray) -> float:
+    """A guess, from the variation around `eta` that chance does not explain."""
+    slope = likelihood.slope(eta)
     known = slope.curvature > 0
     gradient, curvature = slope.gradient[known], slope.curvature[known]
     excess = (gradient**2 / curvature - 1).sum() / curvature.sum() if known.any() else 0.0
-    log_sd = 0.5 * np.log(np.log1p(np.clip(excess, 0.01, 10)))
-    return np.array([log_sd, log_sd - 1][: len(hyper.sd_priors)] + [1.5] * bool(hyper.mix_prior))
+    return float(np.sqrt(np.log1p(np.clip(excess, 0.01, 10))))

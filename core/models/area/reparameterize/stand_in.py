@@ -85,7 +85,7 @@ def find_stand_in(fit: Approximation, rng: np.random.Generator) -> tuple[StandIn
     model, (state, gaussian, _) = fit.model, fit.centre
     field, peak = model.field, gaussian.scales
     borrowed = (fit.borrowed - (1 - peak.spatial)) / peak.spatial if peak.spatial else 0.0
-    pairs = np.column_stack(np.broadcast_arrays(_rounded(gaussian.curvature), _rounded(borrowed)))
+    pairs = np.column_stack(np.broadcast_arrays(rounded(gaussian.curvature), rounded(borrowed)))
     bins, bin_of = np.unique(pairs, axis=0, return_inverse=True)
     w, borrowed = pairs.T
     gradient = model.likelihood.slope(state.eta, fit.eta_variance).gradient
@@ -126,10 +126,10 @@ def find_stand_in(fit: Approximation, rng: np.random.Generator) -> tuple[StandIn
         X_phi=x_phi,
         z_phi=z_phi,
         knots=knots,
-        gamma_path=_regress(curves, gamma, emphasis),
+        gamma_path=regress(curves, gamma, emphasis),
         gamma_variance=gamma_variance,
         gamma_root=root,
-        phi_path=np.hstack([_regress(curves, pulls, emphasis), pull_per_gamma * sds @ root]),
+        phi_path=np.hstack([regress(curves, pulls, emphasis), pull_per_gamma * sds @ root]),
         stretch_onto=stretch.onto / np.sqrt(variance)[:, None],
         stretch_along=stretch.along * np.sqrt(variance),
         idle_sd=np.sqrt(idle_variance / variance.mean()),
@@ -142,12 +142,12 @@ def _at_nodes(fit: Approximation, nodes: np.ndarray) -> list[tuple[np.ndarray, .
     return [(m.state.coefficients, np.diag(m.gaussian.covariance), m.state.phi) for m in modes]
 
 
-def _rounded(values: np.ndarray | float) -> np.ndarray:
+def rounded(values: np.ndarray | float) -> np.ndarray:
     steps = np.round(np.log(np.maximum(values, 1e-6)) / np.log(_BIN_RATIO))
     return np.where(np.greater(values, 1e-6), _BIN_RATIO**steps, 0.0)
 
 
-def _regress(curves: np.ndarray, values: np.ndarray, emphasis: np.ndarray) -> np.ndarray:
+def regress(curves: np.ndarray, values: np.ndarray, emphasis: np.ndarray) -> np.ndarray:
     """Least squares, leaving out combinations of curves that hardly vary over the posterior."""
     lengths = np.linalg.norm(curves * emphasis, axis=0) + 1e-300
     inverse = np.linalg.pinv(curves * emphasis / lengths, rcond=1e-5)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....engines.laplace.gaussian import Gaussian
+from ....engines.laplace.gaussian import FieldGaussian, Gaussian
 
 _SEARCHED, _MOST = 32, 24
 _PASSES = 3
@@ -26,17 +26,26 @@ class Stretch(NamedTuple):
     variance: np.ndarray  # what is left of each area's
 
 
-def find_stretch(gaussian: Gaussian, variance: np.ndarray, rng: np.random.Generator) -> Stretch:
-    """`variance` is phi's. The directions are its covariance's leading eigenvectors."""
+def leading_directions(
+    gaussian: FieldGaussian, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Eigenvalues, rising, and eigenvectors of phi's covariance in units of its conditional sds."""
     unit = gaussian.phi_conditional_sd()
-    images = rng.standard_normal((len(unit), min(_SEARCHED, len(unit))))
+    images = rng.standard_normal((len(unit), min(count, len(unit))))
     for _ in range(_PASSES):
         basis = np.linalg.qr(images)[0]
         images = np.column_stack([gaussian.solve(vector / unit) / unit for vector in basis.T])
     values, vectors = np.linalg.eigh(basis.T @ images)
+    return values, basis @ vectors
+
+
+def find_stretch(gaussian: Gaussian, variance: np.ndarray, rng: np.random.Generator) -> Stretch:
+    """`variance` is phi's. The directions are its covariance's leading eigenvectors."""
+    unit = gaussian.phi_conditional_sd()
+    values, directions = leading_directions(gaussian, _SEARCHED, rng)
     usual = max(_HARMLESS, values[-_MOST:].min())
     wide = values > _WORTHWHILE * usual
-    directions, values = basis @ vectors[:, wide], values[wide]
+    directions, values = directions[:, wide], values[wide]
     left = variance - unit**2 * (directions**2 @ (values - usual))
     return Stretch(
         onto=unit[:, None] * directions * (np.sqrt(values / usual) - 1),

@@ -1,0 +1,1 @@
+"""The fast method where areas have a second axis: periods, ages or outcomes."""

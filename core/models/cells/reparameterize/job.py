@@ -1,0 +1,88 @@
+"""Samples a model of cells exactly, with stan/cells.stan."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ....engines.job import Sampling
+from ....engines.stan.job import STAN_FOLDER, StanDraws, StanJob
+from ....feedback import Feedback
+from ....latent.cell_model import JITTER, CellBlock, CellModel
+from .stand_in import StandIn
+
+_FEW_CELLS = 1000  # the hyperparameters then range widely, and a careful warm-up costs little
+
+
+def model_data(model: CellModel) -> dict[str, Any]:
+    """The data that define the posterior, apart from the field's."""
+    (size, areas), slopes = model.shape, len(model.covariates)
+    levels = model.intercept_covariance(size) + JITTER * np.eye(size)
+    return {
+        "N": areas,
+        **model.likelihood.stan_data(np.arange(size * areas)),
+        "P": slopes,
+        "X": model.design.reshape(size * areas, slopes),
+        "coefficient_mean": model.prior_mean,
+        "coefficient_covariance": block_diag(levels, model.slope_sd**2 * np.eye(slopes)),
+        **model.axis.stan_data(),
+    }
+
+
+def _field_data(model: CellModel, columns: int) -> dict[str, Any]:
+    field, links = model.field, model.field.car.link_data()
+    starts = model.shape[1] * np.arange(columns)[:, None]
+    group = (len(field.sizes) * np.arange(columns)[:, None] + field.group).ravel()
+    sizes = np.tile(field.sizes, columns)
+    return {
+        "K": columns,
+        "links": columns * links["links"],
+        **{end: (starts + links[end]).ravel() for end in ("link_from", "link_to")},
+        "link_weight": np.tile(links["link_weight"], columns),
+        "G": len(sizes),
+        "group": group + 1,
+        "by_group": np.argsort(group, kind="stable") + 1,
+        "group_start": np.r_[0, np.cumsum(sizes)] + 1,
+        "group_share": 1 / np.repeat(sizes, sizes),
+        "has_level": np.tile(field.has_level, columns).astype(float),
+        "M": len(field.spectrum.values),
+        "eigenvalue": field.spectrum.values,
+        "eigenvalue_share": field.spectrum.shares,
+    }
+
+
+def stan_job(stand_in: StandIn, sampling: Sampling, rng: np.random.Generator) -> StanJob:
+    model = stand_in.model
+    sizes = {
+        "hyper_raw": len(stand_in.peak),
+        "coefficient_raw": len(model.prior_mean),
+        "phi_raw": stand_in.field.bin.size,
+        "theta_raw": stand_in.noise.bin.size,
+    }
+    # The chains start further apart than posterior draws would, so that R-hat can fail.
+    inits = [
+        {name: 1.3 * rng.standard_normal(size) for name, size in sizes.items()}
+        for _ in range(sampling.chains)
+    ]
+    few, count = model.likelihood.informed.size < _FEW_CELLS, sum(sizes.values())
+    return StanJob(
+        STAN_FOLDER / "cells.stan",
+        {**model_data(model), **_field_data(model, len(stand_in.z)), **stand_in.stan_data()},
+        inits=inits,
+        inv_metric=np.ones(count),
+        adapt_metric=few,
+        step_size=count**-0.25 / 2,
+        warmup=500 if few else 140,
+        target_accept=0.95 if few else 0.85,
+    )
+
+
+def derive(stand_in: StandIn, draws: StanDraws, feedback: Feedback) -> Iterator[CellBlock]:
+    raw = {name: v.reshape(-1, v.shape[-1]) for name, v in draws.values.items() if v.size}
+    count = len(raw["hyper_raw"])
+    for draw in range(count):
+        feedback.step(draw / count)
+        yield stand_in.effects({name: values[draw] for name, values in raw.items()})[0]

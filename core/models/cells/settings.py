@@ -1,0 +1,27 @@
+"""The settings of the models with a second axis. Only the standard library is used."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...choices import Interaction, RelativeTo
+from ..area.settings import AreaModel
+
+MOST_OUTCOMES = 8
+
+
+@dataclass(frozen=True)
+class TimeModel(AreaModel):
+    """`prior_sd` is also that of the change's sd and of the trend's."""
+
+    interaction: Interaction = Interaction.AUTOREGRESSIVE
+    relative_to: RelativeTo = RelativeTo.EXPECTED
+    forecast: int = 0  # periods
+    from_start: bool = False  # CARBayesST's ST.CARar: no lasting map, and no common trend
+
+
+@dataclass(frozen=True)
+class OutcomesModel(AreaModel):
+    """With `wishart`, the precision has that prior, as (its matrix's diagonal, degrees of freedom)."""
+
+    wishart: tuple[float, float] | None = None
