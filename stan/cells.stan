@@ -119,10 +119,14 @@ parameters {
 }
 model {
   vector[H] free = peak + hyper_root * hyper_raw;
-  vector[R] shares = inv_logit(free[S + 1 : S + R]);
+  vector[H] stated = free;
+  if (kind == 0) {
+    stated = with_persistence(free, 1 + (smoother == 1));
+  }
+  vector[R] shares = inv_logit(stated[S + 1 : S + R]);
   if (R > 0) {
-    target += dot_product(share_a, log_inv_logit(free[S + 1 : S + R]))
-              + dot_product(share_b, log1m_inv_logit(free[S + 1 : S + R]));
+    target += dot_product(share_a, log_inv_logit(stated[S + 1 : S + R]))
+              + dot_product(share_b, log1m_inv_logit(stated[S + 1 : S + R]));
   }
   vector[3] scales;
   matrix[T, T] field;
@@ -138,9 +142,9 @@ model {
     field = square(scales[1]) * whole;
     noise = square(scales[2]) * whole;
   } else {
-    vector[S] sigma = exp(free[1 : S]);
+    vector[S] sigma = exp(stated[1 : S]);
     sigma ~ sd_prior(sd_terms);
-    target += sum(free[1 : S]);
+    target += sum(stated[1 : S]);
     scales = scales_of(smoother, sigma, shares);
     real change = square(sigma[S - has_trend]);
     matrix[T, T] lasting = ones;

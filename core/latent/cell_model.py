@@ -66,7 +66,7 @@ class CellModel:
     def intercepts(
         self, given: Covariances, levels: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """Takes the trend and a field's mean out of (levels, m). Only the priors tell them apart."""
+        """Takes the trend and a field's mean out of (levels, m), as the priors tell them apart."""
         size, mean = self.axis.size, self.prior_mean[: self.axis.size, None]
         loading = np.ones((size, 1)) if self.axis.has_common_level else np.eye(size)
         rest = self.level_covariance(given) - self.intercept_covariance(size)

@@ -69,13 +69,18 @@ class SecondAxis(ABC):
         columns = root @ np.linalg.eigh(root.T * weight @ root)[1][:, ::-1]
         return columns / np.linalg.norm(columns, axis=0)
 
+    def stated(self, free: np.ndarray) -> np.ndarray:
+        """The logs and logits on which the priors are stated. The Jacobian must be 1."""
+        return free
+
     def named(self, free: np.ndarray) -> dict[str, np.ndarray]:
+        free = self.stated(free)
         sds = {name: np.exp(free[..., k]) for k, name in enumerate(self.sd_priors)}
         shares = enumerate(self.share_priors, len(sds))
         return {**sds, **{name: expit(free[..., k]) for k, name in shares}}
 
     def log_prior(self, free: np.ndarray) -> np.ndarray:
-        total = np.zeros(free.shape[:-1])
+        free, total = self.stated(free), np.zeros(free.shape[:-1])
         for k, prior in enumerate(self.sd_priors.values()):
             total = total + prior.log_density(np.exp(free[..., k])) + free[..., k]
         for k, share in enumerate(self.share_priors.values(), len(self.sd_priors)):
@@ -86,7 +91,7 @@ class SecondAxis(ABC):
     def untailed(self, free: np.ndarray, peak: np.ndarray) -> np.ndarray:
         """Coordinates in which the likelihood has no long flat tail."""
         is_sd = np.arange(len(peak)) < len(self.sd_priors)
-        return np.where(is_sd, np.arcsinh(np.exp(free - peak)), np.arctan(np.exp(free / 2)))
+        return np.where(is_sd, np.arcsinh(2 * np.exp(free - peak)), np.arctan(np.exp(free / 2)))
 
     def stan_data(self) -> dict[str, Any]:
         """For stan/include/second_axis.stan. A subclass adds to it."""
@@ -144,19 +149,39 @@ class OrderedAxis(SecondAxis):
 
     @cached_property
     def walk(self) -> np.ndarray:
-        """A random walk's covariance. Over the data it sums to zero, and its typical variance is 1."""
+        """A random walk's covariance. Over the data it sums to zero, with a typical sd of 1."""
         elapsed, size = self.times - self.times[0], self.size
         centring = np.eye(len(elapsed)) - (np.arange(len(elapsed)) < size) / size
         walk = centring @ np.minimum.outer(elapsed, elapsed) @ centring.T
         return walk / np.exp(np.log(np.diag(walk)[:size]).mean())
 
+    @property
+    def _fades(self) -> bool:
+        return self.interaction == Interaction.AUTOREGRESSIVE and not self.from_start
+
+    def stated(self, free: np.ndarray) -> np.ndarray:
+        """Departures that hardly fade look like more of the lasting map, which bends the posterior.
+
+        So the free values are the sd that carries over to the next step, the sd of what is new at
+        each step, and the share of the first that fades.
+        """
+        if not self._fades:
+            return free
+        sds, stated = len(self.smoothing.sd_priors), free.copy()
+        fading = np.logaddexp.reduce(2 * free[..., :sds], axis=-1) + log_expit(free[..., -1])
+        stated[..., :sds] += 0.5 * log_expit(-free[..., -1:])
+        stated[..., sds] = 0.5 * np.logaddexp(fading, 2 * free[..., sds])
+        stated[..., -1] = fading - 2 * free[..., sds]
+        return stated
+
     def start(self, sd: float) -> np.ndarray:
-        sds = [sd if name == "sigma" else sd / 2 for name in self.sd_priors]
-        return np.r_[np.log(sds), np.ones(len(self.share_priors))]
+        sds = [sd if name == "sigma" else sd / 3 for name in self.sd_priors]
+        shares = [1.0 if name == "rho" else -1.0 for name in self.share_priors]
+        return np.r_[np.log(sds), shares]
 
     def at(self, free: np.ndarray) -> Covariances:
         named, kind, count = self.named(free), self.interaction, len(self.times)
-        sds, shares = np.split(free, [len(self.sd_priors)])
+        sds, shares = np.split(self.stated(free), [len(self.sd_priors)])
         own = np.r_[sds[: len(self.smoothing.sd_priors)], shares[: int("rho" in named)]]
         field, noise, spatial = self.smoothing.scales(own)
         lasting, trend = np.ones((count, count)), named.get("sigma_trend", 0.0) ** 2 * self.walk
@@ -177,6 +202,23 @@ class OrderedAxis(SecondAxis):
             trend,
             float(spatial),
         )
+
+    def untailed(self, free: np.ndarray, peak: np.ndarray) -> np.ndarray:
+        if self._fades:
+            free, peak = self._as_the_data_see(free), self._as_the_data_see(peak)
+        return super().untailed(free, peak)
+
+    def _as_the_data_see(self, free: np.ndarray) -> np.ndarray:
+        """With the spread of the areas' means over time, and the spread around those."""
+        free, times = self.stated(free), self.times[: self.size]
+        sds = len(self.smoothing.sd_priors)
+        gaps, pairs = np.unique(np.abs(np.subtract.outer(times, times)), return_counts=True)
+        lasts = expit(free[..., -1:]) ** gaps @ pairs / self.size**2
+        variances, seen = np.exp(2 * free[..., : sds + 1]), free.copy()
+        more = variances[..., sds] * lasts / variances[..., :sds].sum(axis=-1)
+        seen[..., :sds] += 0.5 * np.log1p(more)[..., None]
+        seen[..., sds] += 0.5 * np.log1p(-lasts)
+        return seen
 
     def basis(self, given: Covariances, weight: np.ndarray) -> np.ndarray:
         if self.interaction == Interaction.AUTOREGRESSIVE:

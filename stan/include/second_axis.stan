@@ -11,6 +11,18 @@ matrix autoregression(real persistence, vector time, int from_start) {
   return shape;
 }
 
+// The log sds and the logit of the persistence. `free` has the sds that carry over from one step to
+// the next, the sd of what is new, and last the share of the former that fades. The Jacobian is 1.
+vector with_persistence(vector free, int sds) {
+  int H = rows(free);
+  real fading = log_sum_exp(2 * free[1 : sds]) + log_inv_logit(free[H]);
+  vector[H] stated = free;
+  stated[1 : sds] = free[1 : sds] + 0.5 * log1m_inv_logit(free[H]);
+  stated[sds + 1] = 0.5 * log_sum_exp(fading, 2 * free[sds + 1]);
+  stated[H] = fading - 2 * free[sds + 1];
+  return stated;
+}
+
 // A Cholesky factor of correlations, from the atanh of the partial ones, row after row.
 matrix correlation_root(vector partial, int T) {
   matrix[T, T] L = identity_matrix(T);

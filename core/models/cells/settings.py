@@ -22,6 +22,6 @@ class TimeModel(AreaModel):
 
 @dataclass(frozen=True)
 class OutcomesModel(AreaModel):
-    """With `wishart`, the precision has that prior, as (its matrix's diagonal, degrees of freedom)."""
+    """`wishart` puts that prior on the precision: (its matrix's diagonal, degrees of freedom)."""
 
     wishart: tuple[float, float] | None = None

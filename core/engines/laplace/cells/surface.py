@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist
 
 from ....feedback import Feedback
@@ -19,6 +18,7 @@ from .peak import BOUND, Peak
 GOOD_ERROR = 0.35  # in log density, as a root mean square over a round's fits
 _MOST_ROUNDS = 10
 _WALKERS, _MOVES = 600, 25
+_ACROSS, _SMOOTHING = 0.05, 1e-2
 _HEAT = 1.5  # a round looks a little further than the posterior reaches
 _DEPTH = 15.0  # a fit further below the peak is softened, or it would bend the whole surface
 
@@ -58,14 +58,13 @@ class _Surface:
     def __init__(self, peak: Peak, walkers: np.ndarray) -> None:
         self._peak, self._axis = peak, peak.model.axis
         self._points, self._heights = peak.free[None], np.array([peak.height])
-        self._likelihood: RBFInterpolator | None = None
+        self._likelihood: _Spline | None = None
         self._whiten = self.whitening(walkers)
 
     def whitening(self, sample: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         known = self._axis.untailed(sample, self._peak.free)
-        centre = known.mean(axis=0)
-        inverse = np.linalg.inv(np.linalg.cholesky(np.atleast_2d(np.cov(known.T))))
-        return lambda free: (self._axis.untailed(free, self._peak.free) - centre) @ inverse.T
+        centre, unit = known.mean(axis=0), known.std(axis=0)
+        return lambda free: (self._axis.untailed(free, self._peak.free) - centre) / unit
 
     def density(self, free: np.ndarray) -> np.ndarray:
         assert self._likelihood is not None  # nosec B101
@@ -74,7 +73,7 @@ class _Surface:
         return np.where((inside == free).all(axis=1), found + self._axis.log_prior(inside), -np.inf)
 
     def fit_near(self, walkers: np.ndarray, count: int) -> float:
-        """Fits at the walkers that are furthest from any fit, and gives the surface's error there."""
+        """Fits at the walkers that are furthest from any fit. Gives the surface's error there."""
         whiten, walkers = self.whitening(walkers), np.clip(walkers, -BOUND, BOUND)
         places, chosen = whiten(walkers), []
         gaps = cdist(places, whiten(self._points)).min(axis=1)
@@ -95,10 +94,36 @@ class _Surface:
         )
         values = _softened(self._heights - self._heights.max()) - self._axis.log_prior(self._points)
         self._whiten, self._ceiling = whiten, values.max() + 2
-        self._likelihood = RBFInterpolator(
-            whiten(self._points), values, kernel="cubic", degree=2, smoothing=1e-3
-        )
+        self._likelihood = _Spline(whiten(self._points), values)
         return error
+
+
+class _Spline:
+    """A quadratic, a cubic spline along each axis, and a little of one across them.
+
+    Most of the skew lies along single axes, where few points show it. scipy's has no such kernel.
+    """
+
+    def __init__(self, places: np.ndarray, values: np.ndarray) -> None:
+        self._places, terms = places, _quadratic(places)
+        kernel = self._kernel(places) + _SMOOTHING * np.eye(len(places))
+        system = np.block([[kernel, terms], [terms.T, np.zeros((terms.shape[1],) * 2)]])
+        self._weights = np.linalg.solve(system, np.r_[values, np.zeros(terms.shape[1])])
+
+    def _kernel(self, places: np.ndarray) -> np.ndarray:
+        total = _ACROSS * cdist(places, self._places) ** 3
+        for ours, theirs in zip(places.T, self._places.T):
+            gaps = np.abs(np.subtract.outer(ours, theirs))
+            total += gaps * gaps * gaps
+        return total
+
+    def __call__(self, places: np.ndarray) -> np.ndarray:
+        return np.hstack([self._kernel(places), _quadratic(places)]) @ self._weights
+
+
+def _quadratic(places: np.ndarray) -> np.ndarray:
+    rows, columns = np.triu_indices(places.shape[1])
+    return np.column_stack([np.ones(len(places)), places, places[:, rows] * places[:, columns]])
 
 
 def _softened(heights: np.ndarray) -> np.ndarray:
@@ -127,8 +152,7 @@ def _walk(
 
 def _herd(places: np.ndarray, count: int) -> list[int]:
     """Each next one brings the chosen's first two moments closest to those of all."""
-    rows, columns = np.triu_indices(places.shape[1])
-    moments = np.hstack([3 * places, places[:, rows] * places[:, columns]])
+    moments = np.hstack([3 * places, _quadratic(places)])
     moments -= moments.mean(axis=0)
     chosen, total = [], np.zeros(moments.shape[1])
     for _ in range(count):

@@ -162,7 +162,7 @@ class StandIn:
         self.phi_bend = paths[:, :, -1]
 
     def effects(self, raw: dict[str, np.ndarray]) -> tuple[CellBlock, np.ndarray, np.ndarray]:
-        """Undoes the change of variable for one draw. Also gives phi before it is centred, and theta."""
+        """Undoes the change of variable for one draw. Also gives the uncentred phi, and theta."""
         model, free = self.model, self.peak + self.hyper_root @ raw["hyper_raw"]
         at, (size, areas), field = self.scaled(free), model.shape, model.field
         prior = model.prior_root(at.given)
