@@ -57,6 +57,16 @@ class RelativeTo(IntEnum):
     PERIOD = 1
 
 
+class PeriodLength(IntEnum):
+    """Into which dates, or shorter periods, are added up."""
+
+    AS_GIVEN = 0
+    YEAR = 1
+    QUARTER = 2
+    MONTH = 3
+    WEEK = 4
+
+
 class Likelihood(IntEnum):
     POISSON = 0
     BINOMIAL = 1

@@ -16,7 +16,7 @@ from .columns import column
 from .counts import Counts, parse_counts
 from .design import Design, read_covariates
 from .numbers import to_numbers
-from .plausible import doubt_row_numbers, doubt_unlisted_zeros, refuse_missing_codes, to_people
+from .plausible import Ids, doubt_row_numbers, doubt_unlisted_zeros, refuse_missing_codes, to_people
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,16 @@ def exposure_field(expected: str, population: str, feedback: Feedback) -> str:
     return expected or population
 
 
+def read_exposure(
+    table: pd.DataFrame, field: str, has_expected: bool, ids: Ids, feedback: Feedback
+) -> np.ndarray:
+    if not has_expected:
+        return to_people(column(table, field), field, ids, feedback=feedback)
+    expected = to_numbers(column(table, field), field, ids, feedback=feedback)
+    refuse_missing_codes(expected, field, ids, feedback)
+    return expected
+
+
 def read_area_counts(
     table: pd.DataFrame,
     ids: Sequence[str],
@@ -56,11 +66,7 @@ def read_area_counts(
     cases, base = fields.cases, fields.population
     if cases.lower() == base.lower():
         raise InputError(f"'{cases}' is given both as the cases and as what they are set against.")
-    if has_expected:
-        exposure = to_numbers(column(table, base), base, ids, feedback=feedback)
-        refuse_missing_codes(exposure, base, ids, feedback)
-    else:
-        exposure = to_people(column(table, base), base, ids, feedback=feedback)
+    exposure = read_exposure(table, base, has_expected, ids, feedback)
     observed = parse_counts(
         column(table, cases),
         cases,

@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 from enum import IntEnum
 
+from ..choices import PeriodLength
+
 
 class EmptyCases(IntEnum):
     """What an empty count means in a row of a long table."""
@@ -51,6 +53,9 @@ class CaseFields:
     age_breaks: str = ""
     age_in_years: bool = False
     find_totals: bool = True
+    period: str = ""  # rows are kept apart by it, though it is no stratum
+    period_length: PeriodLength = PeriodLength.AS_GIVEN
+    interpolate: bool = False  # the people, between censuses
 
     @property
     def omitted_bounds(self) -> tuple[float, float]:

@@ -17,6 +17,8 @@ from .cells import fold
 from .counts import Counts
 from .denominators import doubt_omitted_people
 from .numbers import in_areas
+from .period_tally import by_period
+from .periods import Periods
 from .stratum_rates import internal_rates, reference_rates
 from .tally import CaseTables, Tally, read_tally
 
@@ -27,6 +29,19 @@ class Expected:
     expected: np.ndarray  # NaN for an area with no population
     rates: pd.DataFrame  # the strata's fields, `population` and `rate`
     account: Account
+    people: np.ndarray  # over all strata; NaN as `expected` is
+    periods: Periods | None = None  # the arrays then go period after period
+
+    def over_all_periods(self) -> Expected:
+        """Of the periods that have data, in each area."""
+        count = len(self.periods or [0])
+        least, most = (end.reshape(count, -1) for end in self.observed.bounds())
+        used = ~np.isnan(least) | np.isnan(least).all(axis=0)
+        least, most, due, people = (
+            np.where(used, values.reshape(count, -1), 0).sum(axis=0)
+            for values in (least, most, self.expected, self.people)
+        )
+        return Expected(Counts.between(least, most), due, self.rates, self.account, people)
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
         """Observed, expected, and their ratio with its exact (Garwood) Poisson interval."""
@@ -53,10 +68,18 @@ def expected_counts(
     reference: pd.DataFrame | None = None,
     feedback: Feedback = LOGGED,
 ) -> Expected:
-    """Each area's population times each stratum's rate: the map's own, or the reference's."""
+    """Each area's population times each stratum's rate: the map's own, or the reference's.
+
+    With `fields.period`, the same for each area in each period, at rates pooled over all of them.
+    """
+    if fold(fields.period) in map(fold, (*fields.strata, fields.area or "?", fields.cases or "?")):
+        raise InputError("PERIOD must be a field of its own, and none of the STRATA.")
     if reference is not None and not fields.strata:
         fields = replace(fields, strata=_strata_of(reference, tables, fields, feedback))
-    tally = read_tally(ids, tables, fields, feedback)
+    tally, periods = read_tally(ids, tables, fields, feedback), None
+    if fields.period:
+        tally, periods = by_period(tally, fields)
+        ids = tally.cases.ids
     strata, people = tally.strata, _people(tally, fields, feedback)
     is_unknown = _unknown_strata(tally, fields, reference is not None)
     if all(name in tally.cases.table for name in strata.fields):
@@ -87,7 +110,8 @@ def expected_counts(
     tally.account.leave_out(tally.cases.cases[without_data], "are in areas with a count missing")
     tally.account.announce(feedback)
     by_stratum = strata.as_table().assign(population=people.sum(axis=0), rate=rates)
-    return Expected(observed, expected, by_stratum, tally.account)
+    everyone = np.where(known, people.sum(axis=1), np.nan)
+    return Expected(observed, expected, by_stratum, tally.account, everyone, periods)
 
 
 def _strata_of(

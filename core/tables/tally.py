@@ -129,7 +129,8 @@ def read_tally(
     own = [name for name in fields.strata if fold(name) in map(fold, tables.cases.columns)]
     spelled = {name: str(column(tables.cases, name).name) for name in own}
     strata = tuple(spelled.get(name, name) for name in fields.strata)
-    fields = replace(fields, strata=strata, age=spelled.get(fields.age, fields.age))
+    period = str(column(tables.cases, fields.period).name) if fields.period else ""
+    fields = replace(fields, strata=strata, age=spelled.get(fields.age, fields.age), period=period)
     measures = [*filter(None, [fields.cases]), *[fields.population] * (tables.people is None)]
     cases = Rows.of(
         tables.cases, measures, keep=tables.keep_cases, rules=rules[0], feedback=feedback
@@ -137,7 +138,7 @@ def read_tally(
     cases = _placed(cases, ids, fields, tables.places)
     own = [str(column(cases.table, x).name) for x in (own if len(frames) > 1 else strata)]
     if fields.find_totals:
-        cases = cases.without_totals(own, may_lack_parts=[fields.age] * for_rates)
+        cases = cases.without_totals(_apart(own, cases, fields), may_lack_parts=[fields.age] * for_rates)
     people = cases
     if tables.people is not None:
         with about(f"The people in '{tables.people.attrs.get('name', 'the second table')}'"):
@@ -159,13 +160,19 @@ def read_tally(
     levels = strata_found.codes_in(
         cases.table.assign(**absent), Quiet(feedback) if cases is people else feedback
     )
-    repeated = people.added_over(strata, "the table" if cases is people else "people")
-    doubt_repeated_people(people, strata, population, for_rates)
+    kept_apart, own = _apart(strata, people, fields), _apart(own, cases, fields)
+    repeated = people.added_over(kept_apart, "the table" if cases is people else "people")
+    doubt_repeated_people(people, kept_apart, population, for_rates)
     if cases is not people:
         if fields.cases and not (cases.cases == 1).all():
             cases.added_over(own, "cases")
         compare_coverage(cases, people, own, for_rates)
     return Tally(strata_found, cases, people, counts, population, levels, people_stratum, repeated)
+
+
+def _apart(strata: Sequence[str], rows: Rows, fields: CaseFields) -> list[str]:
+    """The fields over which rows are never added up."""
+    return [*strata, *[fields.period] * (fields.period in rows.table)]
 
 
 def _placed(rows: Rows, ids: Sequence[str], fields: CaseFields, places: Places | None) -> Rows:
@@ -202,7 +209,8 @@ def _read_people(
     )
     rows = rows.located(ids, area, are_cases=False)
     levels = {
-        x: distinct_labels(cases.table[x])[1] if x in cases.table else [] for x in fields.strata
+        x: distinct_labels(cases.table[x])[1] if x in cases.table else []
+        for x in _apart(fields.strata, cases, fields)
     }
     found = find_columns(
         rows.table.drop(columns=[rows.id_field, *rows.measures]), levels, fields.renames
@@ -216,11 +224,15 @@ def _read_people(
             )
         if fold(found[name]) != fold(name):
             feedback.info(f"The population's '{found[name]}' stands for '{name}'.")
+    if fields.period and fields.period not in found:
+        years = [x for x in rows.table if fold(x) in ("year", "period") and x not in found.values()]
+        found.update({fields.period: name for name in years[:1]})
     rows = rows.renamed({own: name for name, own in found.items()})
     if not fields.find_totals:
         return rows
-    parts = {name: labels for name, labels in levels.items() if len(labels) > 1}
-    return rows.without_totals(fields.strata, known_parts=parts, may_lack_parts=[fields.age])
+    parts = {name: levels[name] for name in fields.strata if len(levels[name]) > 1}
+    apart = _apart(fields.strata, rows, fields)
+    return rows.without_totals(apart, known_parts=parts, may_lack_parts=[fields.age])
 
 
 def _read_counts(rows: Rows, fields: CaseFields, people: np.ndarray | None) -> Counts:
