@@ -16,6 +16,8 @@ __all__ = [  # noqa: F405
     "poststratify",
     "smooth_adjusted_rate",
     "smooth_estimates",
+    "smooth_outcomes",
+    "smooth_over_time",
     "smooth_rate",
     "smooth_risk",
     "survey_prevalence",

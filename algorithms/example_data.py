@@ -26,6 +26,8 @@ _KINDS = {
     "adjusted": "Cases by age (Smooth age-adjusted rate)",
     "joint": "Survey with two outcomes (Joint prevalence)",
     "estimates": "Estimates with margins (Smooth published estimates)",
+    "over_time": "Cases by year (Smooth over time)",
+    "outcomes": "Three diseases (Smooth several outcomes)",
 }
 _TABLES = {
     "OUTPUT_SURVEY": ("survey", "Example survey"),

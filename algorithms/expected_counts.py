@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from ..core.choices import PeriodLength
 from ..core.errors import about
 from ..core.tables.case_fields import EmptyCases
-from .common import cases
+from .common import cases, periods
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
@@ -46,6 +47,9 @@ strata. The cases then need no strata of their own.
 
 <b>Results.</b> <i>observed</i> and <i>expected</i> go into <i>Smooth relative risk</i>. <i>sir</i>
 is their ratio, with an exact Poisson interval from <i>sir_lo</i> to <i>sir_hi</i>.
+
+<b>Over time.</b> With a <i>period</i>, the table by period goes into <i>Smooth over time</i>. The
+rates are pooled over all periods, so the trend stays in the ratios.
 """
 
     def declare(self, form: Form) -> None:
@@ -53,6 +57,16 @@ is their ratio, with an exact Poisson interval from <i>sir_lo</i> to <i>sir_hi</
         cases.declare_table(form, "Table of cases and population")
         form.field("STRATA", "Strata, such as age and sex", "TABLE", multiple=True, optional=True)
         rare: dict[str, Any] = {"optional": True, "advanced": True}
+        form.field(
+            "PERIOD", "Period, for maps over time", "TABLE", optional=True, help=periods.PERIOD_HELP
+        )
+        periods.declare_length(form)
+        form.flag(
+            "INTERPOLATE",
+            "Interpolate the people between censuses",
+            help="For a separate table of population that lacks some of the periods.",
+            **rare,
+        )
         cases.declare_preparation(form)
         form.field(
             "AGE_FIELD",
@@ -76,6 +90,7 @@ is their ratio, with an exact Poisson interval from <i>sir_lo</i> to <i>sir_hi</
         form.number("LEVEL", "Level of the interval", 0.95, minimum=0, maximum=1, advanced=True)
         form.output_layer("OUTPUT", "Observed and expected")
         form.output_table("OUTPUT_RATES", "Rate in each stratum", by_default=False)
+        form.output_table("OUTPUT_PERIODS", "Observed and expected by period", optional=True)
 
     def execute(self, call: Call) -> dict[str, Any]:
         from ..core.tables.expected import expected_counts
@@ -87,13 +102,20 @@ is their ratio, with an exact Poisson interval from <i>sir_lo</i> to <i>sir_hi</
             cases.read_fields(call, call.fields("STRATA"), EmptyCases(call.choice("EMPTY_CASES"))),
             reference_rate=call.text("REFERENCE_RATE"),
             reference_per=call.number("REFERENCE_PER"),
+            period=call.text("PERIOD"),
+            period_length=PeriodLength(call.choice("PERIOD_LENGTH")),
+            interpolate=call.flag("INTERPOLATE"),
         )
         tables = cases.read_tables(call, areas, fields)
         with about(f"Table '{tables.cases.attrs['name']}'"):
             result = expected_counts(
                 areas.ids, tables, fields, reference=reference, feedback=call.feedback
             )
-        added = columns_of(result.table(call.number("LEVEL")), ALIASES)
-        call.outputs.features("OUTPUT", areas, added)
+        level = call.number("LEVEL")
+        if result.periods:
+            table = result.period_table(areas.id_field, areas.ids, level)
+            call.outputs.table("OUTPUT_PERIODS", columns_of(table, ALIASES))
+            result = result.over_all_periods()
+        call.outputs.features("OUTPUT", areas, columns_of(result.table(level), ALIASES))
         call.outputs.table("OUTPUT_RATES", result.rates)
         return cases.accounted(result.account)

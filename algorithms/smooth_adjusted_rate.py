@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from ..core.choices import AgeModel
 from ..core.errors import about
-from ..core.models.groups.settings import GroupModel, Variant
+from ..core.models.groups.settings import age_model
 from .common import cases, counts, neighborhood, results, sampling, survey
 from .common.base import Algorithm, Group
 from .common.call import Call
@@ -50,6 +51,7 @@ the others. The threshold for high and low is the adjusted rate of all areas tog
         )
         survey.declare_standard(form)
         form.number("PER", "Rate per", 100_000, minimum=1)
+        sampling.declare_method(form, optional=True)
         form.table(
             "STANDARD_TABLE",
             "A standard population of your own",
@@ -60,7 +62,11 @@ the others. The threshold for high and low is the adjusted rate of all areas tog
         cases.declare_preparation(form)
         counts.declare_censoring(form)
         form.choice(
-            "MODEL", "Model", ["Multivariate CAR", "No CAR: neighbours are not used"], advanced=True
+            "MODEL",
+            "Model",
+            ["Multivariate CAR", "No CAR: neighbours are not used", "Smooth over ages: quicker"],
+            advanced=True,
+            help="The fast method always fits the last.",
         )
         form.choice("PRIORS", "Priors", ["Weakly informative", "Baskin's Wishart"], advanced=True)
         neighborhood.declare_neighbors(form)
@@ -85,11 +91,12 @@ the others. The threshold for high and low is the adjusted rate of all areas tog
             rows,
             standard,
             per=call.number("PER"),
-            model=GroupModel(
-                Variant(call.choice("MODEL")),
+            model=age_model(
+                AgeModel(call.choice("MODEL")),
                 survey.read_priors(call),
                 neighborhood.read_parts(call),
             ),
+            method=sampling.read_method(call),
             sampling=sampling.read_sampling(call),
             feedback=fitting,
         )

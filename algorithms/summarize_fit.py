@@ -5,13 +5,15 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError
-from .common import results
+from .common import periods, results
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
 
 if TYPE_CHECKING:
     from ..core.posterior.posterior import Posterior
+
+_OVER_TIME = ("OUTPUT_PERIODS", "OUTPUT_TREND")
 
 
 class SummarizeFit(Algorithm):
@@ -32,6 +34,8 @@ neighbours' estimates moving together; adding up the areas' own intervals would 
 
 The <i>table of totals</i> has the same rows, and a last one for all areas together. For a fit by
 age or by demographic group, <i>Divide the totals by</i> gives it a row for each group too.
+
+<b>Over time.</b> The <i>estimates by period</i> are of the areas, or else of the districts.
 """
 
     def declare(self, form: Form) -> None:
@@ -46,7 +50,7 @@ age or by demographic group, <i>Divide the totals by</i> gives it a row for each
             "Divide the totals by",
             advanced=True,
             help="Grouping fields of a fit by area and group, separated by semicolons; or 'age' "
-            "for age-adjusted rates.",
+            "for age-adjusted rates, or 'period' for a fit over time.",
         )
         form.field(
             "POPULATION",
@@ -59,12 +63,19 @@ age or by demographic group, <i>Divide the totals by</i> gives it a row for each
         form.output_table("OUTPUT_TOTALS", "Table of totals", by_default=False)
         form.output_table("OUTPUT_PARAMETERS", "Model parameters", by_default=False)
         form.output_file("OUTPUT_REPORT", "Report", results.REPORT_FILES)
+        periods.declare_outputs(form, by_default=False)
         results.declare_returned(form)
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.posterior.matching import inverse, locate_features, spread, take_rows
+        from ..core.posterior.matching import (
+            each_period,
+            inverse,
+            locate_features,
+            spread,
+            take_rows,
+        )
         from ..core.posterior.saved import load_fit
-        from ..core.posterior.summary import Reading, fields_of, summarize
+        from ..core.posterior.summary import Reading, fields_of, flag_counts, summarize
         from .common.totals import write_totals
 
         if call.given("GROUP_FIELD") and call.flag("WRITE_BACK"):
@@ -74,6 +85,8 @@ age or by demographic group, <i>Divide the totals by</i> gives it a row for each
         _default_to_fitted(call, fit)
         given = {name: call.optional_number(name.upper()) for name in vars(Reading())}
         reading = Reading(**{name: value for name, value in given.items() if value is not None})
+        if "timeline" not in fit.settings and any(map(outputs.wanted, _OVER_TIME)):
+            raise InputError(f"{' and '.join(_OVER_TIME)} need a fit of 'Smooth over time'.")
         areas, prefix = call.areas(), results.read_prefix(call)
         positions = locate_features(fit.graph.ids, areas.ids, areas.id_field, feedback)
         features = inverse(positions, fit.graph.size)
@@ -85,6 +98,12 @@ age or by demographic group, <i>Divide the totals by</i> gives it a row for each
             shown = take_rows(summary.quantities, positions)
             styles = results.styles_of(shown, prefix)
             outputs.features("OUTPUT", areas, fields_of(shown, prefix), styles=styles)
+            if summary.timeline:
+                rows = each_period(positions, fit.graph.size, len(summary.timeline.labels))
+                by_period = take_rows(summary.periods, rows)
+                periods.write_periods(call, areas, summary.timeline, by_period, prefix)
+        if summary.timeline:
+            periods.write_trend(call, summary.timeline, summary, prefix)
         outputs.table("OUTPUT_PARAMETERS", summary.parameters)
         if report := outputs.file("OUTPUT_REPORT"):
             from ..core.report.page import write_report
@@ -96,8 +115,7 @@ age or by demographic group, <i>Divide the totals by</i> gives it a row for each
                 geographic=areas.crs.isGeographic(),
                 feedback=feedback.span(0.9, 0.98),
             )
-        flags = {f"N_{x.upper()}": sum(each.flagged(x) for each in shown) for x in ("high", "low")}
-        return {**summary.values(), **flags}
+        return {**summary.values(), **flag_counts(shown)}
 
 
 def _default_to_fitted(call: Call, fit: Posterior) -> None:

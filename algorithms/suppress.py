@@ -44,6 +44,9 @@ lists under <i>Advanced</i>.
 fields too, though the first two rules may leave it its smoothed estimate. Where the total would
 give a withheld count away, the next smallest is withheld with it.
 
+<b>By period.</b> In a layer by area and period, each row is judged alone, and neither a period's
+total nor an area's gives a withheld count away.
+
 Publish only this layer. The report and the saved fit still hold every area. If you also publish
 totals of districts, check that no withheld count can be found by subtraction.
 """
@@ -77,12 +80,22 @@ totals of districts, check that no withheld count can be found by subtraction.
         results.declare_trust(form)
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.posterior.disclosure import result_prefixes
+        from ..core.posterior.disclosure import period_fields, result_prefixes
         from ..core.posterior.layer_trust import doubt_about, trust_of
         from ..core.posterior.suppression import Policy, Rule, suppress
+        from ..core.tables.cells import distinct_labels, to_labels
         from ..layers.records import Column
 
-        areas = call.areas()
+        id_field, areas = call.text("ID_FIELD"), call.features("INPUT")
+        table = areas.table()
+        naming, margins = period_fields(table, id_field), []
+        if naming:
+            labels = [to_labels(table[name]) for name in naming[:2]]
+            ids = tuple(f"{area}, {period}" for area, period in zip(*labels))
+            margins = [distinct_labels(each)[0] + 1 for each in labels]
+        else:
+            named = call.areas()
+            ids, naming = named.ids, tuple(filter(None, [named.id_field]))
         policy = Policy(
             rule=Rule(call.choice("RULE")),
             prefixes=call.fields("PREFIX"),
@@ -90,11 +103,10 @@ totals of districts, check that no withheld count can be found by subtraction.
             population_field=call.text("POPULATION"),
             min_count=call.number("MIN_COUNT"),
             min_population=call.number("MIN_POPULATION"),
-            keep=[*call.fields("KEEP_FIELDS"), *filter(None, [areas.id_field])],
+            keep=[*call.fields("KEEP_FIELDS"), *naming],
             withhold=call.fields("WITHHOLD_FIELDS"),
         )
         aliases = {field.name(): field.alias() for field in areas.records.fields}
-        table = areas.table()
         trust = {prefix: trust_of(table, prefix) for prefix in result_prefixes(table)}
         doubts = [doubt for each in trust.items() if (doubt := doubt_about(*each))]
         for doubt in doubts:
@@ -102,7 +114,9 @@ totals of districts, check that no withheld count can be found by subtraction.
         failed = [prefix for prefix in trust if trust[prefix] == FAILED]
         if failed:
             call.outputs.mark_failed()
-        found = suppress(table, areas.ids, policy, aliases=aliases, feedback=call.feedback)
+        found = suppress(
+            table, ids, policy, aliases=aliases, margins=margins, feedback=call.feedback
+        )
         shown = found.applied_to(table)
         columns = [Column(name, shown[name], aliases[name], str) for name in found.status_fields]
         for name in (f"{prefix}_trust" for prefix in failed):
@@ -144,6 +158,8 @@ def _styles(shown: pd.DataFrame, prefix: str, aliases: dict[str, str]) -> list[S
     threshold = float(stated["threshold"]) if "threshold" in stated else None
     confidence = float(stated["confidence"]) / 100 if "confidence" in stated else None
     kind = "ratio" if threshold == 1 else "prevalence" if prefix == "pv" else "rate"
+    if stated.get("label", "").startswith("Trend ") or prefix in ("ch", "dt"):
+        kind, threshold = "trend", 1.0
     if threshold is not None and threshold <= 0:
         kind = "effect"
     return result_styles(prefix, stated.get("label", prefix), kind, threshold, columns, confidence)

@@ -57,6 +57,14 @@ class RelativeTo(IntEnum):
     PERIOD = 1
 
 
+class AgeModel(IntEnum):
+    """How the ages of an age-adjusted rate borrow from each other."""
+
+    MULTIVARIATE_CAR = 0
+    NO_CAR = 1
+    AGE_SMOOTH = 2
+
+
 class PeriodLength(IntEnum):
     """Into which dates, or shorter periods, are added up."""
 

@@ -37,10 +37,10 @@ class Feedback:
 
     def span(self, start: float, end: float) -> Feedback:
         """Feedback for a sub-task, whose 0 to 1 covers `start` to `end` of this bar."""
-        return _Span(self, start, end)
+        return Span(self, start, end)
 
 
-class _Span(Feedback):
+class Span(Feedback):
     def __init__(self, parent: Feedback, start: float, end: float) -> None:
         self._parent, self._start, self._end = parent, start, end
 
@@ -60,7 +60,7 @@ class _Span(Feedback):
         return self._parent.is_cancelled()
 
 
-class Quiet(_Span):
+class Quiet(Span):
     """For a first look at what is then read with the log on. It still answers Cancel."""
 
     def __init__(self, parent: Feedback) -> None:
@@ -79,7 +79,7 @@ class Quiet(_Span):
         pass
 
 
-class Cautious(_Span):
+class Cautious(Span):
     """Keeps the cautions, for the run's verdict."""
 
     def __init__(self, parent: Feedback) -> None:

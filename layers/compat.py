@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import date
 from typing import Any
 
 from qgis.core import Qgis, QgsField
@@ -9,15 +10,24 @@ from qgis.PyQt import QtCore
 
 if Qgis.QGIS_VERSION_INT >= 33800:
     _META = QtCore.QMetaType.Type
-    _FIELD_TYPES = {float: _META.Double, int: _META.LongLong, str: _META.QString}
+    _FIELD_TYPES = {float: _META.Double, int: _META.LongLong, str: _META.QString, date: _META.QDate}
 else:
     _VARIANT = QtCore.QVariant.Type
-    _FIELD_TYPES = {float: _VARIANT.Double, int: _VARIANT.LongLong, str: _VARIANT.String}
+    _FIELD_TYPES = {
+        float: _VARIANT.Double,
+        int: _VARIANT.LongLong,
+        str: _VARIANT.String,
+        date: _VARIANT.Date,
+    }
 
 
 def make_field(name: str, kind: type) -> QgsField:
-    """`kind` is float, int or str."""
+    """`kind` is float, int, str or date."""
     return QgsField(name, _FIELD_TYPES[kind])
+
+
+def is_date(field: QgsField) -> bool:
+    return bool(field.type() == _FIELD_TYPES[date])
 
 
 def kind_of(field: QgsField) -> type:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import Any, Protocol
 
 import pandas as pd
@@ -17,6 +18,7 @@ from qgis.core import (
     QgsGeometry,
     QgsWkbTypes,
 )
+from qgis.PyQt.QtCore import QDate
 
 from ..core.errors import InputError, name_some
 from ..core.feedback import Feedback
@@ -43,7 +45,7 @@ class Column:
     name: str
     values: Any  # one for each row; None and NaN are null
     alias: str = ""
-    kind: type | None = None  # float, int or str; None goes by the values
+    kind: type | None = None  # float, int, str or date; None goes by the values
 
 
 def columns_of(table: pd.DataFrame, aliases: Mapping[str, str] | None = None) -> list[Column]:
@@ -83,6 +85,12 @@ class Records:
             return self
         fields = fields_from([self.fields.at(at) for at in kept])
         return replace(self, fields=fields, rows=[[row[at] for at in kept] for row in self.rows])
+
+    def times(self, count: int) -> Records:
+        """All the rows, again and again."""
+        return replace(
+            self, rows=self.rows * count, geometries=self.geometries and self.geometries * count
+        )
 
     def extended(self, added: Records, feedback: Feedback) -> Records:
         """With more fields, which replace any of the same name."""
@@ -157,4 +165,4 @@ def _cell(value: Any, kind: type) -> Any:
     # A numpy scalar makes `addFeature` fail, and NaN is not null in a memory layer.
     if kind is float:
         return float(value) if math.isfinite(value) else None
-    return kind(value)
+    return QDate(value.year, value.month, value.day) if kind is date else kind(value)

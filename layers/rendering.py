@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
+    Qgis,
     QgsExpression,
+    QgsFeatureRequest,
     QgsFillSymbol,
     QgsLinePatternFillSymbolLayer,
     QgsLineSymbol,
@@ -29,6 +31,7 @@ from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtXml import QDomDocument
 
 from ..core.report.classes import NO_VALUE
+from .compat import is_date, plain
 from .records import Records
 from .styles import Shade, Style
 
@@ -43,11 +46,17 @@ class Look:
         self._fields, self._wkb_type = records.fields, records.wkb_type
         self._styles = styles
         self._count = len(records.rows)
+        dates = {field.name() for field in records.fields if is_date(field)}
+        self._has_periods = {"t_start", "t_end"} <= dates and "forecast" in records.fields.names()
+        if self._has_periods:
+            start = records.fields.lookupField("t_start")
+            self._count //= max(1, len({plain(row[start]) for row in records.rows}))
 
     def apply(self, layer: QgsVectorLayer, keep_current: bool = False) -> None:
         self.set_aliases(layer)
         if not (self._styles and layer.isSpatial()):
             return
+        self._set_periods(layer)
         manager = layer.styleManager()
         names = [style.name for style in self._styles]
         before, shown = manager.currentStyle(), layer.renderer().clone()
@@ -76,11 +85,14 @@ class Look:
             return {}
         layer = QgsMemoryProviderUtils.createMemoryLayer("", self._fields, self._wkb_type)
         self.set_aliases(layer)
+        self._set_periods(layer)
         documents = {}
         for style in self._styles:
             layer.setRenderer(self._renderer(style, layer))
             document, kinds = QDomDocument(), QgsMapLayer.StyleCategory
-            layer.exportNamedStyle(document, categories=kinds.Symbology | kinds.Fields)
+            wanted = kinds.Symbology | kinds.Fields
+            wanted = wanted | kinds.Temporal if self._has_periods else wanted
+            layer.exportNamedStyle(document, categories=wanted)
             documents[style.name] = document.toString()
         return documents
 
@@ -94,6 +106,15 @@ class Look:
         for field in self._fields:
             if field.alias():
                 layer.setFieldAlias(layer.fields().lookupField(field.name()), field.alias())
+
+    def _set_periods(self, layer: QgsVectorLayer) -> None:
+        """For the temporal controller."""
+        if self._has_periods:
+            timing = layer.temporalProperties()
+            timing.setMode(Qgis.VectorTemporalMode.FeatureDateTimeStartAndEndFromFields)
+            timing.setStartField("t_start")
+            timing.setEndField("t_end")
+            timing.setIsActive(True)
 
     def _renderer(self, style: Style, layer: QgsVectorLayer) -> QgsRuleBasedRenderer:
         shape = layer.geometryType()
@@ -117,7 +138,15 @@ class Look:
         root = QgsRuleBasedRenderer.Rule(None)
         for label, condition, symbol in rules:
             root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, condition, label))
-        return QgsRuleBasedRenderer(root)
+        renderer = QgsRuleBasedRenderer(root)
+        if self._has_periods:
+            # With the controller off, all periods are drawn. The last with data goes on top.
+            clause = QgsFeatureRequest.OrderByClause
+            renderer.setOrderBy(
+                QgsFeatureRequest.OrderBy([clause("forecast", False), clause("t_start")])
+            )
+            renderer.setOrderByEnabled(True)
+        return renderer
 
 
 def _condition(field: str, shade: Shade) -> str:

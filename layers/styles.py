@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.report.classes import FLAGS, PCHECK, PCHECK_WORDS, Classes, diverging, sequential
+from ..core.report.classes import FLAGS, PCHECK, PCHECK_WORDS, Classes, estimate_classes, sequential
+from ..core.report.words import amount
 
 _REMARKS = (
     *("furthest below", "below", "a little below", "close to"),
@@ -52,12 +53,12 @@ def result_styles(
 ) -> list[Style]:
     """The maps of one result. `columns` holds its values by suffix."""
     statuses = np.asarray(columns.get("status", []), dtype=object)
-    words = _number_words(kind)
+    words, widths = _number_words(kind), _number_words("prevalence" if kind == "trend" else kind)
     estimates = _estimate_shades(np.asarray(columns["med"], dtype=float), kind, threshold, words)
     maps = {
         "med": ("smoothed", estimates, "No estimate"),
         "flag": ("high and low", _flag_shades(threshold, confidence, words), "No estimate"),
-        "range": ("uncertainty", _range_shades(columns.get("range", []), words), "No estimate"),
+        "range": ("uncertainty", _range_shades(columns.get("range", []), widths), "No estimate"),
         # The median's classes, so that switching between the two shows what smoothing did.
         "raw": ("unsmoothed", estimates, "No data, or not shown"),
         "pcheck": ("own data against the map", _pcheck_shades(), "No data, or not shown"),
@@ -93,7 +94,7 @@ def _estimate_shades(
     if threshold is None:
         return _shades(sequential(medians), words)[::-1]
     centre = "expected" if kind == "ratio" and threshold == 1 else words(threshold)
-    shades = _shades(diverging(medians, threshold, log=kind != "effect"), words)
+    shades = _shades(estimate_classes(medians, threshold, kind), words)
     noted = [replace(s, label=f"{s.label} ({r} {centre})") for s, r in zip(shades, _REMARKS)]
     return tuple(reversed(noted))
 
@@ -135,5 +136,7 @@ def _shades(classes: Classes, words: Callable[[float], str]) -> tuple[Shade, ...
 
 
 def _number_words(kind: str) -> Callable[[float], str]:
+    if kind == "trend":
+        return lambda number: amount(number, kind)
     scale, unit = (100, "%") if kind == "prevalence" else (1, "")
     return lambda number: f"{float(f'{scale * number:.4g}'):,.10g}{unit}"

@@ -25,8 +25,9 @@ from . import settings
 CHAINS = {
     "cases_to_map": "From a table of cases to a map",
     "survey_to_map": "From a survey to a map",
+    "years_to_maps": "From cases by year to maps over time",
 }
-_LAST_FIT = {"cases_to_map": "smooth", "survey_to_map": "carry"}
+_LAST_FIT = {"cases_to_map": "smooth", "survey_to_map": "carry", "years_to_maps": "smooth"}
 _VERDICT = ("CONVERGED", "TRUSTED", "CAUTIONS")
 
 

@@ -94,6 +94,10 @@ def declare_preparation(form: Form) -> None:
         **_RARE,
     )
     tables.declare_totals(form)
+    declare_account(form)
+
+
+def declare_account(form: Form) -> None:
     form.returns("CASES_IN_FILE", "Cases in the table")
     form.returns("CASES_ON_MAP", "Cases on the map")
 
@@ -145,7 +149,7 @@ def read_tables(call: Call, areas: Areas, fields: CaseFields) -> CaseTables:
     cases = tables.read_long(
         call,
         "TABLE",
-        [fields.area, *coordinates, *([] if separate else fields.strata)],
+        [fields.area, fields.period, *coordinates, *([] if separate else fields.strata)],
         [fields.cases, *([] if separate else [fields.population])],
         wishes=None if filtered is None else [*filtered, *fields.strata],
         recoded=fields.rules,
@@ -164,7 +168,7 @@ def read_tables(call: Call, areas: Areas, fields: CaseFields) -> CaseTables:
         "POPULATION_TABLE",
         [fields.population_area],
         [fields.population],
-        wishes=None if filtered is None else [*filtered, *fields.strata],
+        wishes=None if filtered is None or fields.period else [*filtered, *fields.strata],
         recoded=fields.rules,
     )
     call.source("POPULATION_TABLE").refuse_key([fields.population])

@@ -39,32 +39,41 @@ _EMPTY_MEANS = ("No data", "Withheld because it is small (censored)", "Zero")
 _SD_HELP = "exponential(rate), normal(0,sd) or gamma_precision(shape,rate)."
 
 
-def declare_observed(form: Form) -> None:
-    form.field("OBSERVED", "Observed cases", help="The number of cases or deaths in each area.")
+def declare_observed(form: Form, parent: str = "INPUT") -> None:
+    form.field(
+        "OBSERVED", "Observed cases", parent, help="The number of cases or deaths in each area."
+    )
 
 
-def declare_expected(form: Form) -> None:
+def declare_expected(form: Form, parent: str = "INPUT") -> None:
     """EXPECTED or POPULATION."""
     form.field(
         "EXPECTED",
         "Expected cases",
+        parent,
         optional=True,
         help="The cases that each area would have at the reference rates. The Expected counts "
         "algorithm works them out.",
     )
+    declare_population(form, parent)
+
+
+def declare_population(form: Form, parent: str = "INPUT") -> None:
     form.field(
         "POPULATION",
         "Population, if you have no expected cases",
+        parent,
         optional=True,
         help="Expected cases are then the population times the overall rate, with no allowance "
         "for age.",
     )
 
 
-def declare_covariates(form: Form) -> None:
+def declare_covariates(form: Form, parent: str = "INPUT") -> None:
     form.field(
         "COVARIATES",
         "Covariates",
+        parent,
         multiple=True,
         optional=True,
         advanced=True,
@@ -95,6 +104,10 @@ def declare_priors(form: Form, *, scaled: bool = False) -> None:
         advanced=True,
         help=forms,
     )
+    declare_mix_prior(form)
+
+
+def declare_mix_prior(form: Form) -> None:
     form.text(
         "PRIOR_MIX",
         "Prior on the spatial share (BYM2, Leroux)",

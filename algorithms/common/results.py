@@ -123,12 +123,16 @@ def write_posterior(
     call: Call, areas: Areas, posterior: Posterior, more: Sequence[Column] = ()
 ) -> dict[str, Any]:
     """Writes all that `declare_results` declares, with `more` fields; gives the returned values."""
+    return write_summary(call, areas, summary_of(call, posterior), read_prefix(call), more)
+
+
+def summary_of(call: Call, posterior: Posterior) -> Summary:
+    """With the cautions that the run has raised about its inputs."""
     from ...core.posterior.posterior import Findings
     from ...core.posterior.summary import summarize
 
     posterior = posterior.with_findings(Findings(cautions=tuple(call.feedback.cautions)))
-    summary = summarize(posterior, read_reading(call), call.feedback.span(FITTING_ENDS, 0.94))
-    return write_summary(call, areas, summary, read_prefix(call), more)
+    return summarize(posterior, read_reading(call), call.feedback.span(FITTING_ENDS, 0.94))
 
 
 def write_summary(
@@ -172,11 +176,15 @@ def announce(call: Call, summary: Summary) -> None:
         call.outputs.mark_failed()
 
 
-def styles_of(quantities: Sequence[QuantitySummary], prefix: str | None) -> list[Style]:
+def styles_of(
+    quantities: Sequence[QuantitySummary], prefix: str | None, *, several: bool = False
+) -> list[Style]:
     from ...core.posterior.summary import fields_of
     from ...layers.styles import result_styles
 
-    prefixes = dict.fromkeys(field.prefix for field in fields_of(tuple(quantities), prefix))
+    prefixes = dict.fromkeys(
+        field.prefix for field in fields_of(tuple(quantities), prefix, several=several)
+    )
     return [
         style
         for own, each in zip(prefixes, quantities)

@@ -12,11 +12,12 @@ if TYPE_CHECKING:
     from ...core.engines.job import Sampling
 
 
-def declare_method(form: Form) -> None:
+def declare_method(form: Form, *, optional: bool = False) -> None:
     form.choice(
         "METHOD",
         "Method",
         ["MCMC (Stan): exact, with convergence checks", "Fast (Laplace): a close approximation"],
+        optional=optional,
         help="The fast method takes seconds and needs no Stan engine.",
     )
 

@@ -15,6 +15,7 @@ from ...core.tables.plausible import to_people
 from ...layers.features import Areas
 from ...layers.records import NewField, columns_of
 from .call import Call
+from .periods import period_columns
 from .results import styles_of
 
 
@@ -39,19 +40,37 @@ def write_totals(
         tuple(each.stamped(summary.verdict) for each in found.quantities)
         for found in (totals, divided)
     )
-    outputs.table("OUTPUT_TOTALS", _columns(divided.rows(field or "area"), parts, prefix))
+    several = summary.timeline is not None  # its trends have no totals, but its names hold
+    outputs.table("OUTPUT_TOTALS", _columns(divided.rows(field or "area"), parts, prefix, several))
     if not field:
         return None
 
     count = len(districts.levels)
     shown = take_rows(whole, np.arange(count))
-    columns = _columns(totals.rows(field).head(count), shown, prefix)
-    if areas.has_geometry and not areas.are_points and outputs.wanted("OUTPUT"):
+    columns = _columns(totals.rows(field).head(count), shown, prefix, several)
+    layers = {"OUTPUT": (columns, shown)}
+    if summary.timeline and outputs.wanted("OUTPUT_PERIODS"):
+        found, length = (
+            add_up(*given, by=["period"], feedback=call.feedback.span(0.8, 0.9)),
+            len(summary.timeline.labels),
+        )
+        rows = np.arange(count * length).reshape(count, length).T.ravel()
+        by_period = take_rows([x.stamped(summary.verdict) for x in found.quantities], rows)
+        names = _columns(found.rows(field)[[field, "n_areas"]].iloc[rows], (), prefix, several)
+        layers["OUTPUT_PERIODS"] = (
+            names + period_columns(summary.timeline, by_period, prefix),
+            by_period,
+        )
+    shapes = None
+    if areas.has_geometry and not areas.are_points and any(map(outputs.wanted, layers)):
         shapes = dissolve(spread(areas.geometries, features), districts.codes, count, call.feedback)
-        styles = styles_of(shown, prefix)
-        outputs.shapes("OUTPUT", shapes, "MultiPolygon", areas.crs, columns, styles=styles)
-    else:
-        outputs.table("OUTPUT", columns)
+    for name, (columns, quantities) in layers.items():
+        if shapes is None:
+            outputs.table(name, columns)
+        else:
+            repeated = list(shapes) * (len(columns[0].values) // count)
+            styles = styles_of(quantities, prefix, several=several)
+            outputs.shapes(name, repeated, "MultiPolygon", areas.crs, columns, styles=styles)
     call.feedback.info(f"The areas were added up to the {count:,} values of '{field}'.")
     return shown
 
@@ -81,6 +100,9 @@ def _population(call: Call, areas: Areas, features: np.ndarray) -> np.ndarray | 
 
 
 def _columns(
-    rows: pd.DataFrame, quantities: tuple[QuantitySummary, ...], prefix: str | None
+    rows: pd.DataFrame, quantities: tuple[QuantitySummary, ...], prefix: str | None, several: bool
 ) -> list[NewField]:
-    return [*columns_of(rows, {"n_areas": "Number of areas"}), *fields_of(quantities, prefix)]
+    return [
+        *columns_of(rows, {"n_areas": "Number of areas"}),
+        *fields_of(quantities, prefix, several=several),
+    ]

@@ -13,7 +13,7 @@ from .job import Sampling
 
 MAX_AREAS = 250_000
 _USABLE_SHARE = 0.8
-_WORKER_BYTES_PER_VALUE = 24  # an engine holds a chain twice in double precision, and we copy it
+WORKER_BYTES_PER_VALUE = 24  # an engine holds a chain twice in double precision, and we copy it
 _SAMPLER_COLUMNS = 7
 
 
@@ -53,7 +53,7 @@ def check_memory(values_per_draw: int, sampling: Sampling) -> None:
 
 def chains_at_once(parameters: int, warmup: int, sampling: Sampling) -> int:
     """As many as cores and memory allow. An engine may hold its warm-up as well as its draws."""
-    each = _WORKER_BYTES_PER_VALUE * (parameters + _SAMPLER_COLUMNS) * (warmup + sampling.draws)
+    each = WORKER_BYTES_PER_VALUE * (parameters + _SAMPLER_COLUMNS) * (warmup + sampling.draws)
     usable = usable_memory()
     if each > usable:
         raise InputError(

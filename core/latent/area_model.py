@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .description import Description, normal_prior_on, said
+from .description import Description, describe_covariates, normal_prior_on
 from .observations import ObservationModel
 from .smoothers import AreaField, Scales, Smoothing, describe_field
 
@@ -56,10 +56,7 @@ class LatentModel:
         mean, sd = (self.likelihood.unit * each for each in (self.prior_mean, self.prior_sd))
         found = describe_field("Area effects", self.hyper.smoother, self.field.car)
         found += normal_prior_on("the intercept", self.likelihood.origin + mean[0], sd[0])
-        if self.covariates:
-            step = "unit" if (self.units == 1).all() else "standard deviation"
-            found += said(f"The covariates were {', '.join(self.covariates)}.")
-            found += normal_prior_on(f"the effect of one {step} of each covariate", mean[1], sd[1])
+        found += describe_covariates(self.covariates, self.units, mean[-1], sd[-1])
         return found + self.hyper.describe()
 
 

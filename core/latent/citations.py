@@ -29,8 +29,10 @@ LEROUX = (
     "model for spatial dependence. In: Statistical Models in Epidemiology, the Environment, and "
     "Clinical Trials. Springer, 179-191."
 )
-
-
+KNORR_HELD = (
+    "Knorr-Held L (2000). Bayesian modelling of inseparable space-time variation in disease risk. "
+    "Stat Med 19:2555-2567."
+)
 FAY_HERRIOT = (
     "Fay RE, Herriot RA (1979). Estimates of income for small places: an application of "
     "James-Stein procedures to census data. J Am Stat Assoc 74:269-277."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 EACH_COEFFICIENT = "the effect of each level, and of one standard deviation of each covariate"
@@ -42,3 +43,14 @@ def normal_prior_on(subject: str, mean: float | None, sd: float) -> Description:
         return prior_on(subject, f"normal(the overall level,{sd:.4g})")
     centre = round(mean / sd, 5) * sd + 0.0  # neither 8e-07 nor -0
     return prior_on(subject, f"normal({centre:.3g},{sd:.4g})")
+
+
+def describe_covariates(
+    names: Sequence[str], units: Iterable[float], mean: float, sd: float
+) -> Description:
+    """The prior is on the effect of one of each covariate's `units`."""
+    if not names:
+        return Description()
+    step = "unit" if all(unit == 1 for unit in units) else "standard deviation"
+    prior = normal_prior_on(f"the effect of one {step} of each covariate", mean, sd)
+    return said(f"The covariates were {', '.join(names)}.") + prior

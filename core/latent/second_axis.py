@@ -15,12 +15,22 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from ..choices import Interaction
+from .citations import KNORR_HELD
 from .covariance import CovariancePrior
+from .description import Description, prior_on, said
 from .priors import BetaPrior, SdPrior
 from .smoothers import Smoothing
 
 _UNIFORM = BetaPrior("beta(1,1)", (1.0, 1.0))
 _FROM_START, _ANY_COVARIANCE = 6, 7  # in stan/cells.stan, after the numbers of `Interaction`
+_DEPARTURES = {
+    Interaction.AUTOREGRESSIVE: "were of the same kind, and followed a first-order autoregression",
+    Interaction.TYPE_I: "were independent (Knorr-Held's type I)",
+    Interaction.TYPE_II: "were a random walk in each area (Knorr-Held's type II)",
+    Interaction.TYPE_III: "were a scaled intrinsic CAR in each period (Knorr-Held's type III)",
+    Interaction.TYPE_IV: "were a random walk of scaled intrinsic CARs (Knorr-Held's type IV)",
+    Interaction.NONE: "were not allowed",
+}
 
 
 class Covariances(NamedTuple):
@@ -93,6 +103,11 @@ class SecondAxis(ABC):
         is_sd = np.arange(len(peak)) < len(self.sd_priors)
         return np.where(is_sd, np.arcsinh(2 * np.exp(free - peak)), np.arctan(np.exp(free / 2)))
 
+    def describe(self) -> Description:
+        """The priors. A subclass adds its structure."""
+        priors: dict[str, SdPrior | BetaPrior] = {**self.sd_priors, **self.share_priors}
+        return sum((prior_on(name, x.text) for name, x in priors.items()), Description())
+
     def stan_data(self) -> dict[str, Any]:
         """For stan/include/second_axis.stan. A subclass adds to it."""
         none = np.zeros((self.size, self.size))
@@ -127,6 +142,7 @@ class OrderedAxis(SecondAxis):
     has_trend: bool = True  # the levels follow a random walk around the common one
     ahead: int = 0  # of `times`, the last are forecast
     from_start: bool = False
+    step: str = "period"  # for the methods
 
     @property
     def size(self) -> int:
@@ -231,6 +247,17 @@ class OrderedAxis(SecondAxis):
         vectors = np.linalg.eigh(self.walk[: self.size, : self.size])[1]
         return np.column_stack([np.full(self.size, self.size**-0.5), vectors[:, :0:-1]])
 
+    def describe(self) -> Description:
+        changes = (
+            f"Departures from that lasting map in each {self.step} {_DEPARTURES[self.interaction]}."
+        )
+        if self.from_start:
+            changes = "They were the innovations of a first-order autoregression begun from zero."
+        walk = "The overall level followed a scaled first-order random walk that sums to zero."
+        is_typed = Interaction.TYPE_I <= self.interaction <= Interaction.TYPE_IV
+        words = said(changes, walk * self.has_trend, citing=(KNORR_HELD,) * is_typed)
+        return words + super().describe()
+
     def stan_data(self) -> dict[str, Any]:
         return {
             **super().stan_data(),
@@ -276,6 +303,10 @@ class OutcomeAxis(SecondAxis):
         # From the entries of the root to the free values.
         jacobian = np.arange(1, self.size + 1) @ log_sds - (row - column) @ np.log(np.cosh(partial))
         return super().log_prior(free) + self.prior.log_root_density(self.root(free)) + jacobian
+
+    def describe(self) -> Description:
+        words = said("Each outcome had its own intercept and spread, and any correlations.")
+        return words + super().describe() + self.prior.describe("the outcomes' area effects")
 
     def stan_data(self) -> dict[str, Any]:
         return {

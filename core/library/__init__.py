@@ -2,6 +2,7 @@
 
 from ..errors import EngineError, InputError
 from .by_area import smooth_adjusted_rate, smooth_estimates, smooth_rate, smooth_risk
+from .by_cell import smooth_outcomes, smooth_over_time
 from .from_surveys import group_prevalence, joint_prevalence, poststratify, survey_prevalence
 from .result import Result
 
@@ -14,6 +15,8 @@ __all__ = [
     "poststratify",
     "smooth_adjusted_rate",
     "smooth_estimates",
+    "smooth_outcomes",
+    "smooth_over_time",
     "smooth_rate",
     "smooth_risk",
     "survey_prevalence",

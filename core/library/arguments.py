@@ -9,11 +9,12 @@ from typing import Any, Union
 import numpy as np
 import pandas as pd
 
-from ..choices import Engine, Parts, read_choices
+from ..choices import Engine, Parts, chosen, read_choices
 from ..engines.job import Sampling
 from ..errors import InputError
 from ..feedback import LOGGED, Feedback
 from ..posterior.summary import Reading
+from ..tables.case_fields import EmptyCases, EmptyMeans
 
 Choice = Any  # a word, a number or a member of the enumeration
 Several = Union[str, Iterable[Any]]  # a list, or a text separated by semicolons
@@ -52,8 +53,13 @@ class Options:
 
 
 def several(given: Several) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(in_order(given)))
+
+
+def in_order(given: Several) -> tuple[str, ...]:
+    """With any repeats."""
     items = given.split(";") if isinstance(given, str) else given if np.iterable(given) else [given]
-    return tuple(dict.fromkeys(filter(None, (str(item).strip() for item in items))))
+    return tuple(filter(None, (str(item).strip() for item in items)))
 
 
 def joined(given: Several) -> str:
@@ -89,3 +95,8 @@ def passing(table: pd.DataFrame | None, condition: Any, name: str = "filter") ->
             "table['year'] > 2010 is. Expressions in text are for QGIS."
         )
     return keep.astype(bool)
+
+
+def withheld(empty_means: Choice, least: int, most: int) -> dict[str, Any]:
+    empty = EmptyCases[chosen(EmptyMeans, empty_means, "empty_means").name]
+    return {"empty": empty, "censor_min": least, "censor_max": most}

@@ -16,16 +16,16 @@ from ..models import adjusted_rate, estimates
 from ..models.area import model as area
 from ..models.area.settings import AreaModel
 from ..models.groups.report import age_table, area_reliability
-from ..models.groups.settings import GroupModel, Variant
+from ..models.groups.settings import age_model
 from ..tables.age_counts import read_age_counts
 from ..tables.area_counts import exposure_field, read_area_counts
-from ..tables.case_fields import CaseFields, EmptyCases, EmptyMeans, OmittedMeans
+from ..tables.case_fields import CaseFields, EmptyCases, OmittedMeans
 from ..tables.design import read_covariates
 from ..tables.estimates import read_estimates
 from ..tables.standard import own_standard
 from ..tables.tally import CaseTables
 from .areas import Areas
-from .arguments import Choice, Options, Several, as_table, joined, passing, several
+from .arguments import Choice, Options, Several, as_table, joined, passing, several, withheld
 from .result import Result
 
 
@@ -50,7 +50,7 @@ def smooth_risk(
     areas = Areas(frame, "ratio", Options(**options))
     settings = AreaModel(model, areas.options.parts, prior_sd, prior_sd_unstructured, prior_mix)
     base = exposure_field(expected, population, areas.feedback)
-    fields = CaseFields("", observed, base, **_withheld(empty_means, censor_min, censor_max))
+    fields = CaseFields("", observed, base, **withheld(empty_means, censor_min, censor_max))
     data = read_area_counts(
         areas.table, areas.ids, fields, bool(expected), several(covariates), areas.feedback
     )
@@ -89,7 +89,7 @@ def smooth_rate(
     """Cases for every `per` people. The fields are rt_*."""
     areas = Areas(frame, "rate", Options(**options))
     settings = AreaModel(model, areas.options.parts, prior_sd, prior_sd_unstructured, prior_mix)
-    fields = CaseFields("", observed, population, **_withheld(empty_means, censor_min, censor_max))
+    fields = CaseFields("", observed, population, **withheld(empty_means, censor_min, censor_max))
     data = read_area_counts(
         areas.table, areas.ids, fields, False, several(covariates), areas.feedback
     )
@@ -182,16 +182,16 @@ def smooth_adjusted_rate(
     censor_max: int = CaseFields.censor_max,
     model: Choice = "multivariate car",
     priors: Choice = "weakly informative",
+    method: Choice = "mcmc",
     **options: Any,
 ) -> Result:
     """Age-adjusted rates, as rt_*, from cases by area and age. `tables["cells"]` is by age."""
     areas, separate = Areas(frame, "rate", Options(**options)), population_table is not None
-    settings = GroupModel(model, priors, areas.options.parts)
+    settings = age_model(model, priors, areas.options.parts)
     people = population_count if separate and population_count else population
-    if settings.variant == Variant.GLMM or not people or not (cases or separate):
+    if not people or not (cases or separate):
         raise InputError(
-            "Give cases and population, or else a population_table with its population_count; "
-            "and as the model, 'multivariate car' or 'no car'."
+            "Give cases and population, or else a population_table with its population_count."
         )
     fields = CaseFields(
         table_id,
@@ -206,7 +206,7 @@ def smooth_adjusted_rate(
         age_breaks=joined(age_breaks),
         age_in_years=age_in_years,
         find_totals=find_totals,
-        **_withheld(empty_means, censor_min, censor_max),
+        **withheld(empty_means, censor_min, censor_max),
     )
     tables = CaseTables(
         as_table(table, "table"),
@@ -218,15 +218,10 @@ def smooth_adjusted_rate(
         standard = own_standard(as_table(standard_table, "standard_table"), areas.feedback)
     rows = read_age_counts(areas.ids, tables, fields, areas.feedback)[0]
     fit = adjusted_rate.smooth_adjusted_rate(
-        areas.graph(), rows, standard, per=per, model=settings, **areas.fitting
+        areas.graph(), rows, standard, per=per, model=settings, method=method, **areas.fitting
     )
     result, prefix = Result(areas, fit), areas.prefix or "rt"
     for name, values in area_reliability(fit, areas.feedback).items():
         result.columns[f"{prefix}_{name}"] = values.to_numpy()
     result.tables["cells"] = age_table(fit, areas.id_field, age_field, prefix, areas.options.level)
     return result
-
-
-def _withheld(empty_means: Choice, least: int, most: int) -> dict[str, Any]:
-    empty = EmptyCases[chosen(EmptyMeans, empty_means, "empty_means").name]
-    return {"empty": empty, "censor_min": least, "censor_max": most}

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import replace
 
 import numpy as np
 
-from ..choices import STANDARD_NAMES, Standard, chosen
+from ..choices import STANDARD_NAMES, Method, Standard, chosen
 from ..engines.job import Run, Sampling
 from ..engines.laplace.approximation import Approximation
 from ..errors import InputError, name_some
@@ -26,13 +26,14 @@ from ..tables.age_counts import AgeCounts
 from ..tables.counts import Counts
 from ..tables.design import Design
 from ..tables.standard import SOURCES, standard_weights
+from .age_effects import AgeEffects, correlated_ages, sampling_for_smooth_ages, smooth_ages
 from .area.data import pose
+from .area.report import fast_cautions
 from .area.settings import AreaModel
 from .checks import FEWEST_AREAS
 from .fit import Drawn, Model, Results, fit
 from .groups.data import Censored, GroupTotals
-from .groups.effects import GroupDraws, draw_groups, sampled_per_area
-from .groups.report import correlation_exhibits, describe_effects
+from .groups.effects import sampled_per_area
 from .groups.settings import MOST_GROUPS, GroupModel
 from .surprise import judge_counts, surprise
 
@@ -45,18 +46,29 @@ def smooth_adjusted_rate(
     standard: Standard | Mapping[str, float] = Standard.US_2000,
     *,
     per: float = 100_000,
-    model: GroupModel = GroupModel(),  # noqa: B008
+    model: GroupModel | AreaModel = GroupModel(),  # noqa: B008
+    method: Method = Method.MCMC,
     sampling: Sampling = Sampling(),  # noqa: B008
     feedback: Feedback = LOGGED,
 ) -> Posterior:
-    """A standard of one's own maps age bands to their people."""
-    return fit(AdjustedRates(graph, rows, standard, per, model, sampling, feedback), feedback)
+    """A standard of one's own maps age bands to their people.
+
+    An `AreaModel` asks for effects that change smoothly with age, as the fast method always does.
+    """
+    method = chosen(Method, method, "METHOD")
+    if method == Method.FAST and isinstance(model, GroupModel):
+        feedback.info(
+            "The fast method fits effects that change smoothly with age (MODEL=2), with weakly "
+            "informative priors, whatever MODEL and PRIORS are."
+        )
+        model = AreaModel(parts=model.parts)
+    rates = AdjustedRates(graph, rows, standard, per, model, method, sampling, feedback)
+    return fit(rates, feedback)
 
 
-class AdjustedRates(Model[tuple[GroupDraws, np.ndarray]]):
-    """Its effects come with the rates that they give, as (areas, draws, ages)."""
-
+class AdjustedRates(Model[AgeEffects]):
     ID = "smooth_adjusted_rate"
+    QUICKER = "The fast method (METHOD=1) is far quicker, and so are wider bands (AGE_BREAKS)."
 
     def __init__(
         self,
@@ -64,11 +76,12 @@ class AdjustedRates(Model[tuple[GroupDraws, np.ndarray]]):
         rows: AgeCounts,
         standard: Standard | Mapping[str, float],
         per: float,
-        settings: GroupModel,
+        settings: GroupModel | AreaModel,
+        method: Method,
         sampling: Sampling,
         feedback: Feedback,
     ) -> None:
-        self.rows, self.per, self.settings = rows, per, settings
+        self.rows, self.per, self.settings, self.method = rows, per, settings, method
         self.named = (
             None if isinstance(standard, Mapping) else chosen(Standard, standard, "STANDARD")
         )
@@ -78,35 +91,31 @@ class AdjustedRates(Model[tuple[GroupDraws, np.ndarray]]):
         self.totals, self.people = _totals(rows, graph.size)
         _check(self.totals, rows, graph, settings, per)
         self.likelihood, self.cell = _observations(self.totals)
-        super().__init__(graph, settings.parts, sampling, sampled_per_area(len(rows.ages), False))
+        sampled = sampled_per_area(len(rows.ages), False)
+        if isinstance(settings, AreaModel):
+            self.IF_PRIOR_BINDS = "Compare with the multivariate CAR (MODEL=0, METHOD=0)."
+            sampling = sampling_for_smooth_ages(graph.size, rows.ages, method, sampling, feedback)
+            sampled = 0
+        super().__init__(graph, settings.parts, sampling, sampled)
 
-    def draw(self, feedback: Feedback) -> tuple[tuple[GroupDraws, np.ndarray], Run]:
-        drawn, run = draw_groups(
-            self.totals, self.graph, None, self.settings, self.sampling, feedback
-        )
-        rates = np.empty((self.graph.size, *drawn.by_region.shape[1:]), np.float32)
-        for area in range(self.graph.size):
-            feedback.step()
-            rates[area] = self.per * np.exp(drawn.by_region[0] + drawn.by_area[area])
-        return (drawn, rates), run
+    def draw(self, feedback: Feedback) -> tuple[AgeEffects, Run]:
+        graph, ages, settings, sampling = self.graph, self.rows.ages, self.settings, self.sampling
+        if isinstance(settings, GroupModel):
+            return correlated_ages(graph, self.totals, ages, settings, sampling, feedback)
+        rows = self.likelihood, self.cell
+        return smooth_ages(graph, *rows, ages, settings, self.method, sampling, feedback)
 
-    def pointwise(
-        self, effects: tuple[GroupDraws, np.ndarray], feedback: Feedback
-    ) -> Sequence[Iterable[Pointwise]]:
+    def pointwise(self, effects: AgeEffects, feedback: Feedback) -> Sequence[Iterable[Pointwise]]:
         area, age = np.divmod(self.cell, len(self.rows.ages))
 
         def eta_of(some: np.ndarray) -> np.ndarray:
-            return np.log(effects[1][area[some], :, age[some]].astype(float) / self.per)
+            return np.log(effects[0][area[some], :, age[some]].astype(float))
 
         return [of_observations(self.likelihood, eta_of, self.shape, feedback)]
 
-    def results(self, drawn: Drawn[tuple[GroupDraws, np.ndarray]], feedback: Feedback) -> Results:
-        (effects, rates), totals, people, ages = (
-            drawn.effects,
-            self.totals,
-            self.people,
-            self.rows.ages,
-        )
+    def results(self, drawn: Drawn[AgeEffects], feedback: Feedback) -> Results:
+        (rates, own), totals, people = drawn.effects, self.totals, self.people
+        rates *= np.float32(self.per)
         cells = self._cells(rates)
         by_age = over_all_areas(cells, feedback)
         overall, direct = by_age @ self.shares, float(direct_over_all_areas(cells) @ self.shares)
@@ -124,11 +133,14 @@ class AdjustedRates(Model[tuple[GroupDraws, np.ndarray]]):
         informed = (cells.status != "predicted").any(axis=1)
         incomplete = informed & ~(has_rows & np.isclose(totals.filled()[1], people)).all(axis=1)
         censored = (cells.status == "censored").any(axis=1) | incomplete
+        adjusted = np.einsum("adc,c->ad", rates, self.shares.astype(np.float32))
+        if self.method == Method.FAST:
+            findings += Findings(cautions=fast_cautions(np.log(adjusted), informed))
         quantity = Quantity(
             prefix="rt",
             label=f"Age-adjusted rate per {self.per:,.10g}",
             kind="rate",
-            draws=by_chain(rates @ self.shares.astype(np.float32), self.shape[0]),
+            draws=by_chain(adjusted, self.shape[0]),
             threshold=float(np.median(overall)) if np.isnan(direct) else direct,
             raw=np.where(informed, raw, np.nan),
             status=np.select([censored, informed], ["censored", "observed"], "predicted"),
@@ -139,27 +151,23 @@ class AdjustedRates(Model[tuple[GroupDraws, np.ndarray]]):
         )
         check, residuals = self._replicate(rates)
         standard = "given" if self.named is None else STANDARD_NAMES[self.named]
-        return Results(
+        return replace(
+            own,
             quantities=(quantity,),
-            parameters={
-                "overall_rate": overall.reshape(self.shape),
-                **effects.parameters(ages, self.shape[0]),
-            },
-            description=self._describe(standard),
+            parameters={"overall_rate": overall.reshape(self.shape), **own.parameters},
+            description=self._describe(own.description, standard),
             inputs=(self.graph, totals, people),
             settings={
-                "model": asdict(self.settings),
+                **own.settings,
                 "standard": standard,
                 "count_field": self.rows.counts.field,
                 "direct_rate": None if np.isnan(direct) else direct,
             },
             residuals=residuals,
-            sd_priors=effects.sd_priors(self.settings),
-            findings=findings + _gaps(self.graph, incomplete),
+            findings=own.findings + findings + _gaps(self.graph, incomplete),
             arrays={**check, "incomplete": incomplete},
-            axes=(Axis("age", "age", tuple(ages)),),
+            axes=(Axis("age", "age", tuple(self.rows.ages)),),
             cells=cells,
-            exhibits=correlation_exhibits(effects, ages),
         )
 
     def _cells(self, rates: np.ndarray) -> CellDraws:
@@ -183,17 +191,15 @@ class AdjustedRates(Model[tuple[GroupDraws, np.ndarray]]):
             np.arange(self.graph.size), totals.censored.area
         )
         observed = np.where(whole, totals.cases.sum(axis=1), np.nan)
-        expected = np.einsum("adc,ac->da", rates, totals.people) / self.per
+        expected = np.einsum("adc,ac->ad", rates, (totals.people / self.per).astype(np.float32)).T
         replicated = np.random.default_rng(1).poisson(expected[spaced_draws(len(expected))])
-        fitted = np.where(whole, expected.mean(axis=0), 1)
+        fitted = np.where(whole, expected.mean(axis=0, dtype=float), 1)
         return check_arrays(observed, replicated), (observed - fitted) / np.sqrt(fitted)
 
-    def _describe(self, standard: str) -> Description:
-        ages = self.rows.ages
-        subject = f"The log rate in each area and age group ({', '.join(ages)})"
+    def _describe(self, effects: Description, standard: str) -> Description:
         return (
             self.likelihood.describe("the population", "cells of area and age")
-            + describe_effects(subject, len(ages), self.graph, False, self.settings)
+            + effects
             + said(
                 f"Every draw was directly standardised to the {standard} population.",
                 citing=() if self.named is None else (SOURCES[self.named],),
@@ -234,7 +240,7 @@ def _check_totals(
     likelihood, quiet = CountLikelihood(counts, expected, binomial=False), Quiet(feedback)
     problem = pose(graph, likelihood, Design.empty(graph.size), AreaModel(), quiet)
     found = surprise(Approximation(problem, quiet))
-    return found.tail, judge_counts(graph, found, likelihood)
+    return found.tail, judge_counts(graph.ids, found, likelihood)
 
 
 def _totals(rows: AgeCounts, areas: int) -> tuple[GroupTotals, np.ndarray]:
@@ -257,7 +263,7 @@ def _totals(rows: AgeCounts, areas: int) -> tuple[GroupTotals, np.ndarray]:
 
 
 def _check(
-    totals: GroupTotals, rows: AgeCounts, graph: Graph, model: GroupModel, per: float
+    totals: GroupTotals, rows: AgeCounts, graph: Graph, model: GroupModel | AreaModel, per: float
 ) -> None:
     field, ranged, people = rows.counts.field, totals.censored, totals.filled()[1]
     if not 0 < per < np.inf:
@@ -291,7 +297,7 @@ def _check(
             f"{name_some(ages[~people.any(axis=0)])}. Merge them with others by RECODE, or remove "
             "their rows."
         )
-    if model.published and not fewest.all():
+    if isinstance(model, GroupModel) and model.published and not fewest.all():
         raise InputError(
             f"No case is known at ages {name_some(ages[fewest == 0])}, so the published flat prior "
             "gives them no rate. Use the weakly informative priors, or wider age bands."

@@ -99,7 +99,7 @@ class PublishedEstimates(AreaLevelModel):
         return Quantity("es", self.estimates.field, "estimate", draws, average, raw, status)
 
     def judge(self, found: Surprise) -> Findings:
-        listed = outlying(self.graph, found, ("far higher", "far lower"))
+        listed = outlying(self.graph.ids, found, ("far higher", "far lower"))
         text = (
             "Some estimates disagree with the smooth map, even allowing for the number of areas: "
             f"they are {listed}. Smoothing understates a real difference there. Check those "

@@ -20,6 +20,7 @@ from ..graph.graph import Graph
 from ..graph.parts import require_linked
 from ..latent.description import Description
 from ..latent.priors import SdPrior
+from ..pace import Paced
 from ..posterior.axes import Axis, CellDraws
 from ..posterior.by_cell import profile
 from ..posterior.criteria import Pointwise, fit_criteria, morans_i
@@ -60,6 +61,7 @@ class Model(ABC, Generic[Effects]):
 
     ID: str  # of the algorithm that fits it
     IF_PRIOR_BINDS = "Compare with the published priors (PRIORS)."
+    QUICKER = "Fewer groups or a simpler MODEL are quicker."  # than a fit that is slow
 
     def __init__(
         self, graph: Graph, parts: Parts, sampling: Sampling, sampled_per_area: int
@@ -103,7 +105,7 @@ def fit(model: Model[Effects], feedback: Feedback = LOGGED) -> Posterior:
     criteria, exhibits = drawn.criteria, found.exhibits
     if found.residuals is not None:
         criteria = replace(criteria, moran=morans_i(model.graph, found.residuals))
-    if found.cells is not None:
+    if found.cells is not None and all(axis.adds_up for axis in found.axes):
         exhibits = (profile(found.quantities[0], found.axes, found.cells, rest), *exhibits)
     sds = {name: (found.parameters[name], prior) for name, prior in found.sd_priors.items()}
     findings = found.findings + binding_priors(sds, model.IF_PRIOR_BINDS)
@@ -130,7 +132,7 @@ def fit(model: Model[Effects], feedback: Feedback = LOGGED) -> Posterior:
 
 def draw_and_measure(model: Model[Effects], feedback: Feedback) -> Drawn[Effects]:
     """All that a comparison of models needs."""
-    effects, run = model.draw(feedback.span(0, 0.92))
+    effects, run = model.draw(Paced(feedback.span(0, 0.92), model.QUICKER))
     parts = model.pointwise(effects, feedback.span(0.92, 1))
     return Drawn(effects, run, tuple(fit_criteria(part, feedback=feedback) for part in parts))
 

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Union
 
 import numpy as np
 from scipy import optimize
 
 from ..engines.laplace.approximation import Approximation
-from ..engines.laplace.cavity import cavities
+from ..engines.laplace.cavity import Cavity, cavities
 from ..errors import name_some
-from ..graph.graph import Graph
 from ..latent.counts import CountLikelihood
+from ..latent.observations import ObservationModel
 from ..posterior.posterior import Findings
 
+Ids = Union[Sequence[str], np.ndarray]
 FALSE_ALARMS = 0.02  # the chance that any area of a map that suits the model is named
 _LEAST = 1e-15  # a smaller probability is lost in rounding
 _TOO_MANY_ZEROS = 4.8  # a log likelihood ratio that chance passes once in a thousand maps
@@ -31,10 +34,13 @@ class Surprise:
 
 
 def surprise(fit: Approximation) -> Surprise:
-    likelihood = fit.model.likelihood
+    return surprise_from(fit.model.likelihood, cavities(fit))
+
+
+def surprise_from(likelihood: ObservationModel, without_own: Iterable[Cavity]) -> Surprise:
     known = np.flatnonzero(likelihood.informed)
     above, total = np.zeros((2, len(known)))
-    for weight, mean, sd in cavities(fit):
+    for weight, mean, sd in without_own:
         higher, own = likelihood.predictive(mean[known], sd[known])
         # It is taken out of the hyperparameters too, or an outlier would excuse itself.
         share = weight / np.maximum(own, _LEAST)
@@ -59,34 +65,36 @@ def unlikely_zeros(found: Surprise, likelihood: CountLikelihood) -> np.ndarray:
 
 
 def outlying(
-    graph: Graph, found: Surprise, words: tuple[str, str], ignored: np.ndarray | bool = False
+    ids: Ids, found: Surprise, words: tuple[str, str], ignored: np.ndarray | bool = False
 ) -> str:
     """Names the areas that chance hardly explains, after `words` for high and for low."""
     extreme = (found.tail < FALSE_ALARMS / np.isfinite(found.tail).sum()) & np.logical_not(ignored)
     sides = zip(words, (extreme & found.is_excess, extreme & ~found.is_excess))
-    return ", and ".join(f"{x} in {_named(graph, found, side)}" for x, side in sides if side.any())
+    return ", and ".join(f"{x} in {_named(ids, found, side)}" for x, side in sides if side.any())
 
 
-def _named(graph: Graph, found: Surprise, areas: np.ndarray) -> str:
+def _named(ids: Ids, found: Surprise, areas: np.ndarray) -> str:
     chosen = np.flatnonzero(areas)
-    return name_some((graph.ids[k] for k in chosen[np.argsort(found.tail[chosen])]), _NAMED)
+    return name_some((ids[k] for k in chosen[np.argsort(found.tail[chosen])]), _NAMED)
 
 
-def judge_counts(graph: Graph, found: Surprise, likelihood: CountLikelihood) -> Findings:
+def judge_counts(
+    ids: Ids, found: Surprise, likelihood: CountLikelihood, units: str = "areas"
+) -> Findings:
     areas, zeros = likelihood.informed.sum(), unlikely_zeros(found, likelihood)
     findings = Findings()
     if zeros.any():
         text = (
-            f"The count is zero in {zeros.sum():,} of {areas:,} areas where cases were to be "
-            f"expected: {_named(graph, found, zeros)}. If they did not report, empty those "
+            f"The count is zero in {zeros.sum():,} of {areas:,} {units} where cases were to be "
+            f"expected: {_named(ids, found, zeros)}. If they did not report, empty those "
             "cells and run again: as zeros they are mapped as low, and pull their neighbours "
             "down."
         )
         spoilt = zeros.sum() >= max(_SPOILING_AREAS, _SPOILING_SHARE * areas)
         findings = Findings(failures=(text,)) if spoilt else Findings(cautions=(text,))
-    if listed := outlying(graph, found, ("far more cases", "far fewer cases"), zeros):
+    if listed := outlying(ids, found, ("far more cases", "far fewer cases"), zeros):
         text = (
-            f"Some counts disagree with the smooth map, even allowing for the {areas:,} areas: "
+            f"Some counts disagree with the smooth map, even allowing for the {areas:,} {units}: "
             f"there are {listed}. Smoothing understates a real difference there. "
             "Check those counts and their denominators, and see the pcheck field."
         )

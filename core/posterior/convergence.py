@@ -10,9 +10,11 @@ import numpy as np
 
 from ..errors import name_some
 from ..feedback import LOGGED, Feedback
+from ..tables.period_rows import cell_names
 from .diagnostics import rhat_ess
 from .posterior import Posterior
 from .predictive import PredictiveCheck, failed_checks, predictive_checks
+from .timeline import Timeline
 from .verdict import Verdict
 
 # Nearly all mapped values must meet the first pair. Everything must meet the second.
@@ -32,6 +34,9 @@ def judge(posterior: Posterior, feedback: Feedback = LOGGED) -> Verdict:
         rhat_ess(quantity.draws, feedback.span(number / count, (number + 1) / count))
         for number, quantity in enumerate(posterior.quantities)
     ]
+    if timeline := Timeline.of(posterior):
+        each = [rhat_ess(timeline.at(k)[0].draws) for k in range(len(timeline.labels))]
+        mapped.append((np.concatenate([x[0] for x in each]), np.concatenate([x[1] for x in each])))
     parameters = {name: rhat_ess(draws) for name, draws in posterior.parameters.items()}
     return verdict_from(posterior, mapped, parameters, checks)
 
@@ -42,7 +47,10 @@ def verdict_from(
     parameters: Mapping[str, Diagnostics],
     checks: Sequence[PredictiveCheck],
 ) -> Verdict:
-    """`mapped` has an entry for each quantity. A NaN marks a fixed value, or no estimate."""
+    """`mapped` has an entry for each quantity, and then one for all periods, if there are any.
+
+    A NaN marks a fixed value, or no estimate.
+    """
     verdict = _convergence(posterior, mapped, parameters)
     # What is derived from a fit can hide that fit's poor mixing under noise of its own.
     source = posterior.settings.get("source_problems")
@@ -65,6 +73,8 @@ def _convergence(
 
     judged = [name for name in parameters if name not in posterior.unjudged]
     names = [f"{q.prefix} of {area}" for q in posterior.quantities for area in posterior.graph.ids]
+    if len(mapped) > len(posterior.quantities):
+        names += list(cell_names(posterior.graph.ids, posterior.axes[0].levels))
     is_mapped = np.arange(len(names) + len(judged)) < len(names)
     names += judged
     every = [*mapped, *(parameters[name] for name in judged)]
@@ -140,8 +150,10 @@ def _not_finite(posterior: Posterior, unchecked: np.ndarray, judged: list[str]) 
     broken = np.zeros(len(unchecked), dtype=bool)
     size, mapped = posterior.graph.size, len(unchecked) - len(judged)
     for position in np.flatnonzero(unchecked):
-        if position < mapped:
+        if position < size * len(posterior.quantities):
             draws = posterior.quantities[position // size].draws[:, :, position % size]
+        elif position < mapped:
+            continue  # a period's draw that is not finite spoils its area's trend too
         else:
             draws = posterior.parameters[judged[position - mapped]]
         broken[position] = not (np.isfinite(draws).all() or np.isnan(draws).all())

@@ -15,7 +15,7 @@ import pandas as pd
 from ..errors import InputError, name_some
 from ..tables.cells import distinct_labels
 from ..tables.columns import column
-from .suffixes import ALIASES
+from .suffixes import ALIASES, PERIOD_ALIASES
 
 _CODE_NAME = re.compile(
     r"(?:[a-z\d]*_)*(?:[fgo]?id|objectid|(?:aff)?geoid|fips|code|zip|zipcode|zcta)(?:5ce)?\d*"
@@ -107,7 +107,44 @@ def copies_of(table: pd.DataFrame, counts: np.ndarray) -> list[str]:
     return found
 
 
-def complement(
+def complements(
+    counts: np.ndarray,
+    status: np.ndarray,
+    hidden: np.ndarray,
+    limit: float,
+    ids: Sequence[str],
+    margins: Sequence[np.ndarray] = (),
+) -> list[int]:
+    """The rows to hide as well, until no one group's total gives its hidden counts away."""
+    groups = [
+        rows
+        for codes in margins or [np.zeros(len(counts), dtype=int)]
+        for rows in np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    ]
+    hidden, names = hidden.copy(), np.array(ids, dtype=object)
+    extra: list[int] = []
+    while True:
+        before = len(extra)
+        for rows in groups:
+            found = _complement(counts[rows], status[rows], hidden[rows], limit, list(names[rows]))
+            if found is not None:
+                extra.append(int(rows[found]))
+                hidden[extra[-1]] = True
+        if len(extra) == before or not margins:
+            return extra
+
+
+def period_fields(table: pd.DataFrame, id_field: str = "") -> tuple[str, ...]:
+    """In a layer with a row for each area and period: the area's id, then the period's fields."""
+    if not set(PERIOD_ALIASES) <= set(table.columns) or table["period"].nunique() < 2:
+        return ()
+    for name in [column(table, id_field).name] if id_field else table.columns:
+        if table[name].duplicated().any() and not table.duplicated([name, "period"]).any():
+            return (str(name), *PERIOD_ALIASES)
+    raise InputError("Choose as ID_FIELD the field that names each area once in every period.")
+
+
+def _complement(
     counts: np.ndarray, status: np.ndarray, hidden: np.ndarray, limit: float, ids: Sequence[str]
 ) -> int | None:
     """An area to hide as well, where the sum of the hidden counts would give each of them away.

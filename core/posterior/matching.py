@@ -56,3 +56,8 @@ def inverse(positions: np.ndarray, areas: int) -> np.ndarray:
     features = np.full(areas, -1)
     features[positions[positions >= 0]] = np.flatnonzero(positions >= 0)
     return features
+
+
+def each_period(positions: np.ndarray, areas: int, periods: int) -> np.ndarray:
+    """The same positions in rows that go period after period."""
+    return np.where(positions >= 0, positions + areas * np.arange(periods)[:, None], -1).ravel()

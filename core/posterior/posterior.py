@@ -12,7 +12,7 @@ from ..engines.job import Run
 from ..graph.graph import Graph
 from .axes import Axis, CellDraws
 
-Kind = Literal["ratio", "rate", "prevalence", "effect", "estimate"]
+Kind = Literal["ratio", "rate", "prevalence", "effect", "estimate", "trend"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -99,7 +99,9 @@ def predictive_checks(posterior: Posterior) -> tuple[PredictiveCheck, ...]:
     replicated = arrays["check_replicated"].reshape(-1, *observed.shape).swapaxes(0, 1)
     checks, labels = [], [quantity.label for quantity in posterior.quantities]
     counted = posterior.quantities[0].kind != "estimate"
-    if len(observed) == 1 < len(labels):  # as release 1.0.0 saved it
+    if "check_labels" in arrays:
+        labels = arrays["check_labels"].tolist()
+    elif len(observed) == 1 < len(labels):  # as release 1.0.0 saved it
         labels = ["All results together"]
     for label, seen, simulated in zip(labels, observed, replicated):
         known = np.flatnonzero(np.isfinite(seen) & np.isfinite(simulated).all(axis=0))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from datetime import date
 from typing import Any, get_args
 
 import numpy as np
@@ -35,7 +36,7 @@ def restore(manifest: dict[str, Any], reader: ArchiveReader) -> Posterior:
     }
     axes = tuple(map(_axis, top.children("axes")))
     has_cells = top.get("cells", object) is not None
-    return Posterior(
+    posterior = Posterior(
         axes=axes,
         cells=_cells(top.child("cells"), axes, quantities[0].draws.shape) if has_cells else None,
         model=top.text("model"),
@@ -55,6 +56,9 @@ def restore(manifest: dict[str, Any], reader: ArchiveReader) -> Posterior:
         failures=top.texts("failures"),
         assumptions=top.texts("assumptions"),
     )
+    if "timeline" in posterior.settings:
+        _check_timeline(top.child("settings").child("timeline"), posterior)
+    return posterior
 
 
 class _Entry:
@@ -179,6 +183,27 @@ def _cells(entry: _Entry, axes: tuple[Axis, ...], shape: tuple[int, ...]) -> Cel
         standard=entry.optional_array("standard", (size,)),
         log_odds=entry.get("log_odds", bool),
     )
+
+
+def _check_timeline(entry: _Entry, fit: Posterior) -> None:
+    cells, arrays = fit.cells, fit.arrays
+    if cells is None or cells.events is None or [x.role for x in fit.axes] != ["period"]:
+        raise DamagedError("it has no draws by period")
+    periods = len(fit.axes[0].levels)
+    shapes = {
+        "period_days": (periods, 2),
+        "period_overall": (periods, cells.length),
+        "period_pcheck": (cells.areas, periods),
+    }
+    for key, shape in shapes.items():
+        _require(key in arrays and arrays[key].shape == shape, key)
+        _require(arrays[key].dtype.kind == ("i" if key == "period_days" else "f"), key)
+    days = arrays["period_days"]
+    _require(((days > 0) & (days <= date.max.toordinal())).all(), "period_days")
+    _require(0 <= entry.get("last", int) < periods and entry.number("per") > 0, "timeline")
+    _require(entry.get("rate", object) is None or entry.number("rate") > 0, "timeline")
+    _require(entry.text("step") and "trend" in fit.parameters, "timeline")
+    entry.get("is_relative", bool)
 
 
 def _run(entry: _Entry) -> Run:

@@ -28,6 +28,13 @@ ALIASES = {
     "casehi": "cases, upper end of {level} interval",
     "size": "total population or expected count",
 }
+# The fields that name a row's period.
+PERIOD_ALIASES = {
+    "period": "Period",
+    "t_start": "First day",
+    "t_end": "Day after the last",
+    "forecast": "Forecast (1 yes, 0 no)",
+}
 TEXT_SUFFIXES = ("flag", "status", "trust")
 
 

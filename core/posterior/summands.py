@@ -65,7 +65,8 @@ def area_cells(
         np.where(unknown, 0, people)[:, None],
         pd.DataFrame(index=[0]),
         lambda feedback: _stored(quantity.draws, feedback),
-        counts_cases=from_counts or (own and quantity.writes_cases),
+        counts_cases=(from_counts or (own and quantity.writes_cases))
+        and quantity.prefix not in posterior.settings.get("not_counts", ()),
         raw_adds_up=from_counts,
     )
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,6 +19,7 @@ from .diagnostics import sort_and_diagnose
 from .posterior import Posterior, Quantity
 from .predictive import PredictiveCheck, predictive_checks
 from .suffixes import ALIASES, TEXT_SUFFIXES
+from .timeline import Timeline
 from .verdict import Verdict
 
 STATISTICS = ("mean", "sd", "lo", "med", "hi")
@@ -79,6 +80,7 @@ class QuantitySummary:
             )
             for suffix, alias in ALIASES.items()
             if suffix in self.columns
+            and not (self.quantity.kind == "trend" and suffix in ("raw", "relprec"))
         ]
 
     def flagged(self, flag: str) -> int:
@@ -98,6 +100,9 @@ class Summary:
     parameters: pd.DataFrame
     verdict: Verdict
     checks: tuple[PredictiveCheck, ...]
+    timeline: Timeline | None = None
+    periods: tuple[QuantitySummary, ...] = ()  # period after period, each with all the areas
+    trend: tuple[QuantitySummary, ...] = ()  # of the whole map, by period
 
     def fields(self, prefix: str | None = None) -> list[ResultField]:
         return fields_of(self.quantities, prefix)
@@ -117,8 +122,7 @@ class Summary:
             "WAIC": _plain(criteria.waic),
             "ENGINE_USED": run.engine,
             "FIT_SECONDS": float(run.seconds),
-            "N_HIGH": sum(each.flagged("high") for each in self.quantities),
-            "N_LOW": sum(each.flagged("low") for each in self.quantities),
+            **flag_counts(self.quantities),
         }
 
     def announce(self, feedback: Feedback) -> None:
@@ -142,15 +146,52 @@ def summarize(
     diagnose = not posterior.is_approximate
     quantities = summarize_quantities(posterior.quantities, reading, diagnose, feedback)
     parameters = _parameter_table(posterior.parameters, reading.level, diagnose, feedback)
-    checks = predictive_checks(posterior)
+    checks, timeline = predictive_checks(posterior), Timeline.of(posterior)
+    periods = trend = quantities[:0]
+    if timeline:
+        count = len(timeline.labels)
+        parts = (feedback.span(k / count, (k + 1) / count) for k in range(count))
+        periods = end_to_end(
+            [
+                summarize_quantities(timeline.at(k), reading, diagnose, x)
+                for k, x in enumerate(parts)
+            ]
+        )
+        whole = replace(reading, threshold=None) if timeline.is_relative else reading
+        trend = summarize_quantities(timeline.whole_map(), whole, diagnose, feedback.span(1, 1))
     verdict = verdict_from(
         posterior,
-        [(each.columns["rhat"], each.columns["ess"]) for each in quantities],
+        [(each.columns["rhat"], each.columns["ess"]) for each in quantities + periods[:1]],
         {row.name: (row.rhat, row.ess) for row in parameters.itertuples()},
         checks,
     )
-    stamped = tuple(each.stamped(verdict) for each in quantities)
-    return Summary(posterior, reading, stamped, parameters, verdict, checks)
+    quantities, periods, trend = (
+        tuple(each.stamped(verdict) for each in found) for found in (quantities, periods, trend)
+    )
+    return Summary(
+        posterior, reading, quantities, parameters, verdict, checks, timeline, periods, trend
+    )
+
+
+def end_to_end(parts: Sequence[Sequence[QuantitySummary]]) -> tuple[QuantitySummary, ...]:
+    """The rows of each part in turn. Its `quantity` is the first part's, and good for labels."""
+    return tuple(
+        replace(
+            same[0],
+            columns={x: np.concatenate([s.columns[x] for s in same]) for x in same[0].columns},
+        )
+        for same in zip(*parts)
+    )
+
+
+def is_derived(quantity: Quantity, leading: Quantity) -> bool:
+    """A trend, or a rate beside its ratio. It keeps its own threshold, and adds no flags."""
+    return quantity.kind == "trend" or (quantity.kind, leading.kind) == ("rate", "ratio")
+
+
+def flag_counts(quantities: Sequence[QuantitySummary]) -> dict[str, int]:
+    own = [x for x in quantities if not is_derived(x.quantity, quantities[0].quantity)]
+    return {f"N_{x.upper()}": sum(each.flagged(x) for each in own) for x in ("high", "low")}
 
 
 def summarize_quantities(
@@ -161,7 +202,10 @@ def summarize_quantities(
     for number, quantity in enumerate(quantities):
         # A threshold typed for prevalences means nothing for the effects mapped beside them.
         threshold = quantity.threshold
-        if reading.threshold is not None and (only_effects or quantity.kind != "effect"):
+        takes = only_effects or not (
+            quantity.kind == "effect" or is_derived(quantity, quantities[0])
+        )
+        if reading.threshold is not None and takes:
             threshold = reading.threshold
             check_threshold(threshold, quantity.kind)
         part = feedback.span(number / len(quantities), (number + 1) / len(quantities))
@@ -191,13 +235,15 @@ def checked_prefix(text: str) -> str | None:
     return prefix or None
 
 
-def fields_of(quantities: tuple[QuantitySummary, ...], prefix: str | None) -> list[ResultField]:
-    """`prefix` replaces the default of a lone quantity, and goes before those of several."""
+def fields_of(
+    quantities: tuple[QuantitySummary, ...], prefix: str | None, *, several: bool = False
+) -> list[ResultField]:
+    """`prefix` replaces the default of a lone quantity, and goes before those of `several`."""
     fields = []
     for each in quantities:
         own = each.quantity.prefix
         if prefix:
-            own = prefix if len(quantities) == 1 else f"{prefix}_{own}"
+            own = prefix if len(quantities) == 1 and not several else f"{prefix}_{own}"
         fields += each.fields(own)
     return fields
 

@@ -14,7 +14,7 @@ from ..feedback import LOGGED, Feedback
 from ..tables.columns import column
 from ..tables.counts import parse_counts
 from ..tables.numbers import to_numbers
-from .disclosure import complement, copies_of, find_count_field, result_prefixes, revealing_fields
+from .disclosure import complements, copies_of, find_count_field, result_prefixes, revealing_fields
 from .suffixes import ALIASES, read_alias
 
 MIN_EVENTS, MAX_RELATIVE_WIDTH = 10, 1.6  # the NCHS standard for rates
@@ -73,14 +73,17 @@ def suppress(
     policy: Policy,
     *,
     aliases: Mapping[str, str] | None = None,
+    margins: Sequence[np.ndarray] = (),
     feedback: Feedback = LOGGED,
 ) -> Suppression:
     """An area that fails the rule for any of the prefixes is withheld as a whole.
 
     Under every rule, one with a small count behind any result loses at least that count.
+    Each of the `margins` numbers groups of rows whose total may be known, such as an area's
+    periods. With none, only the total of all rows is.
     """
     present = result_prefixes(table)
-    prefixes = _chosen(policy.prefixes, present)
+    prefixes = _chosen(table, policy.prefixes, present)
     fields = {
         x: (policy.count_field if x in prefixes else "") or find_count_field(table, x)
         for x in present
@@ -103,13 +106,14 @@ def suppress(
         uncounted |= _is_small(table, prefix, least, policy.min_count)
     for prefix, least in protected.items():
         status = column(table, f"{prefix}_status").to_numpy()
-        extra = complement(least, status, withheld | uncounted, policy.min_count, ids)
-        if extra is not None:
+        extra = complements(least, status, withheld | uncounted, policy.min_count, ids, margins)
+        if extra:
             whole = policy.rule == Rule.SMALL_NUMBERS and prefix in prefixes
             (withheld if whole else uncounted)[extra] = True
             feedback.info(
-                f"The count of '{ids[extra]}', the next smallest, is withheld too: otherwise the "
-                "total, which a published row can give away, would reveal what is withheld."
+                f"The count of {name_some(ids[row] for row in extra)}, the next smallest, is "
+                "withheld too: otherwise the total, which a published row can give away, would "
+                "reveal what is withheld."
             )
 
     secret = [*policy.withhold, *filter(None, fields.values())]
@@ -153,14 +157,17 @@ def _fails(
     return ~(median >= width)
 
 
-def _chosen(wanted: Sequence[str], present: Sequence[str]) -> tuple[str, ...]:
+def _chosen(table: pd.DataFrame, wanted: Sequence[str], present: Sequence[str]) -> tuple[str, ...]:
     if not present:
         raise InputError(
             "The layer has no result fields, such as rr_med, rr_range and rr_status. Give the "
             "output of a model. A shapefile cuts long names short: use a GeoPackage for it."
         )
-    if not wanted and len(present) == 1:
-        return tuple(present)
+    over_time = "t_start" in table or any(
+        f"{x[:-2]}dt" in present for x in present if x[-2:] == "ch"
+    )
+    if not wanted and (len(present) == 1 or (over_time and len({x[:-2] for x in present}) == 1)):
+        return tuple(present[:1])  # a fit's rate and trends go with its risk
     known = {prefix.casefold(): prefix for prefix in present}
     keys = [prefix.casefold().removesuffix("_") for prefix in wanted]
     if not keys or not set(keys) <= set(known):

@@ -12,9 +12,18 @@ from scipy import sparse
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
+from .matching import take_rows
 from .posterior import Posterior, Quantity
 from .summands import Summands, area_cells, axis_cells
-from .summary import QuantitySummary, Reading, describe, summarize_quantities
+from .summary import (
+    QuantitySummary,
+    Reading,
+    describe,
+    end_to_end,
+    is_derived,
+    summarize_quantities,
+)
+from .timeline import Timeline
 
 EVERYWHERE = "All areas"
 _MAX_VALUES = 100_000_000  # draws of totals held at once: 800 MB
@@ -54,6 +63,10 @@ def add_up(
     `by` names axes of a fit that has them; periods and outcomes are then always kept apart.
     `population` weights the areas of a fit that has no weights of its own.
     """
+    if by and (timeline := Timeline.of(posterior)):
+        if [field.casefold() for field in by] != ["period"]:
+            raise InputError(f"BY names {name_some(by)}, but this fit has only 'period'.")
+        return _by_period(posterior, timeline, district, names, reading, feedback)
     by = [*by, *(axis.field for axis in posterior.axes if by and not axis.adds_up)]
     areas = np.arange(posterior.graph.size)
     named = district >= 0
@@ -65,8 +78,10 @@ def add_up(
         part = feedback.span(number / len(sources), (number + 1) / len(sources))
         subgroup, subgroups = cells.divided_by(by)
         for total, cases in _sums(cells, members, subgroup, part):
+            derived = is_derived(total, posterior.quantities[0])
+            own = dataclasses.replace(reading, threshold=None) if derived else reading
             (summary,) = summarize_quantities(
-                (total,), reading, not posterior.is_approximate, part.span(1, 1)
+                (total,), own, not posterior.is_approximate, part.span(1, 1)
             )
             summary.columns["size"] = np.asarray(total.exposure)
             if cases is not None:
@@ -75,6 +90,27 @@ def add_up(
                     summary.columns[suffix] = found[name].to_numpy()
             summaries.append(summary)
     return Totals((*names, EVERYWHERE), members.getnnz(axis=1), subgroups, tuple(summaries))
+
+
+def _by_period(
+    posterior: Posterior,
+    timeline: Timeline,
+    district: np.ndarray,
+    names: Sequence[str],
+    reading: Reading,
+    feedback: Feedback,
+) -> Totals:
+    count, found = len(timeline.labels), []
+    for period in range(count):
+        one = dataclasses.replace(posterior, quantities=timeline.at(period), cells=None)
+        part = feedback.span(period / count, (period + 1) / count)
+        found.append(add_up(one, district, names, reading, feedback=part))
+    by_district = np.arange(count * (len(names) + 1)).reshape(count, -1).T.ravel()
+    return dataclasses.replace(
+        found[0],
+        subgroups=timeline.table()[["period", "forecast"]],
+        quantities=take_rows(end_to_end([each.quantities for each in found]), by_district),
+    )
 
 
 def _sources(
@@ -88,7 +124,7 @@ def _sources(
             "divided by BY. Leave BY empty; for a survey fit, 'Carry prevalence to small areas' "
             "takes a population table and gives subgroups."
         )
-    addable = [each for each in posterior.quantities if each.kind != "effect"]
+    addable = [each for each in posterior.quantities if each.kind not in ("effect", "trend")]
     unweighted = [each for each in addable if each.exposure is None]
     if population is not None and (has_cells or not unweighted):
         feedback.warn("POPULATION is ignored: the fit has its own weights for the areas.")
@@ -108,8 +144,8 @@ def _sources(
             "table with 'Carry prevalence to small areas'."
         )
     if len(addable) < len(posterior.quantities):
-        effects = (each.label for each in posterior.quantities if each.kind == "effect")
-        feedback.info(f"Effects have no totals, and are left out: {name_some(effects)}.")
+        others = (each.label for each in posterior.quantities if each not in addable)
+        feedback.info(f"These have no totals, and are left out: {name_some(others)}.")
     for quantity in addable:
         yield area_cells(posterior, quantity, population, feedback)
 

@@ -31,7 +31,7 @@ class Atlas:
         if self.is_empty:
             return
         numbers = rings.draw(rings.points.min(axis=0), rings.points.max(axis=0), feedback)
-        panels = [numbers]
+        panels, self._whole = [numbers], numbers
         if np.median(np.bincount(numbers.ravel(), minlength=self._areas + 1)[1:]) < _SMALL_AREA / 5:
             window = rings.crowded_window()
             if window is not None:
@@ -42,13 +42,16 @@ class Atlas:
 
     def paint(self, classes: np.ndarray, colours: Sequence[str]) -> bytes:
         """A PNG in which each area has the colour at its position in `classes`."""
-        codes = np.r_[0, classes + 3, 1, 2].astype(np.uint8)
-        palette = ["#ffffff", "#8c8c8c", "#333333", *colours]
-        image = Image.fromarray(codes.take(self._numbers))
-        image.putpalette([part for colour in palette for part in ImageColor.getrgb(colour)])
         stream = io.BytesIO()
-        image.convert("RGB").reduce(2).save(stream, "PNG", compress_level=3)
+        _coloured(self._numbers, classes, colours).reduce(2).save(stream, "PNG", compress_level=3)
         return stream.getvalue()
+
+    def thumbnail(self, classes: np.ndarray, colours: Sequence[str]) -> np.ndarray:
+        """The same as pixels, smaller, and with no outline, close-up or side margins."""
+        used = np.flatnonzero(self._whole.any(axis=0))
+        return np.array(
+            _coloured(self._whole[:, used[0] : used[-1] + 1], classes, colours).reduce(3)
+        )
 
     def _outlined(self, numbers: np.ndarray) -> np.ndarray:
         large = (np.bincount(numbers.ravel()) >= _SMALL_AREA).take(numbers)
@@ -56,6 +59,14 @@ class Atlas:
         edge[1:] = (numbers[1:] != numbers[:-1]) & large[1:] & large[:-1]
         edge[:, 1:] |= (numbers[:, 1:] != numbers[:, :-1]) & large[:, 1:] & large[:, :-1]
         return np.where(edge & (numbers <= self._areas), self._areas + 1, numbers)
+
+
+def _coloured(numbers: np.ndarray, classes: np.ndarray, colours: Sequence[str]) -> Image.Image:
+    codes = np.r_[0, classes + 3, 1, 2].astype(np.uint8)
+    palette = ["#ffffff", "#8c8c8c", "#333333", *colours]
+    image = Image.fromarray(codes.take(numbers))
+    image.putpalette([part for colour in palette for part in ImageColor.getrgb(colour)])
+    return image.convert("RGB")
 
 
 class _Rings:

@@ -44,6 +44,13 @@ PCHECK = Classes((0.001, 0.01, 0.05), ("#54278f", "#9e9ac8", "#dadaeb", "#f4f2ec
 PCHECK_WORDS = ("strongly disagrees", "disagrees", "as 1 area in 25 is by chance", "agrees")
 
 
+def estimate_classes(values: np.ndarray, threshold: float, kind: str) -> Classes:
+    if kind != "trend":
+        return diverging(values, threshold, log=kind != "effect")
+    changes = diverging(values - threshold, 0, log=False)
+    return Classes(tuple(round(threshold + x, 12) for x in changes.breaks), changes.colours)
+
+
 def diverging(values: np.ndarray, threshold: float, *, log: bool) -> Classes:
     """Seven classes that mirror each other about the threshold, on a log scale if `log`."""
     known = values[np.isfinite(values)]

@@ -12,7 +12,7 @@ import numpy as np
 from ..feedback import LOGGED, Feedback
 from ..posterior.summary import Summary
 from ..posterior.verdict import CAUTION, FAILED, OK
-from . import results, trust
+from . import over_time, results, trust
 from .atlas import Atlas
 from .document import Block, Document, Section, Tone, write_document
 
@@ -32,10 +32,11 @@ def write_report(
     feedback: Feedback = LOGGED,
 ) -> None:
     """`shapes` are shapely polygons in the order of the areas, in degrees if `geographic`."""
-    posterior = summary.posterior
+    posterior, timeline = summary.posterior, summary.timeline
     atlas = None if shapes is None else Atlas(shapes, geographic, feedback)
     contents: dict[str, Iterable[Block]] = {
         "Maps": results.maps(summary, atlas),
+        **({"Over time": over_time.blocks(summary, timeline, atlas)} if timeline else {}),
         "High and low areas": results.flagged_areas(summary),
         "What smoothing did": results.smoothing(summary),
         "What smoothing may hide": results.surprising_areas(summary, atlas),
@@ -58,6 +59,9 @@ def write_report(
     ]
     labels = [each.quantity.label for each in summary.quantities]
     title = labels[0] if len(labels) == 1 else posterior.model.replace("_", " ").capitalize()
+    title = {"smooth_over_time": "Risk over time", "smooth_outcomes": "Several outcomes"}.get(
+        posterior.model, title
+    )
     tone = _TONES[verdict.trust]
     write_document(path, Document(f"{title} by area", tone, _headline(summary), findings, sections))
 

@@ -68,6 +68,23 @@ def traces(draws: Mapping[str, np.ndarray]) -> bytes:
     return _png(figure)
 
 
+def small_maps(pixels: Mapping[str, np.ndarray]) -> bytes:
+    """Pictures of one size in a grid, each under its name."""
+    height, width = next(iter(pixels.values())).shape[:2]
+    across = min(
+        len(pixels), int(np.clip(np.ceil(np.sqrt(1.5 * len(pixels) * height / width)), 3, 7))
+    )
+    rows, each = -(-len(pixels) // across), min(11 / across * height / width, 3.5) + 0.35
+    figure = Figure(figsize=(11, rows * each))
+    figure.subplots_adjust(0.01, 0, 0.99, 1 - 0.3 / (rows * each), 0.05, 0.35 / (each - 0.35))
+    for place, (name, picture) in enumerate(pixels.items()):
+        axes = figure.add_subplot(rows, across, place + 1)
+        axes.imshow(picture)
+        axes.set_axis_off()
+        axes.set_title(_literal(name), fontsize=11, pad=3)
+    return _png(figure)
+
+
 def exhibit_plot(exhibit: Exhibit) -> tuple[bytes, list[tuple[str, str]]]:
     """The picture and its legend. For "intervals", `x` holds the rows' labels."""
     table = exhibit.table

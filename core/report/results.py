@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..posterior.posterior import Exhibit
-from ..posterior.summary import QuantitySummary, Summary
+from ..posterior.summary import QuantitySummary, Summary, is_derived
 from . import plots
 from .atlas import Atlas
-from .classes import FLAGS, NO_VALUE, PCHECK, Classes, diverging, sequential
+from .classes import FLAGS, NO_VALUE, PCHECK, Classes, estimate_classes, sequential
 from .document import Block, Picture, Table
 from .words import amount, counted, number, percent
 
@@ -47,10 +47,12 @@ def maps(summary: Summary, atlas: Atlas | None) -> Iterator[Block]:
         return
     if atlas.has_close_up:
         yield "Under each map is a close-up of the place where the areas are smallest."
-    in_full = len(summary.quantities) <= _IN_FULL
+    own = [
+        x for x in summary.quantities if not is_derived(x.quantity, summary.quantities[0].quantity)
+    ]
     for each in summary.quantities[:MAX_QUANTITIES]:
-        columns = each.columns
-        classes = diverging(columns["med"], each.threshold, log=each.quantity.kind != "effect")
+        columns, in_full = each.columns, len(own) <= _IN_FULL and each in own
+        classes = estimate_classes(columns["med"], each.threshold, each.quantity.kind)
         if in_full and np.isfinite(columns["raw"]).any():
             caption = "Each area's own data. Extremes in small areas are mostly chance."
             yield _map(atlas, each, "unsmoothed", "raw", classes, caption)

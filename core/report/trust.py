@@ -32,6 +32,8 @@ _MEANINGS = {
     "sigma": "sigma measures how much the areas truly differ.",
     "sd": "An sd measures how much a set of effects varies.",
     "rho": "rho runs from 0, where neighbours are no more alike than any two areas, to 1.",
+    "persistence": "persistence is how much of a departure from the lasting map is left a step on.",
+    "trend": "trend is the whole map's: 1.02 is 2% more each year, or each numbered period.",
 }
 _LAPLACE_CITATIONS = (
     "Rue H, Martino S, Chopin N (2009). Approximate Bayesian inference for latent Gaussian models "

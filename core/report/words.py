@@ -23,7 +23,9 @@ def counted(count: int, noun: str = "area") -> str:
 
 
 def amount(value: float, kind: str) -> str:
-    """A result's value. The fields hold a prevalence as a proportion, but people read per cent."""
+    """A result's value. The fields hold proportions and factors, but people read per cent."""
+    if kind == "trend" and math.isfinite(value):
+        return "0%" if value == 1 else f"{float(f'{100 * (value - 1):.2g}'):+,g}%"
     return (
         f"{number(100 * value)}%"
         if kind == "prevalence" and math.isfinite(value)

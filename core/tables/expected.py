@@ -43,6 +43,16 @@ class Expected:
         )
         return Expected(Counts.between(least, most), due, self.rates, self.account, people)
 
+    def period_table(self, id_field: str, ids: Sequence[str], level: float = 0.95) -> pd.DataFrame:
+        """A row for each area and period. `population` is in person-years."""
+        table, labels = self.table(level), self.periods.labels if self.periods else ("",)
+        table.insert(0, "period", np.repeat(np.array(labels, dtype=object), len(ids)))
+        table.insert(3, "population", self.people)
+        if fold(id_field) in table:
+            raise InputError(f"The areas' id cannot be named '{id_field}' here. Rename that field.")
+        table.insert(0, id_field, np.tile(np.array(ids, dtype=object), len(labels)))
+        return table
+
     def table(self, level: float = 0.95) -> pd.DataFrame:
         """Observed, expected, and their ratio with its exact (Garwood) Poisson interval."""
         if not 0 < level < 1:
@@ -72,14 +82,20 @@ def expected_counts(
 
     With `fields.period`, the same for each area in each period, at rates pooled over all of them.
     """
-    if fold(fields.period) in map(fold, (*fields.strata, fields.area or "?", fields.cases or "?")):
+    if fields.period and fold(fields.period) in map(
+        fold, (*fields.strata, fields.area, fields.cases)
+    ):
         raise InputError("PERIOD must be a field of its own, and none of the STRATA.")
+    if not fields.period and (fields.interpolate or fields.period_length):
+        raise InputError("INTERPOLATE and PERIOD_LENGTH need a PERIOD.")
+    if fields.interpolate and tables.people is None:
+        raise InputError("INTERPOLATE needs the people in a POPULATION_TABLE of their own.")
     if reference is not None and not fields.strata:
         fields = replace(fields, strata=_strata_of(reference, tables, fields, feedback))
     tally, periods = read_tally(ids, tables, fields, feedback), None
     if fields.period:
         tally, periods = by_period(tally, fields)
-        ids = tally.cases.ids
+        ids = tally.cases.ids.tolist()
     strata, people = tally.strata, _people(tally, fields, feedback)
     is_unknown = _unknown_strata(tally, fields, reference is not None)
     if all(name in tally.cases.table for name in strata.fields):

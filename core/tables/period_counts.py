@@ -91,7 +91,7 @@ def read_period_counts(
     _doubt_omitted(least, has_row, names, len(ids), counts.field, feedback)
     informative = ~np.isnan(least) & (base > 0)
     by_cell = {name: _one_for_each(rows, name, cell, names) for name in covariates}
-    design = build_design(by_cell, names, informative=informative, feedback=feedback)
+    design = build_design(by_cell, names.tolist(), informative=informative, feedback=feedback)
     rows.account.announce(feedback)
     summed = Counts.between(least, most, counts.field)
     return PeriodCounts(periods, summed, base, has_expected, rows.measures[1], design), rows.account
@@ -127,4 +127,4 @@ def _one_for_each(rows: Rows, field: str, cell: np.ndarray, names: np.ndarray) -
             f"Covariate '{field}' has several values{in_areas(differs, names[cell])}. It must be a "
             "trait of the area in that period."
         )
-    return np.append(values, np.nan if values.dtype.kind in "fiu" else None)[row]
+    return np.append(values, np.array(np.nan if values.dtype.kind in "fiu" else None))[row]

@@ -101,7 +101,11 @@ def _month_of_year(text: str) -> Span:
 
 def _week_number(text: str) -> tuple[int, int]:
     word = r"(?:w|wk|week) ?"
-    patterns = rf"{_YEAR}[-/ ]?{word}(\d\d?)", rf"{_YEAR}[-/_]?(\d\d)", rf"{word}(\d\d?),?[-/ ]{_YEAR}"
+    patterns = (
+        rf"{_YEAR}[-/ ]?{word}(\d\d?)",
+        rf"{_YEAR}[-/_]?(\d\d)",
+        rf"{word}(\d\d?),?[-/ ]{_YEAR}",
+    )
     year, week = _parts(text, *patterns)
     return int(year), int(week)
 

@@ -19,7 +19,7 @@ from .prepare import Rows
 _FAR_YEARS = 5  # beyond the censuses
 
 
-def cell_names(ids: Sequence[str], levels: Sequence[str]) -> np.ndarray:
+def cell_names(ids: Sequence[str] | np.ndarray, levels: Sequence[str]) -> np.ndarray:
     """For messages: level after level, each with all the areas."""
     return as_array(f"{area}, {level}" for level in levels for area in ids)
 
@@ -50,7 +50,7 @@ def in_cells(rows: Rows, which: np.ndarray, position: np.ndarray, periods: Perio
     given = table if rows.given is rows.table else rows.given.iloc[which]
     taken = replace(rows, table=table, given=given, cases=rows.cases[which])
     return taken.placed(
-        cell_names(rows.ids, periods.labels), position * len(rows.ids) + rows.area[which]
+        cell_names(rows.ids, periods.labels).tolist(), position * len(rows.ids) + rows.area[which]
     )
 
 

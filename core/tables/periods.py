@@ -98,7 +98,11 @@ class Periods:
         label, last = self.labels[-1], self.spans[-1]
         if not self.are_dated:
             return re.sub(r"-?\d+$", str(span.start), label)
-        if self.unit == "month" and span.length == 12 and re.fullmatch(r"\d{4}\D+\d\d(\d\d)?", label):
+        if (
+            self.unit == "month"
+            and span.length == 12
+            and re.fullmatch(r"\d{4}\D+\d\d(\d\d)?", label)
+        ):
             return f"{span.start // 12}/{(span.start // 12 + 1) % 100:02}"
         if label == _date(self.unit, last.start).isoformat():
             return _date(self.unit, span.start).isoformat()
@@ -154,7 +158,7 @@ def _the_reading(labels: Sequence[str], field: str) -> Reading:
     found = readings([fold(label) for label in labels])
     if len(found) > 1:
         # 2019-11, 2019-12, 2020-01 could be weeks too, with forty left out between two of them.
-        found = [x for x in found if _is_likely(x)] or found
+        found = [x for x in found if _is_likely(x, labels)] or found
     if len(found) > 1:
         raise InputError(
             f"'{field}' is ambiguous: {name_some(sorted(labels), 4)} could be "
@@ -172,12 +176,15 @@ def _the_reading(labels: Sequence[str], field: str) -> Reading:
     return found[0]
 
 
-def _is_likely(reading: Reading) -> bool:
-    """No two overlap, and weeks with no W are believed only where one is beyond the twelfth."""
+def _is_likely(reading: Reading, labels: Sequence[str]) -> bool:
+    """No two periods overlap, weeks have no long gap, and 2020-03 is ISO's way to write a month."""
     spans = sorted(set(reading.spans))
     if reading.form == "years":
         return _are_seasons(spans) or all(sum(a) <= b.start for a, b in zip(spans, spans[1:]))
-    return "weeks" not in reading.form or spans[-1].start - spans[0].start < 12 * 7
+    like_months = all(re.fullmatch(r"\d{4}-\d\d", label) for label in labels)
+    return "weeks" not in reading.form or (
+        spans[-1].start - spans[0].start < 84 and not like_months
+    )
 
 
 def _are_seasons(spans: Sequence[Span]) -> bool:
@@ -212,7 +219,9 @@ def _merged(
     middles = [_date(unit, span.start + (span.length - 1) // 2) for span in spans]
     if length == PeriodLength.WEEK:
         return "day", tuple(Span(x.toordinal() - x.weekday(), 7) for x in middles)
-    return "month", tuple(Span((12 * x.year + x.month - 1) // months * months, months) for x in middles)
+    return "month", tuple(
+        Span((12 * x.year + x.month - 1) // months * months, months) for x in middles
+    )
 
 
 def _refuse_overlaps(periods: Periods) -> None:

@@ -138,7 +138,9 @@ def read_tally(
     cases = _placed(cases, ids, fields, tables.places)
     own = [str(column(cases.table, x).name) for x in (own if len(frames) > 1 else strata)]
     if fields.find_totals:
-        cases = cases.without_totals(_apart(own, cases, fields), may_lack_parts=[fields.age] * for_rates)
+        cases = cases.without_totals(
+            _apart(own, cases, fields), may_lack_parts=[fields.age] * for_rates
+        )
     people = cases
     if tables.people is not None:
         with about(f"The people in '{tables.people.attrs.get('name', 'the second table')}'"):
@@ -226,7 +228,7 @@ def _read_people(
             feedback.info(f"The population's '{found[name]}' stands for '{name}'.")
     if fields.period and fields.period not in found:
         years = [x for x in rows.table if fold(x) in ("year", "period") and x not in found.values()]
-        found.update({fields.period: name for name in years[:1]})
+        found.update(zip([fields.period], years))
     rows = rows.renamed({own: name for name, own in found.items()})
     if not fields.find_totals:
         return rows

@@ -36,7 +36,7 @@ def tour(provider, tmp_path_factory):
 
 def test_the_tour_leaves_no_algorithm_out(provider, tour):
     toured = {label.split("-")[0] for label in tour.results}
-    without_own_fields = {"setup", "cases_to_map", "survey_to_map"}
+    without_own_fields = {"setup", "cases_to_map", "survey_to_map", "years_to_maps"}
     assert toured | without_own_fields == {each.name() for each in provider.algorithms()}
 
 

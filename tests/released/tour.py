@@ -12,7 +12,7 @@ class Tour:
     def __init__(self, folder):
         self.folder, self.results = folder, {}
         self._counts(), self._adjusted(), self._survey(), self._groups(), self._joint()
-        self._estimates()
+        self._estimates(), self._over_time(), self._outcomes()
 
     def fields(self):
         """{"run/OUTPUT": its fields}"""
@@ -26,6 +26,8 @@ class Tour:
     def run(self, label, **parameters):
         """`label` is an algorithm's id, and after a hyphen whatever tells its runs apart."""
         name = label.split("-")[0]
+        if name == "summarize_fit":  # only a fit over time has these
+            parameters = {"OUTPUT_PERIODS": None, "OUTPUT_TREND": None, **parameters}
         algorithm = QgsApplication.processingRegistry().algorithmById(f"smallarea:{name}")
         usual = {"ID_FIELD": "id"} if "INPUT" in parameters else {}
         if algorithm.parameterDefinition("DRAWS"):
@@ -58,6 +60,17 @@ class Tour:
     def _estimates(self):
         given = {"ESTIMATE": "income", "ERROR": "margin", "ERROR_KIND": 1, "SCALE": 1}
         self.run("smooth_estimates", INPUT=self.example(5)["OUTPUT"], **given)
+
+    def _over_time(self):
+        made = self.example(6)
+        table = {"INPUT": made["OUTPUT"], "TABLE": made["OUTPUT_TABLE"], "TABLE_ID": "id"}
+        table.update(PERIOD="year", POPULATION="population")
+        self.run("expected_counts-periods", **table, CASES="observed")
+        self.run("smooth_over_time", **table, OBSERVED="observed", METHOD=1, FORECAST=1)
+
+    def _outcomes(self):
+        given = {"OBSERVED": "lung;oral", "EXPECTED": "lung_exp;oral_exp"}
+        self.run("smooth_outcomes", INPUT=self.example(7)["OUTPUT"], **given)
 
     def _adjusted(self):
         made = self.example(3)

@@ -10,6 +10,7 @@ from smallarea.core.engines.stan.sampler import program_source
 from smallarea.core.latent.age_walk import walk_basis
 from smallarea.core.latent.icar import IntrinsicCar
 from smallarea.core.models.area.reparameterize.job import model_data, stan_order
+from smallarea.core.models.cells.reparameterize import job as cells_job
 from smallarea.core.models.groups.data import covariance_prior, prior_basis, spatial_field
 from smallarea.core.models.groups.settings import Variant
 from smallarea.core.models.joint.reparameterize.regression import Regression
@@ -150,4 +151,23 @@ def joint_data(data, model, car_root, order):
         "car_root": car_root,
         "E": data.own_directions.shape[1],
         "own_direction": data.own_directions[order],
+    }
+
+
+def cells_data(model):
+    axis, car, is_leroux = model.axis, model.field.car, model.axis.smoothing.smoother == Smoother.LEROUX
+    data = cells_job.model_data(model)
+    walk = data["walk"]
+    gaps = np.diag(walk)[:-1] + np.diag(walk)[1:] - 2 * np.diag(walk, 1)
+    return {
+        **data,
+        **car.stan_data(),
+        "A": 1 if axis.has_common_level else axis.size,
+        "alpha_mean": model.prior_mean[0],
+        "alpha_sd": model.level_sd,
+        "beta_mean": model.prior_mean[-1],
+        "beta_sd": model.slope_sd,
+        "step_sd": np.sqrt(gaps),
+        "scale": data["scale_root"] @ data["scale_root"].T,
+        "lambda": np.linalg.eigvalsh(car.precision.toarray()).clip(0) if is_leroux else [],
     }

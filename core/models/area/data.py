@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...errors import InputError, name_some
 from ...feedback import Feedback
 from ...graph.graph import Graph
 from ...latent.area_model import LatentModel
+from ...latent.counts import CountLikelihood
 from ...latent.defaults import COEFFICIENT_SD, INTERCEPT_SD
 from ...latent.observations import ObservationModel
 from ...latent.priors import SdPrior, beta_prior, normal_prior, sd_prior
@@ -24,18 +26,23 @@ MAX_CENSORED_RANGE = 1000
 
 
 def check_counts(
-    graph: Graph, counts: Counts, exposure: np.ndarray, field: str, *, binomial: bool
+    ids: Sequence[str] | np.ndarray,
+    counts: Counts,
+    exposure: np.ndarray,
+    field: str,
+    *,
+    binomial: bool,
 ) -> None:
     """`field` names the exposure: the expected count or the population."""
-    if counts.values.shape != (graph.size,) or exposure.shape != (graph.size,):
+    if counts.values.shape != (len(ids),) or exposure.shape != (len(ids),):
         raise InputError(
-            f"There are {graph.size:,} areas, but {counts.values.size:,} values of "
+            f"There are {len(ids):,} areas, but {counts.values.size:,} values of "
             f"'{counts.field}' and {exposure.size:,} of '{field}'. Give one of each per area."
         )
 
     def refuse(areas: np.ndarray, fault: str, remedy: str) -> None:
         if areas.any():
-            names = name_some(graph.ids[area] for area in np.flatnonzero(areas))
+            names = name_some(ids[area] for area in np.flatnonzero(areas))
             raise InputError(f"{fault} in {names}. {remedy}")
 
     codes = "If that is a code for no data, empty those cells."
@@ -69,7 +76,7 @@ def check_counts(
     informed = ~np.isnan(fewest) & (exposure > 0)
     if informed.sum() < FEWEST_AREAS:
         raise InputError(
-            f"Only {informed.sum()} of the {graph.size:,} areas have both '{counts.field}' and a "
+            f"Only {informed.sum()} of the {len(ids):,} areas have both '{counts.field}' and a "
             f"positive '{field}'. Smoothing needs at least {FEWEST_AREAS}."
         )
     if not (fewest > 0).any():
@@ -83,16 +90,28 @@ def check_counts(
         )
 
 
-def check_covariates(graph: Graph, covariates: Design) -> None:
+def check_covariates(size: int, covariates: Design) -> None:
     """`build_design` explains faults in fields; this guards a Design that was made by hand."""
-    if covariates.values.shape != (graph.size, len(covariates.names)):
-        raise InputError(f"The covariates need one row for each of the {graph.size:,} areas.")
+    if covariates.values.shape != (size, len(covariates.names)):
+        raise InputError(f"The covariates need one row for each of the {size:,} areas.")
     for name, values in zip(covariates.names, covariates.values.T):
         if not np.isfinite(values).all() or np.ptp(values) == 0:
             raise InputError(f"The covariate '{name}' is constant or has gaps. Leave it out.")
 
 
-def warn_of_mismatch(counts: Counts, expected: np.ndarray, field: str, feedback: Feedback) -> None:
+def as_expected(
+    counts: Counts, exposure: np.ndarray, has_expected: bool, field: str, feedback: Feedback
+) -> tuple[np.ndarray, float | None]:
+    """The expected counts, and the overall rate if they are made from a population."""
+    if has_expected:
+        _warn_of_mismatch(counts, exposure, field, feedback)
+        return exposure, None
+    rate = CountLikelihood(counts, exposure, binomial=False).overall_rate
+    feedback.info(f"Expected counts are '{field}' times the overall rate, {rate:.6g}.")
+    return exposure * rate, rate
+
+
+def _warn_of_mismatch(counts: Counts, expected: np.ndarray, field: str, feedback: Feedback) -> None:
     both = counts.observed & (expected > 0)
     cases, wanted = counts.values[both], expected[both]
     if not both.any():

@@ -40,6 +40,7 @@ class AreaLevelModel(Model[AreaEffects]):
     """A subclass brings the observation model, and says what is mapped."""
 
     IF_PRIOR_BINDS = "Try a vaguer prior (PRIOR_SD), such as exponential(1)."
+    QUICKER = "The fast method (METHOD=1) is far quicker."
     blank_prior: SdPrior | None = None  # of an sd for which none was typed
 
     def __init__(
@@ -54,7 +55,7 @@ class AreaLevelModel(Model[AreaEffects]):
         self.likelihood, self.settings = likelihood, settings
         self.method = chosen(Method, method, "METHOD")
         self.covariates = covariates or Design.empty(graph.size)
-        check_covariates(graph, self.covariates)
+        check_covariates(graph.size, self.covariates)
         super().__init__(graph, settings.parts, sampling, 0 if self.method == Method.FAST else 2)
 
     @abstractmethod

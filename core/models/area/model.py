@@ -20,7 +20,7 @@ from ...tables.counts import Counts
 from ...tables.design import Design
 from ..fit import Drawn, Results, fit
 from ..surprise import Surprise, judge_counts
-from .data import check_counts, warn_of_mismatch
+from .data import as_expected, check_counts
 from .effects import AreaEffects, AreaLevelModel
 from .settings import AreaModel
 
@@ -48,14 +48,9 @@ def smooth_risk(
         raise InputError("Give either EXPECTED or POPULATION, but not both.")
     field = exposure_field or ("population" if expected is None else "expected")
     exposure = np.asarray(population if expected is None else expected, dtype=float)
-    check_counts(graph, observed, exposure, field, binomial=False)
-    if expected is None:
-        rate = CountLikelihood(observed, exposure, binomial=False).overall_rate
-        feedback.info(f"Expected counts are '{field}' times the overall rate, {rate:.6g}.")
-        exposure, text = exposure * rate, "the population times the overall rate"
-    else:
-        warn_of_mismatch(observed, exposure, field, feedback)
-        text = "the expected count"
+    check_counts(graph.ids, observed, exposure, field, binomial=False)
+    exposure, rate = as_expected(observed, exposure, expected is not None, field, feedback)
+    text = "the expected count" if rate is None else "the population times the overall rate"
     data = _Data(observed, exposure, text)
     return fit(AreaCounts(graph, data, covariates, model, method, sampling), feedback)
 
@@ -79,7 +74,7 @@ def smooth_rate(
         raise InputError(f"PER is {per:g}. Give a positive number, such as 100000.")
     exposure = np.asarray(population, dtype=float)
     binomial = chosen(Likelihood, likelihood, "LIKELIHOOD") == Likelihood.BINOMIAL
-    check_counts(graph, observed, exposure, exposure_field or "population", binomial=binomial)
+    check_counts(graph.ids, observed, exposure, exposure_field or "population", binomial=binomial)
     if CountLikelihood(observed, exposure, binomial=binomial).overall_rate > 1:
         feedback.warn(
             f"'{observed.field}' adds up to more than '{exposure_field or 'population'}'. "
@@ -128,7 +123,7 @@ class AreaCounts(AreaLevelModel):
         return Quantity("rt", label, "rate", draws, overall, *given, per, events=events)
 
     def judge(self, found: Surprise) -> Findings:
-        return judge_counts(self.graph, found, self.likelihood)
+        return judge_counts(self.graph.ids, found, self.likelihood)
 
     def results(self, drawn: Drawn[AreaEffects], feedback: Feedback) -> Results:
         found, data = super().results(drawn, feedback), self.data

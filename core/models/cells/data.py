@@ -26,6 +26,7 @@ class CellCounts:
     counts: Counts
     exposure: np.ndarray
     covariates: Design
+    field: str = "expected"  # of the exposure, for messages
 
     def likelihood(self) -> CountLikelihood:
         return CountLikelihood(self.counts, self.exposure, binomial=False)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ...choices import Interaction, RelativeTo
 from ..area.settings import AreaModel
 
-MOST_OUTCOMES = 8
+MOST_OUTCOMES, MOST_FORECASTS = 8, 52
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import IntEnum
 
-from ...choices import Parts, Priors, read_choices
+from ...choices import AgeModel, Parts, Priors, chosen, read_choices
+from ...errors import InputError
 from ...latent.defaults import INTERCEPT_SD
+from ..area.settings import AreaModel
 
 # Each covariance has M (M + 1) / 2 parameters, which few data sets inform beyond this.
 MOST_GROUPS = 48
@@ -37,3 +39,13 @@ class GroupModel:
     @property
     def published(self) -> bool:
         return self.priors == Priors.AS_PUBLISHED
+
+
+def age_model(model: AgeModel, priors: Priors, parts: Parts) -> GroupModel | AreaModel:
+    """The settings that MODEL and PRIORS of an age-adjusted rate stand for."""
+    model = chosen(AgeModel, model, "MODEL")
+    if model != AgeModel.AGE_SMOOTH:
+        return GroupModel(Variant(model), priors, parts)
+    if chosen(Priors, priors, "PRIORS") == Priors.AS_PUBLISHED:
+        raise InputError("Baskin's PRIORS are for the first two choices of MODEL.")
+    return AreaModel(parts=parts)

@@ -154,7 +154,8 @@ def _herd(places: np.ndarray, count: int) -> list[int]:
     """Each next one brings the chosen's first two moments closest to those of all."""
     moments = np.hstack([3 * places, _quadratic(places)])
     moments -= moments.mean(axis=0)
-    chosen, total = [], np.zeros(moments.shape[1])
+    chosen: list[int] = []
+    total = np.zeros(moments.shape[1])
     for _ in range(count):
         costs = ((total + moments) ** 2).sum(axis=1)
         costs[chosen] = np.inf

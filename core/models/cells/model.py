@@ -1,0 +1,114 @@
+"""Counts by area and a second axis, by either method: what periods and outcomes have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+
+import numpy as np
+
+from ...choices import Method, chosen
+from ...engines.job import Run, Sampling
+from ...feedback import Feedback
+from ...graph.graph import Graph
+from ...latent.second_axis import SecondAxis
+from ...posterior.criteria import Pointwise
+from ...posterior.pointwise import of_observations
+from ...posterior.predictive import check_arrays, spaced_draws
+from ...tables.period_rows import cell_names
+from ..area.data import check_counts, check_covariates
+from ..area.settings import AreaModel
+from ..checks import Slopes
+from ..fit import Model, Results
+from ..surprise import judge_counts, surprise_from
+from .data import CellCounts, pose
+from .effects import CellEffects, affordable, draw_effects
+from .report import describe_cells, fast_findings, reported
+
+
+class CellLevelModel(Model[CellEffects]):
+    """A subclass brings the axis, and says what is mapped."""
+
+    IF_PRIOR_BINDS = "Try a vaguer prior (PRIOR_SD), such as exponential(1)."
+
+    def __init__(
+        self,
+        graph: Graph,
+        data: CellCounts,
+        levels: Sequence[str],
+        axis: SecondAxis,
+        settings: AreaModel,
+        method: Method,
+        sampling: Sampling,
+        feedback: Feedback,
+    ) -> None:
+        self.data, self.levels, self.axis, self.settings = data, levels, axis, settings
+        self.method = chosen(Method, method, "METHOD")
+        sampling = affordable(graph.size, axis.size + axis.ahead, self.method, sampling, feedback)
+        self.names = cell_names(graph.ids, levels)
+        check_counts(self.names, data.counts, data.exposure, data.field, binomial=False)
+        check_covariates(len(self.names), data.covariates)
+        self.likelihood = data.likelihood()
+        super().__init__(graph, settings.parts, sampling, 0)
+
+    def by_level(self, values: np.ndarray) -> np.ndarray:
+        """(levels, areas), from a value for each cell."""
+        return values.reshape(-1, self.graph.size)
+
+    def draw(self, feedback: Feedback) -> tuple[CellEffects, Run]:
+        given = self.graph, self.likelihood, self.data.covariates, self.axis, self.settings
+        return draw_effects(pose(*given, feedback), self.method, self.sampling, feedback)
+
+    def pointwise(self, effects: CellEffects, feedback: Feedback) -> Sequence[Iterable[Pointwise]]:
+        return [of_observations(self.likelihood, effects.by_cell.__getitem__, self.shape, feedback)]
+
+    def exponentiate(
+        self, effects: CellEffects, checked: np.ndarray, feedback: Feedback
+    ) -> tuple[Results, np.ndarray]:
+        """Turns eta into relative risks in place. Gives all that is not mapped, and each pcheck.
+
+        `checked` are the levels whose counts get a predictive check.
+        """
+        likelihood, covariates = self.likelihood, self.data.covariates
+        found = surprise_from(likelihood, [effects.cavity])
+        findings = judge_counts(self.names, found, likelihood, "cells")
+        if self.method == Method.FAST:
+            findings += fast_findings(effects)
+        for level in effects.eta:
+            feedback.step()
+            level[:] = likelihood.mean(level)
+
+        exact = self.by_level(likelihood.exact)
+        counts, due = (exact * self.by_level(x) for x in (likelihood.counts, likelihood.exposure))
+        fitted = (due * effects.eta[: len(due)].mean(axis=2)).sum(axis=0)
+        some = spaced_draws(effects.eta.shape[2])
+        means = np.stack([due[k] * effects.eta[k][:, some].T for k in checked], axis=1)
+        replicated = np.random.default_rng(1).poisson(np.minimum(means, 1e15))
+        parameters = reported(effects, self.levels, self.shape)
+        slopes = [parameters[f"beta_{name}"] for name in covariates.names]
+        return Results(
+            quantities=(),
+            parameters=parameters,
+            description=describe_cells(effects.model),
+            inputs=(self.graph, self.levels, self.data.counts, self.data.exposure, covariates),
+            settings={
+                **{x: getattr(value, "name", value) for x, value in asdict(self.settings).items()},
+                "method": self.method.name,
+                "covariates": list(covariates.names),
+                "likelihood": "poisson",
+                "count_field": self.data.counts.field,
+                **{name: getattr(self.sampling, name) for name in ("chains", "draws", "seed")},
+            },
+            residuals=(counts.sum(axis=0) - fitted) / np.sqrt(np.where(fitted > 0, fitted, np.nan)),
+            sd_priors=self.axis.sd_priors,
+            slopes=Slopes(covariates, slopes, np.arange(exact.size) % self.graph.size),
+            findings=findings,
+            arrays=check_arrays(np.where(exact, counts, np.nan)[checked], replicated),
+        ), self.by_level(found.tail)
+
+    def own_data(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each cell's unsmoothed ratio, status and events, as (levels, areas)."""
+        counts = self.likelihood
+        raw = counts.counts / np.where(counts.exact, counts.exposure, np.nan)
+        events = np.where(counts.informed, counts.ranges()[0], np.nan)
+        return self.by_level(raw), self.by_level(counts.status), self.by_level(events)

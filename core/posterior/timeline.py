@@ -1,0 +1,125 @@
+"""A fit over time, read one period at a time: its areas' results, and the whole map's."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .axes import CellDraws
+from .chunks import by_chain
+from .posterior import Posterior, Quantity
+
+STATED = ("last", "is_relative", "rate", "per", "step")  # in the settings
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    labels: tuple[str, ...]
+    days: np.ndarray  # (periods, 2): the ordinals of each one's first day, and of the next after it
+    last: int  # the last period with data; any later one is a forecast
+    cells: CellDraws  # relative risks, weighted by expected counts
+    overall: np.ndarray  # (periods, draws): the whole map's risk, against the expected counts
+    pcheck: np.ndarray  # (areas, periods)
+    chains: int
+    is_relative: bool  # the cells' risks are over their period's overall level
+    rate: float | None  # expected cases for each person, where there are people
+    per: float
+    step: str  # what a trend is for: a year or a period
+
+    @classmethod
+    def of(cls, posterior: Posterior) -> Timeline | None:
+        stated, arrays = posterior.settings.get("timeline"), posterior.arrays
+        if stated is None or posterior.cells is None:
+            return None
+        return cls(
+            labels=posterior.axes[0].levels,
+            cells=posterior.cells,
+            chains=len(posterior.quantities[0].draws),
+            days=arrays["period_days"],
+            overall=arrays["period_overall"],
+            pcheck=arrays["period_pcheck"],
+            **{name: stated[name] for name in STATED},
+        )
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {f"period_{name}": getattr(self, name) for name in ("days", "overall", "pcheck")}
+
+    def settings(self) -> dict[str, Any]:
+        return {"timeline": {name: getattr(self, name) for name in STATED}}
+
+    def table(self, repeats: int = 1) -> pd.DataFrame:
+        """The columns that name each period."""
+        starts, ends = ([dt.date.fromordinal(day) for day in each] for each in self.days.T.tolist())
+        later = (np.arange(len(starts)) > self.last).astype(int)
+        table: dict[str, Any] = {"period": self.labels, "t_start": starts, "t_end": ends, "forecast": later}
+        return pd.DataFrame({name: np.repeat(values, repeats) for name, values in table.items()})
+
+    def mapped(self) -> tuple[Quantity, ...]:
+        """The last period with data."""
+        when = f" in {self.labels[self.last]}"
+        return tuple(replace(each, label=each.label + when) for each in self.at(self.last))
+
+    def at(self, period: int) -> tuple[Quantity, ...]:
+        cells = self.cells
+        risk = self._risk(
+            cells.terms[0].values[:, :, period],
+            cells.raw[:, period],
+            cells.status[:, period],
+            cells.people[:, period],
+            np.asarray(cells.events)[:, period],
+        )
+        risk = replace(risk, pcheck=self.pcheck[:, period])
+        if not self.is_relative:
+            return self._with_rate(risk, np.float32(1))
+        risk = replace(risk, label="Risk relative to the period's level")
+        return self._with_rate(risk, self.overall[period].reshape(self.chains, -1, 1))
+
+    def whole_map(self) -> tuple[Quantity, ...]:
+        """With the periods in place of areas, and always against the expected counts."""
+        status, events, due = self.cells.status, np.asarray(self.cells.events), self.cells.people
+        censored, observed = ((status == x).any(axis=0) for x in ("censored", "observed"))
+        cases = np.where(censored | observed, np.nansum(events, axis=0), np.nan)
+        is_whole = ((status == "observed") | (due == 0)).all(axis=0)
+        risk = self._risk(
+            self.overall,
+            np.where(is_whole, cases / due.sum(axis=0), np.nan),
+            np.select([censored, observed], ["censored", "observed"], "predicted"),
+            due.sum(axis=0),
+            cases,
+        )
+        return self._with_rate(risk, np.float32(1))
+
+    def _risk(
+        self,
+        draws: np.ndarray,
+        raw: np.ndarray,
+        status: np.ndarray,
+        expected: np.ndarray,
+        events: np.ndarray,
+    ) -> Quantity:
+        values = by_chain(np.ascontiguousarray(draws), self.chains)
+        return Quantity(
+            "rr", "Relative risk", "ratio", values, 1.0, raw, status, expected, events=events
+        )
+
+    def _with_rate(self, risk: Quantity, level: Any) -> tuple[Quantity, ...]:
+        if self.rate is None:
+            return (risk,)
+        overall = self.rate * self.per
+        rate = replace(
+            risk,
+            prefix="rt",
+            label=f"Rate per {self.per:,.10g}",
+            kind="rate",
+            draws=risk.draws * (np.float32(overall) * level),
+            threshold=overall,
+            raw=risk.raw * overall * float(np.median(level)),
+            exposure=np.asarray(risk.exposure) / self.rate,
+            per=self.per,
+            pcheck=None,
+        )
+        return risk, rate

@@ -1,0 +1,92 @@
+"""The report's section on time: small maps, the overall trend, and the areas that depart."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ..posterior.posterior import Exhibit
+from ..posterior.summary import QuantitySummary, Summary
+from ..posterior.timeline import Timeline
+from . import plots
+from .atlas import Atlas
+from .classes import estimate_classes
+from .document import Block, Picture, Table
+from .words import amount, counted, percent
+
+_MOST_MAPS = 30
+_DRAWN, _LISTED = 3, 10  # on each side
+
+
+def blocks(summary: Summary, timeline: Timeline, atlas: Atlas | None) -> Iterator[Block]:
+    names = [x + " (forecast)" * (k > timeline.last) for k, x in enumerate(timeline.labels)]
+    if atlas is not None and not atlas.is_empty:
+        yield _small_maps(summary.periods[0], names, atlas)
+    whole, level = summary.trend[-1], percent(summary.reading.level)
+    ends = summary.parameters.set_index("name").loc["trend", ["med", "lo", "hi"]]
+    median, low, high = (amount(value, "trend") for value in ends)
+    yield (
+        f"Over the whole map, the risk changes by {median} a {timeline.step} ({level} interval "
+        f"{low} to {high}). That is a straight line through all periods, and can hide a turn."
+    )
+    label, columns = whole.quantity.label, whole.columns
+    table = pd.DataFrame(
+        {"Period": names, "Cases": columns["events"], "Unsmoothed": columns["raw"]}
+    )
+    table = table.assign(**{label: columns["med"], "lo": columns["lo"], "hi": columns["hi"]})
+    caption = f"All areas together, with the {level} interval."
+    plot = Exhibit("trend", "", "", table, "lines", "Period", label)
+    yield Picture("The overall trend", plots.exhibit_plot(plot)[0], caption)
+    yield from _departures(summary, names)
+    headings = {"lo": f"{level} interval, from", "hi": "to"}
+    yield Table("The whole map by period", table.rename(columns=headings), caption, folded=True)
+
+
+def _small_maps(risks: QuantitySummary, names: list[str], atlas: Atlas) -> Picture:
+    medians = risks.columns["med"].reshape(len(names), -1)
+    classes = estimate_classes(medians.ravel(), risks.threshold, "ratio")
+    shown = np.linspace(0, len(names) - 1, min(len(names), _MOST_MAPS)).round().astype(int)
+    codes = np.searchsorted(classes.breaks, medians, side="right")
+    png = plots.small_maps({names[k]: atlas.thumbnail(codes[k], classes.colours) for k in shown})
+    caption = "All periods have the same classes."
+    if len(shown) < len(names):
+        caption += f" These are {len(shown)} of {len(names)}; the layer by period has them all."
+    legend = list(zip(classes.colours, classes.labels("ratio")))
+    return Picture(f"{risks.quantity.label} by period", png, caption, legend, wide=True)
+
+
+def _departures(summary: Summary, names: list[str]) -> Iterator[Block]:
+    own, against = (each.columns for each in summary.quantities[-2:])
+    ids = np.array(summary.posterior.graph.ids, dtype=object)
+    order = np.argsort(-against["med"], kind="stable")
+    faster, slower = (order[against["flag"][order] == flag] for flag in ("high", "low"))
+    sure = percent(summary.reading.confidence)
+    if not len(faster) + len(slower):
+        yield f"No area's trend differs from the whole map's with a probability of {sure}."
+        return
+    drawn, risks = np.r_[faster[:_DRAWN], slower[-_DRAWN:]], summary.periods[0]
+    label = risks.quantity.label
+    lines = pd.DataFrame(
+        {
+            column: risks.columns[suffix].reshape(len(names), -1)[:, drawn].ravel()
+            for column, suffix in ((label, "med"), ("lo", "lo"), ("hi", "hi"))
+        }
+    ).assign(Period=np.repeat(names, len(drawn)), Area=np.tile(ids[drawn], len(names)))
+    png, legend = plots.exhibit_plot(Exhibit("", "", "", lines, "lines", "Period", label, "Area"))
+    yield Picture("The areas that depart most", png, "With their intervals.", legend)
+
+    rows = np.r_[faster[:_LISTED], slower[-_LISTED:]]
+
+    def said(columns: dict[str, np.ndarray]) -> list[str]:
+        ends = zip(*(columns[suffix][rows] for suffix in ("med", "lo", "hi")))
+        return ["{} ({} to {})".format(*(amount(x, "trend") for x in each)) for each in ends]
+
+    table = {"Area": ids[rows], "Its trend": said(own), "Against the whole map's": said(against)}
+    yield Table(
+        "Areas that depart from the overall trend",
+        pd.DataFrame(table),
+        f"With a probability of at least {sure}, {counted(len(faster))} fared worse than the "
+        f"whole map and {len(slower):,} better. Up to {_LISTED} of each are listed.",
+    )
