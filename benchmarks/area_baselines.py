@@ -72,19 +72,23 @@ def stan_baseline(program: str, counts: CountSet, sampling: Sampling) -> Timing:
 
 
 def tmb_baseline(counts: CountSet) -> Timing:
+    return run_tmb("bym2_tmb", _data(counts))
+
+
+def run_tmb(model: str, data: dict[str, Any]) -> Timing:
     """Building the objective, optimising and standard errors; not compiling or starting R."""
     if not shutil.which("Rscript"):
         raise SystemExit("This needs R with TMB, which scripts/benchmark installs on Debian.")
-    source = BASELINES / "bym2_tmb.cpp"
+    source = BASELINES / f"{model}.cpp"
     build = locations().cache / f"tmb-{hashlib.sha256(source.read_bytes()).hexdigest()[:12]}"
     build.mkdir(parents=True, exist_ok=True)
     shutil.copy2(source, build)
     with tempfile.TemporaryDirectory() as folder:
-        for name, values in _data(counts).items():
+        for name, values in data.items():
             np.savetxt(Path(folder, name), np.atleast_1d(values))
-        command = ["Rscript", BASELINES / "bym2_tmb.R", build, folder]
+        command = ["Rscript", BASELINES / "tmb.R", model, build, folder]
         output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
-    seconds, sigma, _, failed = map(float, output.split()[-4:])
+    seconds, sigma, failed = map(float, output.split()[-3:])
     if failed:
         print("  (TMB's optimiser did not report convergence)")
     return Timing(seconds, np.nan, sigma)

@@ -20,6 +20,7 @@ from .verdict import Verdict
 # Nearly all mapped values must meet the first pair. Everything must meet the second.
 GOOD_RHAT, GOOD_ESS, GOOD_SHARE = 1.01, 400, 0.99
 WORST_RHAT, WORST_ESS = 1.05, 100
+_ODD_PERIODS = 0.1
 
 Diagnostics = tuple[np.ndarray, np.ndarray]  # R-hat and ESS
 
@@ -56,10 +57,13 @@ def verdict_from(
     source = posterior.settings.get("source_problems")
     if source and verdict.converged:
         verdict = replace(verdict, converged=False, headline=_NOT_CONVERGED, problems=(source,))
+    failed = tuple(failed_checks(checks, posterior.graph.ids))
+    # An odd period among many, such as a year of sampled records, does not spoil the others.
+    are_few = "timeline" in posterior.settings and len(failed) <= _ODD_PERIODS * len(checks)
     return replace(
         verdict,
-        failures=(*posterior.failures, *failed_checks(checks, posterior.graph.ids)),
-        cautions=posterior.cautions,
+        failures=posterior.failures + (() if are_few else failed),
+        cautions=posterior.cautions + (failed if are_few else ()),
         assumptions=posterior.assumptions,
     )
 

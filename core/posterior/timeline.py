@@ -55,7 +55,12 @@ class Timeline:
         """The columns that name each period."""
         starts, ends = ([dt.date.fromordinal(day) for day in each] for each in self.days.T.tolist())
         later = (np.arange(len(starts)) > self.last).astype(int)
-        table: dict[str, Any] = {"period": self.labels, "t_start": starts, "t_end": ends, "forecast": later}
+        table: dict[str, Any] = {
+            "period": self.labels,
+            "t_start": starts,
+            "t_end": ends,
+            "forecast": later,
+        }
         return pd.DataFrame({name: np.repeat(values, repeats) for name, values in table.items()})
 
     def mapped(self) -> tuple[Quantity, ...]:

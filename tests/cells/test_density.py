@@ -76,11 +76,11 @@ class Case:
 
     @cached_property
     def model(self):
-        priors = "exponential(4.6)", "exponential(2)", "beta(2,1.5)", "normal(-1,2)", "normal(0,1)"
+        priors = "exponential(4)", "exponential(2)", "beta(2,1.5)", "normal(-1,2)", "normal(0,1)"
         settings = AreaModel(self.smoother, self.parts, *priors)
         smoothing = read_smoothing(settings, LOGGED)
         if self.kind in ("lkj", "wishart"):
-            prior = CovariancePrior(T, self.kind == "wishart", dof=5, scale=0.2)
+            prior = CovariancePrior(T, self.kind == "wishart", 4, dof=5, scale=0.2)
             axis = OutcomeAxis(replace(smoothing, sd_priors=()), prior)
         elif self.kind == "ages":
             axis = OrderedAxis(smoothing, TIMES, has_common_level=False, has_trend=False)
@@ -162,7 +162,7 @@ class Case:
 
     def log_hyperprior(self, named):
         laws = {"rho": stats.beta(2, 1.5), "persistence": stats.uniform()}
-        laws["sigma_unstructured"], usual = stats.expon(scale=1 / 2), stats.expon(scale=1 / 4.6)
+        laws["sigma_unstructured"], usual = stats.expon(scale=1 / 2), stats.expon(scale=1 / 4)
         total = sum(laws.get(x, usual).logpdf(v) for x, v in named.items() if not x.isdigit())
         if self.kind == "wishart":
             total += stats.invwishart(5, 0.2 * np.eye(T)).logpdf(self.between_outcomes(named))

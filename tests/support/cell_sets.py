@@ -5,11 +5,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from smallarea.core.choices import Method
+from smallarea.core.examples.example import Places
 from smallarea.core.graph.graph import Graph
-from smallarea.core.models.cells.data import CellCounts
+from smallarea.core.latent.counts import CountLikelihood
+from smallarea.core.latent.second_axis import OrderedAxis
+from smallarea.core.models.area.data import read_smoothing
+from smallarea.core.models.cells.data import pose
+from smallarea.core.models.cells.settings import TimeModel
+from smallarea.core.models.outcomes import smooth_outcomes
+from smallarea.core.models.over_time import smooth_over_time
+from smallarea.core.tables.age_counts import AgeCounts
+from smallarea.core.tables.area_counts import AreaData
 from smallarea.core.tables.counts import Counts
 from smallarea.core.tables.design import Design
+from smallarea.core.tables.period_counts import PeriodCounts
+from smallarea.core.tables.periods import read_periods
 from smallarea.tests.support.count_sets import layer_and_graph
+from smallarea.tests.support.feedback import RecordedFeedback
 
 CANCERS = ("prostate", "breast", "lung", "colorectal", "bladder", "nhl")
 
@@ -25,10 +38,37 @@ class CellSet:
     covariates: dict
 
     @property
-    def cells(self):
+    def by_period(self):
         values = [each.ravel() for each in self.covariates.values()]
         design = Design(tuple(self.covariates), np.reshape(values, (-1, self.observed.size)).T)
-        return CellCounts(Counts.exact(self.observed.ravel()), self.expected.ravel(), design)
+        periods = read_periods(self.levels, "period", feedback=RecordedFeedback())[0]
+        counts = Counts.exact(self.observed.ravel())
+        return PeriodCounts(periods, counts, self.expected.ravel(), covariates=design)
+
+    def over_time(self, **given):
+        return smooth_over_time(self.graph, self.by_period, feedback=RecordedFeedback(), **given)
+
+    def as_outcomes(self, **given):
+        outcomes = [
+            AreaData(Counts.exact(cases, name), due, True, "expected", None)
+            for name, cases, due in zip(self.levels, self.observed, self.expected)
+        ]
+        return smooth_outcomes(self.graph, outcomes, feedback=RecordedFeedback(), **given)
+
+    def posed(self):
+        """The default model over time."""
+        data, log = self.by_period, RecordedFeedback()
+        axis = OrderedAxis(read_smoothing(TimeModel(), log), data.periods.steps())
+        likelihood = CountLikelihood(data.counts, data.exposure, binomial=False)
+        return pose(self.graph, likelihood, data.covariates, axis, TimeModel(), log)
+
+    def forecast_coverage(self, method=Method.FAST):
+        """Of the last period's counts, when it is held out."""
+        fit = self.first(-1).over_time(model=TimeModel(forecast=1), method=method)
+        risks = fit.cells.of(np.arange(self.graph.size))[:, :, -1]
+        counts = np.random.default_rng(1).poisson(risks * self.expected[-1][:, None])
+        low, high = np.quantile(counts, [0.025, 0.975], axis=1)
+        return np.mean((low <= self.observed[-1]) & (self.observed[-1] <= high))
 
     def with_missing(self, share=0.2):
         lost = np.random.default_rng(1).random(self.observed.shape) < share
@@ -38,6 +78,12 @@ class CellSet:
         covariates = {name: values[:count] for name, values in self.covariates.items()}
         cut = (each[:count] for each in (self.levels, self.observed, self.expected))
         return CellSet(self.graph, *cut, covariates)
+
+
+def cell_draws(fit):
+    """(chains, draws, cells), period after period."""
+    draws = fit.cells.of(np.arange(fit.graph.size)).transpose(1, 2, 0)
+    return draws.reshape(*fit.quantities[0].draws.shape[:2], -1)
 
 
 def _long(graph, table, area, level, observed="observed", expected="expected", covariates=()):
@@ -98,6 +144,32 @@ def new_york_cancers(data):
 def west_yorkshire(data):
     table, graph = layer_and_graph(data / "west_yorkshire_cancer/wards.gpkg", "id")
     return _wide(graph, table, ("oral", "lung"))
+
+
+def drifting(data, periods):
+    """Simulated on Ohio's counties: a lasting map, and departures from it that fade."""
+    real, rng = ohio(data), np.random.default_rng(1)
+    field = Places(real.graph, None).smooth_field
+    lasting, departures = 0.2 * field(rng), [0.1 * field(rng)]
+    while len(departures) < periods:
+        departures.append(0.8 * departures[-1] + 0.06 * field(rng))
+    due = np.tile(real.expected[-1], (periods, 1))
+    cases = rng.poisson(due * np.exp(lasting + np.array(departures))).astype(float)
+    return CellSet(real.graph, tuple(map(str, range(1901, 1901 + periods))), cases, due, {})
+
+
+def new_york_ages(data):
+    """Real people, and five years of a simulated cancer: rare in the young, one map at all ages."""
+    _, graph = layer_and_graph(data / "ny_zcta/zcta_2010.gpkg", "ZCTA5CE10")
+    table = pd.read_csv(data / "ny_zcta/population_age_2018_2022.csv", dtype={"zipcode": str})
+    table = table.set_index("zipcode").drop(columns="Total").reindex(list(graph.ids))
+    people, rng = 5 * table.fillna(0).to_numpy(float), np.random.default_rng(1)
+    risk = np.exp(0.2 * Places(graph, None).smooth_field(rng) + rng.normal(0, 0.1, graph.size))
+    rate = 400e-5 / (1 + np.exp((66 - 5 * np.arange(18)) / 5.5))
+    cases = rng.poisson(people * rate * risk[:, None]).astype(float)
+    area, age = np.indices(people.shape).reshape(2, -1)
+    ages = ("0-4", *table.columns[1:])
+    return graph, AgeCounts(ages, area, age, Counts.exact(cases.ravel()), people.ravel())
 
 
 OVER_TIME = {"glasgow": glasgow, "ohio": ohio, "valencia": valencia, "michigan": michigan}

@@ -155,7 +155,11 @@ def joint_data(data, model, car_root, order):
 
 
 def cells_data(model):
-    axis, car, is_leroux = model.axis, model.field.car, model.axis.smoothing.smoother == Smoother.LEROUX
+    axis, car, is_leroux = (
+        model.axis,
+        model.field.car,
+        model.axis.smoothing.smoother == Smoother.LEROUX,
+    )
     data = cells_job.model_data(model)
     walk = data["walk"]
     gaps = np.diag(walk)[:-1] + np.diag(walk)[1:] - 2 * np.diag(walk, 1)
