@@ -86,7 +86,7 @@ age or by demographic group, <i>Divide the totals by</i> gives it a row for each
         given = {name: call.optional_number(name.upper()) for name in vars(Reading())}
         reading = Reading(**{name: value for name, value in given.items() if value is not None})
         if "timeline" not in fit.settings and any(map(outputs.wanted, _OVER_TIME)):
-            raise InputError(f"{' and '.join(_OVER_TIME)} need a fit of 'Smooth over time'.")
+            feedback.warn(f"This fit has no periods, so {' and '.join(_OVER_TIME)} are not made.")
         areas, prefix = call.areas(), results.read_prefix(call)
         positions = locate_features(fit.graph.ids, areas.ids, areas.id_field, feedback)
         features = inverse(positions, fit.graph.size)

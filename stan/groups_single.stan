@@ -60,6 +60,10 @@ data {
   matrix[N, K] pull;
   array[K] int<lower=1, upper=N> rich;
   vector<lower=0, upper=1>[K] centring;          // of omega: 0 non-centred, 1 centred
+  int<lower=0> J;                                // smooth patterns, along which omega is stretched
+  matrix[N, J] patterns;
+  matrix[J, N] patterns_across;
+  matrix[J, K] widening;
 }
 transformed data {
   array[N] int itself = linspaced_int_array(N, 1, N);
@@ -92,8 +96,12 @@ model {
   if (spatial) {
     vector[K] log_stretch = -centring .* log(diagonal(root[1 + spatial]));
     matrix[N, K] field;
+    matrix[N, K] stretched = xi[1 + spatial];
+    if (J > 0) {
+      stretched += patterns * (widening .* (patterns_across * stretched));
+    }
     for (c in 1 : K) {
-      vector[N] raw = exp(log_stretch[c]) * col(xi[1 + spatial], c);
+      vector[N] raw = exp(log_stretch[c]) * col(stretched, c);
       vector[parts] means = part_means(raw, by_part, part_start, part_share);
       target += N * log_stretch[c] - 0.5 * dot_product(mean_precision, square(means))
                 - 0.5 * roughness(raw, link_from, link_to, link_weight);

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from smallarea.core.choices import Method, Smoother
+from smallarea.core.choices import Interaction, Method, Smoother
 from smallarea.core.models.groups.settings import Variant
 from smallarea.core.models.regional.settings import FieldKind, Link
 from smallarea.tests.calibration.areas import area_counts
+from smallarea.tests.calibration.cells import outcomes, over_time, smooth_ages
 from smallarea.tests.calibration.estimates import published
 from smallarea.tests.calibration.groups import adjusted_rates, by_group
 from smallarea.tests.calibration.surveys import joint, prevalence
@@ -42,6 +43,12 @@ FAMILIES = {
     "groups_no_car": Family(partial(by_group, variant=Variant.NO_CAR)),
     "groups_glmm": Family(partial(by_group, variant=Variant.GLMM)),
     "adjusted_rate": Family(adjusted_rates),
+    "age_smooth": Family(smooth_ages),
+    "age_smooth_fast": Family(partial(smooth_ages, method=Method.FAST), coverage_only=True),
+    "over_time": Family(over_time),
+    "over_time_fast": Family(partial(over_time, method=Method.FAST), coverage_only=True),
+    "over_time_iv": Family(partial(over_time, interaction=Interaction.TYPE_IV)),
+    "outcomes": Family(outcomes),
     "survey": Family(partial(prevalence, field=FieldKind.ADAPTIVE_LEROUX, link=Link.LOG)),
     "survey_leroux": Family(partial(prevalence, field=FieldKind.LEROUX, link=Link.LOGIT)),
     "survey_bym2": Family(partial(prevalence, field=FieldKind.BYM2, link=Link.LOGIT)),

@@ -26,8 +26,6 @@ class Tour:
     def run(self, label, **parameters):
         """`label` is an algorithm's id, and after a hyphen whatever tells its runs apart."""
         name = label.split("-")[0]
-        if name == "summarize_fit":  # only a fit over time has these
-            parameters = {"OUTPUT_PERIODS": None, "OUTPUT_TREND": None, **parameters}
         algorithm = QgsApplication.processingRegistry().algorithmById(f"smallarea:{name}")
         usual = {"ID_FIELD": "id"} if "INPUT" in parameters else {}
         if algorithm.parameterDefinition("DRAWS"):

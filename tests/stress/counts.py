@@ -95,13 +95,19 @@ def confounded(rng, sampling):
     return score(summary, risk, excludes_zero=low > 0 or high < 0, said="confounding" in told)
 
 
-def by_age(rng, sampling, sd=0.0, withheld=False, silent_share=0.0):
+def by_age(
+    rng, sampling, sd=0.0, withheld=False, silent_share=0.0, method=Method.MCMC, by_age_sd=0.0
+):
     people, standard = rng.uniform(3000, 12000, (49, 3)), np.array([0.6, 0.3, 0.1])
     rate = np.array([4e-4, 1.5e-3, 4e-3]) * np.exp(rng.normal(0, sd, (49, 1)))
+    if by_age_sd:
+        rate = rate * np.exp(by_age_sd * np.array([hills(7, rng) for _ in AGES]).T)
     silent = rng.permutation(49) < 49 * silent_share
     cases = (rng.poisson(rate * people) * ~silent[:, None]).ravel()
     counts = under_ten_withheld(cases) if withheld else Counts.exact(cases)
     rows = AgeCounts(AGES, *np.divmod(np.arange(147), 3), counts, people.ravel())
-    fit = smooth_adjusted_rate(grid(7), rows, dict(zip(AGES, standard)), sampling=sampling)
+    fit = smooth_adjusted_rate(
+        grid(7), rows, dict(zip(AGES, standard)), method=method, sampling=sampling
+    )
     truth = 1e5 * rate @ standard
     return _silent(summarize(fit), truth, silent) if silent.any() else score(summarize(fit), truth)

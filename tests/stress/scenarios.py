@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from smallarea.core.choices import Method
-from smallarea.tests.stress import counts, estimates, real, surveys
+from smallarea.tests.stress import cells, counts, estimates, real, surveys
 from smallarea.tests.stress.surveys import Plan
 
 
@@ -47,6 +47,28 @@ SCENARIOS = {
         partial(counts.by_age, sd=0.2, silent_share=0.1), {"warned": ALWAYS, "named": 0.9}
     ),
 }
+
+for name, given, most in (
+    ("censored_flat", {"withheld": True}, TWO_FLAGS),
+    ("unrelated", {"by_age_sd": 0.3}, {}),
+):
+    once = partial(counts.by_age, method=Method.FAST, **given)
+    SCENARIOS[f"ages_{name}_fast"] = Scenario(once, most=most)
+
+UNCHANGING = {"ch_flat_flagged": 0.03, "dt_flat_flagged": 0.03}
+for name, given, least, most in (
+    ("still", {"truth": cells.still}, {}, {**UNCHANGING, "warned": 0.1}),
+    ("still_mcmc", {"truth": cells.still, "method": Method.MCMC}, {}, UNCHANGING),
+    ("diverging", {"truth": cells.diverging}, {}, {}),
+    ("moving", {"truth": cells.moving}, {}, {}),
+    ("outbreak", {"truth": cells.one_outbreak}, {"warned": 0.8}, {}),
+    ("late_reports", {"truth": cells.still, "reported": 0.6}, {"said_late": ALWAYS}, {}),
+):
+    SCENARIOS[f"time_{name}"] = Scenario(partial(cells.over_time, **given), least, most)
+SCENARIOS["outcomes_alike"] = Scenario(partial(cells.outcomes, shared=0.9), most={"over_alone": 1})
+SCENARIOS["outcomes_unrelated"] = Scenario(
+    partial(cells.outcomes, shared=0), most={"over_alone": 1.1}
+)
 
 for model in ("groups", "regions", "joint"):
     kinds = {

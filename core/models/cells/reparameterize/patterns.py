@@ -42,14 +42,17 @@ class Patterns:
         of_data = share / (1 - share) / field_variance[:, None]
         # Terms of the precision: independent, of the data, area by area, and of the whole pattern.
         terms = (phi**2).sum(axis=0), of_data, alone @ phi**2, np.maximum(together, 1e-9)
+        self.unit = prior.phi_conditional_sd()
         self.terms = np.stack(np.broadcast_arrays(*terms))
 
-    def widened(self, raw: np.ndarray, spatial: float, field_sd: np.ndarray) -> np.ndarray:
+    def widening(self, spatial: float, field_sd: np.ndarray) -> np.ndarray:
+        """(columns, patterns): the factor along each."""
         independent, of_data, alone, together = self.terms
         shared = (1 - spatial) * independent + field_sd**2 * of_data
-        widening = np.sqrt(
-            1 + _STRETCH * (shared + spatial * alone) / (shared + spatial * together)
-        )
+        return np.sqrt(1 + _STRETCH * (shared + spatial * alone) / (shared + spatial * together))
+
+    def widened(self, raw: np.ndarray, spatial: float, field_sd: np.ndarray) -> np.ndarray:
+        widening = self.widening(spatial, field_sd)
         return raw + ((widening - 1) * (raw @ self.directions)) @ self.directions.T
 
     def stan_data(self) -> dict[str, Any]:

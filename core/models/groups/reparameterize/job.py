@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ....choices import Smoother
 from ....engines.job import Sampling
 from ....engines.stan.job import STAN_FOLDER, StanJob
 from ....engines.stan.softplus import KNEE, WIDEN, free_sds
 from ....feedback import Feedback
 from ....graph.graph import Graph
+from ....latent.smoothers import AreaField
+from ...cells.reparameterize.patterns import Patterns
 from ..data import GroupTotals, covariance_prior, prior_basis, spatial_field
 from ..settings import GroupModel
 from .stand_in import Spread, StandIn, find_stand_in
@@ -75,10 +78,29 @@ def single_job(
         binomial_counts=int(totals.binomial),
         share=_shares(stand_in.w / (1 + signal)),
         centring=centring,
+        J=0,
+        patterns=np.zeros((graph.size, 0)),
+        patterns_across=np.zeros((0, graph.size)),
+        widening=np.zeros((0, data["K"])),
     )
     scales = [np.ones(stand_in.w.shape)]
     if model.spatial:
         scales.append(0.5 * spreads[1].sd ** centring / np.sqrt(1 + informed))
+    if model.spatial and stand_in.w.size >= _SMALL:
+        smoother = Smoother.ICAR if model.published else Smoother.BYM2
+        field = AreaField(graph, smoother, model.parts, feedback)
+        variance, place = spreads[1].sd ** 2, np.argsort(order)
+        of_data = (variance * stand_in.w / (1 + signal))[place].T
+        own = of_data / (of_data + field.pattern.diagonal() + 1 / field.sizes[field.group] ** 2)
+        patterns = Patterns(field, 1.0, own, variance, np.random.default_rng(1))
+        unit = (patterns.unit[:, None] * np.sqrt(1 - own.T))[order]
+        scales[1] = spreads[1].sd ** centring * unit
+        data.update(
+            J=patterns.directions.shape[1],
+            patterns=(patterns.directions * patterns.unit[:, None])[order],
+            patterns_across=(patterns.directions.T / patterns.unit)[:, order],
+            widening=patterns.widening(1.0, spreads[1].sd[:, None]).T - 1,
+        )
     effects = {"xi": np.array(scales)}
     return GroupJob(_job("groups_single.stan", data, stand_in, spreads, effects, sampling), order)
 

@@ -82,6 +82,7 @@ def _regional(xi: np.ndarray, roots: np.ndarray, data: Data) -> tuple[np.ndarray
 
 
 def _spatial(xi: np.ndarray, root: np.ndarray, data: Data) -> np.ndarray:
+    xi = xi + data["patterns"] @ (data["widening"] * (data["patterns_across"] @ xi))
     raw = xi * (root.diagonal(axis1=1, axis2=2) ** -data["centring"])[:, None]
     part = data["part"] - 1
     averaging = sparse.csr_matrix(

@@ -1,0 +1,151 @@
+"""Time in QGIS: the temporal controller, saved fits, suppression and the chain."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from qgis.core import (
+    QgsDateTimeRange,
+    QgsFeatureRequest,
+    QgsVectorLayer,
+    QgsVectorLayerTemporalContext,
+)
+from qgis.PyQt.QtCore import QDate, QDateTime, QTime
+
+from smallarea.layers.compat import make_field
+from smallarea.tests.support.plugin import run_algorithm, save_layer, table_of
+
+NEW = "TEMPORARY_OUTPUT"
+
+
+@pytest.fixture(scope="module")
+def made(provider, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("time")
+    example = run_algorithm("example_data", KIND=6, AREAS=24, OUTPUT=NEW, OUTPUT_TABLE=NEW)
+    half = "if(to_int(right(id, 2)) <= 12, 'first', 'second')"
+    areas = example.layer()
+    areas.addExpressionField(half, make_field("half", str))
+    return {"INPUT": save_layer(areas, folder / "areas.gpkg"), "ID_FIELD": "id"}, example, folder
+
+
+@pytest.fixture(scope="module")
+def fitted(made):
+    areas, example, folder = made
+    files = {f"OUTPUT{x}": folder / f"out{x}.gpkg" for x in ("", "_PERIODS", "_TREND")}
+    return run_algorithm(
+        "smooth_over_time",
+        **areas,
+        **files,
+        TABLE=example.layer("OUTPUT_TABLE"),
+        PERIOD="year",
+        OBSERVED="observed",
+        POPULATION="population",
+        FILTER='"year" >= 2019',
+        FORECAST=1,
+        METHOD=1,
+        OUTPUT_FIT=folder / "fit.sabfit",
+        OUTPUT_REPORT=folder / "report.html",
+    )
+
+
+def shown_in(source, year):
+    """The periods that the temporal controller draws for a frame of one year."""
+    layer, context = QgsVectorLayer(source), QgsVectorLayerTemporalContext()
+    context.setLayer(layer)
+    ends = (QDateTime(QDate(each, 1, 1), QTime(0, 0)) for each in (year, year + 1))
+    condition = layer.temporalProperties().createFilterString(
+        context, QgsDateTimeRange(*ends, True, False)
+    )
+    return [
+        x["period"] for x in layer.getFeatures(QgsFeatureRequest().setFilterExpression(condition))
+    ]
+
+
+def test_the_saved_layer_plays_one_period_at_a_time(fitted):
+    assert shown_in(fitted["OUTPUT_PERIODS"], 2020) == ["2020"] * 24
+    assert shown_in(fitted["OUTPUT_PERIODS"], 2024) == ["2024"] * 24
+    layer = QgsVectorLayer(fitted["OUTPUT_PERIODS"])
+    drawn = layer.getFeatures(QgsFeatureRequest().setOrderBy(layer.renderer().orderBy()))
+    assert list(drawn)[-1]["period"] == "2023"
+    assert list(fitted.table("OUTPUT_PERIODS").columns[1:4]) == ["id", "half", "period"]
+    assert max(map(len, fitted.table("OUTPUT_PERIODS"))) <= 10
+
+
+def test_the_report_shows_time(fitted):
+    page = Path(fitted["OUTPUT_REPORT"]).read_text(encoding="utf-8")
+    for words in ("Relative risk by period", "The overall trend", "2024 (forecast)", "a year (95%"):
+        assert words in page
+
+
+def test_a_saved_fit_gives_the_same_layers(run, made, fitted):
+    names = ("OUTPUT", "OUTPUT_PERIODS", "OUTPUT_TREND")
+    again = run("summarize_fit", **made[0], FIT=fitted["OUTPUT_FIT"], **dict.fromkeys(names, NEW))
+    for name in names:
+        first, second = (
+            x.table(name).drop(columns="fid", errors="ignore") for x in (fitted, again)
+        )
+        pd.testing.assert_frame_equal(first, second)
+
+
+def test_districts_add_up_in_each_period(run, made, fitted):
+    outputs = dict.fromkeys(("OUTPUT", "OUTPUT_PERIODS", "OUTPUT_TOTALS"), NEW)
+    found = run(
+        "summarize_fit",
+        **made[0],
+        FIT=fitted["OUTPUT_FIT"],
+        GROUP_FIELD="half",
+        BY="period",
+        **outputs,
+    )
+    cases = made[1].table("OUTPUT_TABLE").astype({"year": str}).rename(columns={"year": "period"})
+    cells = fitted.table("OUTPUT_PERIODS").merge(cases, on=["id", "period"])
+    cells["fitted"] = cells["rt_mean"] * cells["population"] / 1e5
+    sums = cells.groupby(["half", "period"])[["fitted", "observed", "population"]].sum()
+    for name in ("OUTPUT_PERIODS", "OUTPUT_TOTALS"):
+        table = found.table(name).set_index(["half", "period"]).loc[sums.index]
+        assert table["rt_cases"].to_numpy() == pytest.approx(sums["fitted"], rel=1e-5)
+        assert list(table["rr_events"]) == list(sums["observed"])
+        crude = 1e5 * sums["observed"] / sums["population"]
+        assert table["rt_raw"].to_numpy() == pytest.approx(crude)
+    assert found.layer("OUTPUT_PERIODS").featureCount() == 12
+
+
+@pytest.mark.parametrize("id_field", ["id", ""])
+def test_no_total_by_area_or_period_gives_a_withheld_count_away(run, fitted, tmp_path, id_field):
+    before = fitted.table("OUTPUT_PERIODS")
+    limit = np.sort(before["rr_events"].dropna())[2] + 1
+    given = {"INPUT": fitted["OUTPUT_PERIODS"], "ID_FIELD": id_field, "RULE": 2, "MIN_COUNT": limit}
+    result = run("suppress", **given, OUTPUT=tmp_path / "public.gpkg")
+    after = result.table()
+    hidden = after["rr_status"] == "suppressed"
+    assert hidden[before["rr_events"] < limit].all() and hidden.mean() < 0.3
+    assert after.loc[hidden, ["rr_med", "rt_med", "rt_events", "rr_pcheck"]].isna().all(axis=None)
+    for margin in ("id", "period"):
+        assert 1 not in set(hidden.groupby(after[margin]).sum())
+    assert shown_in(result["OUTPUT"], 2020) == ["2020"] * 24
+    assert after[["period", "t_end", "forecast"]].notna().all(axis=None)
+
+
+def test_the_chain_goes_from_cases_by_year_to_maps(run, data, tmp_path):
+    folder = data / "michigan_heart"
+    result = run(
+        "years_to_maps",
+        INPUT=folder / "counties.gpkg",
+        ID_FIELD="GEOID",
+        TABLE=folder / "deaths.csv",
+        TABLE_ID="GEOID",
+        CASES="deaths",
+        POPULATION="population",
+        STRATA="age",
+        PERIOD="year",
+        METHOD=1,
+        **{"publish:OUTPUT": NEW, "periods:OUTPUT": tmp_path / "periods.gpkg"},
+        **{"smooth:OUTPUT_TREND": NEW},
+    )
+    assert result["CONVERGED"] and result["TRUSTED"]
+    assert result.table("smooth:OUTPUT_TREND")["rr_events"].sum() == 114_287
+    assert result.table("publish:OUTPUT")["ch_med"].median() < 0.98
+    periods = table_of(result["periods:OUTPUT"])
+    assert len(periods) == 830 and periods["rr_events"].min() >= 10
+    assert shown_in(result["periods:OUTPUT"], 1980) == ["1980"] * 83
