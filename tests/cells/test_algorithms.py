@@ -52,6 +52,7 @@ def fitted(made):
 def shown_in(source, year):
     """The periods that the temporal controller draws for a frame of one year."""
     layer, context = QgsVectorLayer(source), QgsVectorLayerTemporalContext()
+    layer.loadDefaultStyle()  # as the desktop does; the constructor turns time off again
     context.setLayer(layer)
     ends = (QDateTime(QDate(each, 1, 1), QTime(0, 0)) for each in (year, year + 1))
     condition = layer.temporalProperties().createFilterString(
@@ -114,7 +115,7 @@ def test_districts_add_up_in_each_period(run, made, fitted):
 @pytest.mark.parametrize("id_field", ["id", ""])
 def test_no_total_by_area_or_period_gives_a_withheld_count_away(run, fitted, tmp_path, id_field):
     before = fitted.table("OUTPUT_PERIODS")
-    limit = np.sort(before["rr_events"].dropna())[2] + 1
+    limit = int(np.sort(before["rr_events"].dropna())[2]) + 1
     given = {"INPUT": fitted["OUTPUT_PERIODS"], "ID_FIELD": id_field, "RULE": 2, "MIN_COUNT": limit}
     result = run("suppress", **given, OUTPUT=tmp_path / "public.gpkg")
     after = result.table()

@@ -72,7 +72,8 @@ def test_forecasts_cover_the_period_that_was_held_out(data, name):
 
 def test_the_fast_method_agrees_with_mcmc_where_cells_are_missing(data):
     cells = cell_sets.michigan(data).first(4).with_missing()
-    exact, quick = (cells.over_time(model=TimeModel(forecast=1), method=x) for x in Method)
+    given = {"model": TimeModel(forecast=1), "sampling": Sampling(chains=2)}
+    exact, quick = (cells.over_time(**given, method=x) for x in Method)
     assert judge(exact).converged
     assert gaps(cell_draws(quick), cell_draws(exact)).are_small
     assert gaps(quick.quantities[2].draws, exact.quantities[2].draws).are_small
