@@ -47,7 +47,7 @@ def test_no_package_of_core_imports_a_later_one():
         assert [x for x in imports(path) if x[0] == "core" and x[1] in later] == [], path
 
 
-@pytest.mark.parametrize("family", ["area", "groups", "regional", "joint"])
+@pytest.mark.parametrize("family", ["area", "cells", "groups", "regional", "joint"])
 def test_the_families_have_the_same_files(family):
     found = {path.stem for path in (ROOT / "core" / "models" / family).glob("[a-z]*")}
     assert found - {"prediction"} == FAMILY

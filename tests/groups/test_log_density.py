@@ -205,6 +205,14 @@ def test_one_level_of_geography(model):
     assert np.ptp(gaps_from_dense(job, totals, None, model)) < 1e-5
 
 
+def test_the_stretch_of_a_large_map_leaves_the_density(monkeypatch):
+    monkeypatch.setattr("smallarea.core.models.groups.reparameterize.job._SMALL", 0)
+    totals = survey_totals(7)
+    job = single_job(totals, GRAPH, GroupModel(), Sampling(), LOGGED)
+    assert job.stan.data["widening"].min() > 0
+    assert np.ptp(gaps_from_dense(job, totals, None, GroupModel())) < 1e-5
+
+
 def test_poisson_counts_with_censored_cells():
     rng = np.random.default_rng(3)
     people = rng.uniform(200, 3000, (7, GROUPS))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..settings import GroupModel
 from .stand_in import Spread, StandIn, find_stand_in
 
 _SMALL = 5000  # effects; small problems have funnels that large ones lack, and time for short steps
+_HUGE = 20_000  # effects; steps are then dear, and 63 of them give enough effective draws
 _ALWAYS_RICH = 100  # rows
 _RICH = 0.15  # the data's precision over the prior's, from which a row is standardised
 
@@ -87,22 +88,41 @@ def single_job(
     if model.spatial:
         scales.append(0.5 * spreads[1].sd ** centring / np.sqrt(1 + informed))
     if model.spatial and stand_in.w.size >= _SMALL:
-        smoother = Smoother.ICAR if model.published else Smoother.BYM2
-        field = AreaField(graph, smoother, model.parts, feedback)
-        variance, place = spreads[1].sd ** 2, np.argsort(order)
-        of_data = (variance * stand_in.w / (1 + signal))[place].T
-        own = of_data / (of_data + field.pattern.diagonal() + 1 / field.sizes[field.group] ** 2)
-        patterns = Patterns(field, 1.0, own, variance, np.random.default_rng(1))
-        unit = (patterns.unit[:, None] * np.sqrt(1 - own.T))[order]
-        scales[1] = spreads[1].sd ** centring * unit
-        data.update(
-            J=patterns.directions.shape[1],
-            patterns=(patterns.directions * patterns.unit[:, None])[order],
-            patterns_across=(patterns.directions.T / patterns.unit)[:, order],
-            widening=patterns.widening(1.0, spreads[1].sd[:, None]).T - 1,
+        unit, stretch = _stretch(
+            graph, order, stand_in.w / (1 + signal), spreads[1].sd, model, feedback
         )
+        scales[1] = spreads[1].sd ** centring * unit
+        data.update(stretch)
     effects = {"xi": np.array(scales)}
-    return GroupJob(_job("groups_single.stan", data, stand_in, spreads, effects, sampling), order)
+    job = _job("groups_single.stan", data, stand_in, spreads, effects, sampling)
+    if stand_in.w.size >= _HUGE:
+        job = replace(job, warmup=150, max_depth=6)
+    return GroupJob(job, order)
+
+
+def _stretch(
+    graph: Graph,
+    order: np.ndarray,
+    w: np.ndarray,
+    sd: np.ndarray,
+    model: GroupModel,
+    feedback: Feedback,
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """Each value's sd given its neighbours, and the data that widen the CAR's smooth patterns."""
+    smoother = Smoother.ICAR if model.published else Smoother.BYM2  # unscaled, or scaled
+    field, of_data = (
+        AreaField(graph, smoother, model.parts, feedback),
+        (sd**2 * w)[np.argsort(order)].T,
+    )
+    own = of_data / (of_data + field.pattern.diagonal() + 1 / field.sizes[field.group] ** 2)
+    found = Patterns(field, 1.0, own, sd**2, np.random.default_rng(1))
+    unit, directions = found.unit[order, None], found.directions[order]
+    return unit * np.sqrt(1 - own.T[order]), {
+        "J": directions.shape[1],
+        "patterns": directions * unit,
+        "patterns_across": (directions / unit).T,
+        "widening": found.widening(1.0, sd[:, None]).T - 1,
+    }
 
 
 def _richest_first(totals: GroupTotals) -> np.ndarray:
