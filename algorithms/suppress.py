@@ -83,7 +83,7 @@ totals of districts, check that no withheld count can be found by subtraction.
         from ..core.posterior.disclosure import period_fields, result_prefixes
         from ..core.posterior.layer_trust import doubt_about, trust_of
         from ..core.posterior.suppression import Policy, Rule, suppress
-        from ..core.tables.cells import distinct_labels, to_labels
+        from ..core.tables.cells import to_labels
         from ..layers.records import Column
 
         id_field, areas = call.text("ID_FIELD"), call.features("INPUT")
@@ -92,7 +92,7 @@ totals of districts, check that no withheld count can be found by subtraction.
         if naming:
             labels = [to_labels(table[name]) for name in naming[:2]]
             ids = tuple(f"{area}, {period}" for area, period in zip(*labels))
-            margins = [distinct_labels(each)[0] + 1 for each in labels]
+            margins = [table[x].astype(str).factorize(sort=True)[0] for x in (naming[0], "t_start")]
         else:
             named = call.areas()
             ids, naming = named.ids, tuple(filter(None, [named.id_field]))

@@ -59,7 +59,7 @@ def smooth_adjusted_rate(
     if method == Method.FAST and isinstance(model, GroupModel):
         feedback.info(
             "The fast method fits effects that change smoothly with age (MODEL=2), with weakly "
-            "informative priors, whatever MODEL and PRIORS are."
+            "informative priors, whichever were chosen."
         )
         model = AreaModel(parts=model.parts)
     rates = AdjustedRates(graph, rows, standard, per, model, method, sampling, feedback)

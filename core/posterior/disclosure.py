@@ -115,20 +115,26 @@ def complements(
     ids: Sequence[str],
     margins: Sequence[np.ndarray] = (),
 ) -> list[int]:
-    """The rows to hide as well, until no one group's total gives its hidden counts away."""
+    """The rows to hide as well, until no one group's total gives its hidden counts away.
+
+    The last of the `margins` numbers the periods in order. The latest is chosen last, since the
+    fit's other layer shows its counts too.
+    """
+    latest = np.zeros(len(counts), dtype=bool)
+    if margins:
+        latest = margins[-1] == margins[-1][status != "predicted"].max(initial=0)
     groups = [
         rows
         for codes in margins or [np.zeros(len(counts), dtype=int)]
         for rows in np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     ]
-    hidden, names = hidden.copy(), np.array(ids, dtype=object)
+    hidden = hidden.copy()
     extra: list[int] = []
     while True:
         before = len(extra)
         for rows in groups:
-            found = _complement(counts[rows], status[rows], hidden[rows], limit, list(names[rows]))
-            if found is not None:
-                extra.append(int(rows[found]))
+            if len(shown := rows[_candidates(counts[rows], status[rows], hidden[rows], limit)]):
+                extra.append(int(min(shown, key=lambda row: (latest[row], counts[row], ids[row]))))
                 hidden[extra[-1]] = True
         if len(extra) == before or not margins:
             return extra
@@ -144,10 +150,10 @@ def period_fields(table: pd.DataFrame, id_field: str = "") -> tuple[str, ...]:
     raise InputError("Choose as ID_FIELD the field that names each area once in every period.")
 
 
-def _complement(
-    counts: np.ndarray, status: np.ndarray, hidden: np.ndarray, limit: float, ids: Sequence[str]
-) -> int | None:
-    """An area to hide as well, where the sum of the hidden counts would give each of them away.
+def _candidates(
+    counts: np.ndarray, status: np.ndarray, hidden: np.ndarray, limit: float
+) -> np.ndarray:
+    """Those of which one must be hidden as well, where their sum would give the hidden counts away.
 
     That is so for a lone count, and where all are zero or all are just under the limit.
     """
@@ -155,12 +161,10 @@ def _complement(
     unknown = counts[has_data & (hidden | (status == "censored"))]
     inexact = (has_data & ((status == "censored") | np.isnan(counts))).sum()
     if not (hidden & has_data & (status != "censored") & np.isfinite(counts)).any():
-        return None
+        return np.zeros(0, dtype=int)
     at_an_end = not inexact and any((unknown == end).all() for end in (0, np.ceil(limit) - 1))
     shown = np.flatnonzero(~hidden & (status == "observed") & np.isfinite(counts))
-    if (len(unknown) > 1 and not at_an_end) or not len(shown):
-        return None
-    return int(min(shown, key=lambda area: (counts[area], ids[area])))
+    return shown[:0] if len(unknown) > 1 and not at_an_end else shown
 
 
 def _as_numbers(values: pd.Series) -> np.ndarray:

@@ -172,6 +172,8 @@ def _the_reading(labels: Sequence[str], field: str) -> Reading:
             f"'{field}' {fault}, which cannot be put in order as periods. Write all of them in one "
             "form, with the whole year: 2020, 2011-2015, 2020Q1, 2020-01, 2020-W01 or 2020-01-31, "
             "or number them. RECODE can rename them."
+            + " A spreadsheet's day numbers need a date format."
+            * all(re.fullmatch(r"[2-5]\d{4}", x) for x in labels)
         )
     return found[0]
 

@@ -124,6 +124,8 @@ def test_no_total_by_area_or_period_gives_a_withheld_count_away(run, fitted, tmp
     assert after.loc[hidden, ["rr_med", "rt_med", "rt_events", "rr_pcheck"]].isna().all(axis=None)
     for margin in ("id", "period"):
         assert 1 not in set(hidden.groupby(after[margin]).sum())
+    latest = run("suppress", **{**given, "INPUT": fitted["OUTPUT"]}, OUTPUT=NEW).table()
+    assert list(latest["rr_status"]) == list(after["rr_status"][after["period"] == "2023"])
     assert shown_in(result["OUTPUT"], 2020) == ["2020"] * 24
     assert after[["period", "t_end", "forecast"]].notna().all(axis=None)
 

@@ -66,6 +66,7 @@ def test_typed_columns_are_read_as_their_text(values):
         ("January|February", "cannot be put in order"),
         ("1/2/20|1/3/20", "whole year"),
         ("2020-02-30|2020-03-01", "'2020-02-30'"),
+        ("43836|43843", "need a date format"),
         ("|", "is empty"),
     ],
 )
