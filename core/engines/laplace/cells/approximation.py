@@ -13,7 +13,7 @@ from ..cavity import Cavity
 from .lanczos import apply, inverse_root_over
 from .peak import Peak
 
-_FITTED_CELLS, _FEWEST_NODES, _MOST_NODES = 400_000, 8, 48  # more cells leave less doubt
+_FITTED_CELLS, _FEWEST_NODES, _MOST_NODES = 640_000, 8, 96  # more cells leave less doubt
 _BLOCK_VALUES = 2**19
 _NEGLIGIBLE = 0.02  # a root mean square error in the cells' variances
 
