@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..settings import GroupModel
 from .stand_in import Spread, StandIn, find_stand_in
 
 _SMALL = 5000  # effects; small problems have funnels that large ones lack, and time for short steps
-_HUGE = 20_000  # effects; steps are then dear, and 63 of them give enough effective draws
+_HUGE = 20_000  # effects; steps are then dear, and with the stretch 31 of them are enough
 _ALWAYS_RICH = 100  # rows
 _RICH = 0.15  # the data's precision over the prior's, from which a row is standardised
 
@@ -94,10 +94,7 @@ def single_job(
         scales[1] = spreads[1].sd ** centring * unit
         data.update(stretch)
     effects = {"xi": np.array(scales)}
-    job = _job("groups_single.stan", data, stand_in, spreads, effects, sampling)
-    if stand_in.w.size >= _HUGE:
-        job = replace(job, warmup=150, max_depth=6)
-    return GroupJob(job, order)
+    return GroupJob(_job("groups_single.stan", data, stand_in, spreads, effects, sampling), order)
 
 
 def _stretch(
@@ -228,7 +225,8 @@ def _job(
     knee = 10 * sds if data["wishart"] else KNEE * np.array([x.resolution for x in spreads])
     sd_free, slope = free_sds(sds, knee)
     doubt = np.array([spread.error for spread in spreads]) / slope
-    doubt *= np.where(data["wishart"], 1, WIDEN)
+    huge = "region" not in data and stand_in.w.size >= _HUGE
+    doubt *= np.where(data["wishart"] or huge, 1, WIDEN)
     inits = [
         {
             "level": rng.standard_normal(data["M"]),
@@ -247,8 +245,8 @@ def _job(
     effects = [np.square(scale).swapaxes(-1, -2).ravel() for scale in effect_scales.values()]
     small = stand_in.w.size < _SMALL
     # On a large nested problem, this metric is better than one learnt from a few hundred
-    # draws. It knows less of a CAR on the areas themselves.
-    adapt = small or "region" not in data
+    # draws. It knows less of a CAR on the areas themselves, but on a huge map learning is too dear.
+    adapt = small or not ("region" in data or huge)
     return StanJob(
         program=STAN_FOLDER / program,
         data={**data, "knee": knee},
@@ -260,5 +258,5 @@ def _job(
         step_size=0.1,
         warmup=400 if adapt else 120,
         target_accept=0.9 if small else 0.8,
-        max_depth=10 if adapt else 8,
+        max_depth=10 if adapt else 5 if huge else 8,
     )
