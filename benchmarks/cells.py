@@ -156,9 +156,9 @@ def outcomes(_: Options) -> None:
     timed("New York's six cancers", cell_sets.new_york_cancers(DATA).as_outcomes)
 
 
-def periods(_: Options) -> None:
+def periods(options: Options) -> None:
     print("Ten times the periods, on Ohio's counties")
-    for method in (Method.FAST, Method.MCMC):
+    for method in (Method[name.upper()] for name in options.sets or ["fast", "mcmc"]):
         sampling = Sampling(chains=4 if method == Method.FAST else 1)
         short, long = (
             timed(
