@@ -111,9 +111,10 @@ class Look:
         """For the temporal controller."""
         if self._has_periods:
             timing = layer.temporalProperties()
-            timing.setMode(Qgis.VectorTemporalMode.FeatureDateTimeStartAndEndFromFields)
-            timing.setStartField("t_start")
-            timing.setEndField("t_end")
+            # QGIS 3.22 compares a date with a time as text, and so would draw the next period too.
+            timing.setMode(Qgis.VectorTemporalMode.FeatureDateTimeStartAndEndFromExpressions)
+            timing.setStartExpression('to_datetime("t_start")')
+            timing.setEndExpression('to_datetime("t_end")')
             timing.setIsActive(True)
 
     def _renderer(self, style: Style, layer: QgsVectorLayer) -> QgsRuleBasedRenderer:

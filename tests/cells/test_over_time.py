@@ -152,3 +152,15 @@ def test_a_long_fit_says_so_within_a_minute(log, seconds, compiling, said):
         )
     assert len(log.warnings) == said
     assert ("about 50 more minutes" in log.text and "Be quick." in log.text) == bool(said)
+
+
+@pytest.mark.parametrize("odd", [[2015], [2012, 2015, 2018]])
+def test_one_period_that_fits_badly_is_a_caution_and_many_are_a_failure(odd):
+    rng, years = np.random.default_rng(3), np.repeat(np.arange(2010, 2022), 30)
+    weight = np.where(np.isin(years, odd), 25, 1)  # one record in 25, scaled up
+    table = pd.DataFrame({"id": np.tile(PLACES.ids, 12), "year": years, "expected": 100.0})
+    table["observed"] = weight * rng.poisson(100 / weight)
+    verdict = smooth(table, interaction="none").summary.verdict
+    doubts = verdict.cautions if len(odd) == 1 else verdict.failures
+    assert {f"Counts in {year}" for year in odd} <= {text[:14] for text in doubts}
+    assert verdict.trusted == (len(odd) == 1)

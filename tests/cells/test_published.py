@@ -7,6 +7,7 @@ from smallarea.core.choices import Method, Smoother
 from smallarea.core.engines.job import Sampling
 from smallarea.core.models.cells.settings import OutcomesModel, TimeModel
 from smallarea.core.posterior.convergence import judge
+from smallarea.core.posterior.predictive import predictive_checks
 from smallarea.tests.support import cell_sets
 from smallarea.tests.support.agreement import gaps
 from smallarea.tests.support.cell_sets import OVER_TIME, cell_draws
@@ -88,9 +89,13 @@ def test_real_sets_converge_and_both_methods_agree(data, name, missing):
     assert judge(exact).converged and gaps(cell_draws(quick), cell_draws(exact)).are_small
 
 
-def test_ohios_doubled_year_is_named(data):
+def test_ohios_doubled_year_fits_worst_and_nothing_else_is_doubted(data):
     """Every count of 1972 is even, as if half of the deaths had been counted twice."""
     cells = cell_sets.ohio(data)
     assert not np.any(cells.observed[cells.levels.index("1972")] % 2)
-    verdict = judge(cells.over_time(method=Method.FAST))
-    assert verdict.trusted and [text[:14] for text in verdict.cautions] == ["Counts in 1972"]
+    fit = cells.over_time(method=Method.FAST)
+    worst = max(predictive_checks(fit), key=lambda check: check.outside.sum())
+    assert worst.label == "Counts in 1972"
+    # It has 12 to 14 counties outside, by the seed, and a caution takes 14.
+    verdict = judge(fit)
+    assert verdict.trusted and all(text.startswith(worst.label) for text in verdict.cautions)
