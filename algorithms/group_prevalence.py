@@ -95,7 +95,7 @@ to add it up with <i>Summarize</i>, and to check it with <i>Validate</i>.
         survey.declare_weighting(form)
         neighborhood.declare_neighbors(form)
         sampling.declare_sampling(form)
-        results.declare_results(form, "Prevalence")
+        results.declare_results(form, "Prevalence", keep_fit=True)
         form.output_table("OUTPUT_TABLE", "Prevalence by area and group", optional=True)
 
     def execute(self, call: Call) -> dict[str, Any]:

@@ -74,7 +74,7 @@ and traits. For numbers of people, save the fit and run
         survey.declare_weighting(form)
         neighborhood.declare_neighbors(form)
         sampling.declare_sampling(form)
-        results.declare_results(form, "Joint prevalence")
+        results.declare_results(form, "Joint prevalence", keep_fit=True)
         form.output_table("OUTPUT_CATEGORIES", "Categories", optional=True)
         for name, (_, label) in _TABLES.items():
             form.output_table(name, label, by_default=False, advanced=True)

@@ -104,7 +104,8 @@ between the fit's regions. So a flag reflects who lives there, and cannot judge 
         from ..core.surveys.poststratify import poststratify
 
         areas = call.areas()
-        model = predictor(load_fit(call.path("FIT") or "", call.feedback.span(0, 0.02)))
+        fit = load_fit(call.path("FIT") or "", call.feedback.span(0, 0.02))
+        model, outcome = predictor(fit), fit.settings.get("display", {}).get("outcome", "")
         census = read_census(
             model.variables,
             areas.ids,
@@ -127,7 +128,7 @@ between the fit's regions. So a flag reflects who lives there, and cannot judge 
         )
         call.outputs.table("OUTPUT_TABLE", found.subgroups)
         call.outputs.table("OUTPUT_SPREAD", found.spread)
-        return results.write_posterior(call, areas, found.posterior)
+        return results.write_posterior(call, areas, found.posterior, outcome=outcome)
 
 
 def _long_table(call: Call, name: str) -> LongTable:

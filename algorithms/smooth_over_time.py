@@ -108,10 +108,10 @@ animation, and set the step to one period. Until then, the layer by period shows
             sampling=sampling.read_sampling(call),
             feedback=fitting,
         )
-        summary, prefix = results.summary_of(call, posterior), results.read_prefix(call)
+        summary, prefix = results.summary_of(call, areas, posterior), results.read_prefix(call)
         values = results.write_summary(call, areas, summary, prefix)
         if summary.timeline:
-            periods.write_periods(call, areas, summary.timeline, summary.periods, prefix)
+            periods.write_periods(call, areas, summary, summary.timeline, summary.periods, prefix)
             periods.write_trend(call, summary.timeline, summary, prefix)
         return {**values, **cases.accounted(account)}
 

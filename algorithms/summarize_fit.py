@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError
-from .common import periods, results
+from ..core.posterior.display import read_breaks
+from .common import display, periods, results
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
@@ -44,6 +45,7 @@ age or by demographic group, <i>Divide the totals by</i> gives it a row for each
         form.number("THRESHOLD", "Threshold for high and low", help=results.AS_FITTED)
         form.number("CONFIDENCE", "Probability that flags an area", help=results.AS_FITTED)
         form.number("LEVEL", "Level of the intervals", help=results.AS_FITTED)
+        display.declare_display(form, results.AS_FITTED)
         form.field("GROUP_FIELD", "Add up to the districts in this field", optional=True)
         form.text(
             "BY",
@@ -83,6 +85,7 @@ age or by demographic group, <i>Divide the totals by</i> gives it a row for each
         feedback, outputs = call.feedback, call.outputs
         fit = load_fit(call.text("FIT"), feedback.span(0, 0.2))
         _default_to_fitted(call, fit)
+        read_breaks(call.fields("BREAKS"), fit.quantities[0].kind)
         given = {name: call.optional_number(name.upper()) for name in vars(Reading())}
         reading = Reading(**{name: value for name, value in given.items() if value is not None})
         if "timeline" not in fit.settings and any(map(outputs.wanted, _OVER_TIME)):
@@ -91,17 +94,20 @@ age or by demographic group, <i>Divide the totals by</i> gives it a row for each
         positions = locate_features(fit.graph.ids, areas.ids, areas.id_field, feedback)
         features = inverse(positions, fit.graph.size)
         summary = summarize(fit, reading, feedback.span(0.2, 0.6))
+        outcome = fit.settings.get("display", {}).get("outcome", "")
+        summary = summary.shown_as(display.read_display(call, areas, outcome), areas.ids)
         results.announce(call, summary)
 
         shown = write_totals(call, areas, features, summary, prefix)
         if shown is None:
             shown = take_rows(summary.quantities, positions)
-            styles = results.styles_of(shown, prefix)
+            styles = display.styles_of(summary, shown, prefix)
+            display.announce_opening(call, styles)
             outputs.features("OUTPUT", areas, fields_of(shown, prefix), styles=styles)
             if summary.timeline:
                 rows = each_period(positions, fit.graph.size, len(summary.timeline.labels))
                 by_period = take_rows(summary.periods, rows)
-                periods.write_periods(call, areas, summary.timeline, by_period, prefix)
+                periods.write_periods(call, areas, summary, summary.timeline, by_period, prefix)
         if summary.timeline:
             periods.write_trend(call, summary.timeline, summary, prefix)
         outputs.table("OUTPUT_PARAMETERS", summary.parameters)
@@ -125,3 +131,10 @@ def _default_to_fitted(call: Call, fit: Posterior) -> None:
     for name in ("threshold", "confidence", "level", "prefix", "id_field"):
         if fitted.get(name) is not None:
             call.parameters.setdefault(name.upper(), fitted[name])
+    shown = fit.settings.get("display", {})
+    if shown.get("titled"):
+        call.parameters.setdefault("TITLE", shown["title"])
+    if shown.get("breaks"):
+        call.parameters.setdefault("BREAKS", ";".join(map(repr, shown["breaks"])))
+    if call.source("INPUT").has_field(shown.get("name_field", "")):
+        call.parameters.setdefault("NAME_FIELD", shown["name_field"])

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..core.posterior.suffixes import ALIASES, TEXT_SUFFIXES, read_alias
+from ..core.feedback import Quiet
+from ..core.posterior.suffixes import ALIASES
 from ..core.posterior.verdict import FAILED
 from .common import results
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from ..layers.styles import Style
 
 RULES = (
     "Relative precision: the 95% interval is wider than the estimate",
@@ -83,8 +79,11 @@ totals of districts, check that no withheld count can be found by subtraction.
         from ..core.posterior.disclosure import period_fields, result_prefixes
         from ..core.posterior.layer_trust import doubt_about, trust_of
         from ..core.posterior.suppression import Policy, Rule, suppress
+        from ..core.publish.results import read_results
         from ..core.tables.cells import to_labels
+        from ..layers.descriptions import description_of
         from ..layers.records import Column
+        from ..layers.styles import result_styles
 
         id_field, areas = call.text("ID_FIELD"), call.features("INPUT")
         table = areas.table()
@@ -106,7 +105,7 @@ totals of districts, check that no withheld count can be found by subtraction.
             keep=[*call.fields("KEEP_FIELDS"), *naming],
             withhold=call.fields("WITHHOLD_FIELDS"),
         )
-        aliases = {field.name(): field.alias() for field in areas.records.fields}
+        described, aliases = description_of(areas)
         trust = {prefix: trust_of(table, prefix) for prefix in result_prefixes(table)}
         doubts = [doubt for each in trust.items() if (doubt := doubt_about(*each))]
         for doubt in doubts:
@@ -123,13 +122,17 @@ totals of districts, check that no withheld count can be found by subtraction.
             columns.append(
                 Column(name, [FAILED] * len(table), aliases.get(name, ALIASES["trust"]), str)
             )
+        # The fit's own classes, so that no area changes colour while its value stands.
+        log = call.feedback if areas.has_geometry else Quiet(call.feedback)
+        before = read_results(table, described, aliases, log)
+        after = read_results(shown, [each.mapped for each in before], aliases, call.feedback)
+        judged = {prefix.casefold() for prefix in found.prefixes}
+        after.sort(key=lambda each: each.mapped.prefix.casefold() not in judged)
         call.outputs.features(
             "OUTPUT",
             areas,
             columns,
-            styles=[
-                style for prefix in found.prefixes for style in _styles(shown, prefix, aliases)
-            ],
+            styles=[style for x in after for style in result_styles(x.mapped, x.columns)],
             emptied={field: rows.tolist() for field, rows in found.nulls.items()},
         )
         return {
@@ -138,28 +141,3 @@ totals of districts, check that no withheld count can be found by subtraction.
             "TRUSTED": not failed,
             "CAUTIONS": "\n".join(doubts),
         }
-
-
-def _styles(shown: pd.DataFrame, prefix: str, aliases: dict[str, str]) -> list[Style]:
-    """The model's maps again, with classes made from the published values alone."""
-    from ..core.tables.numbers import to_numbers
-    from ..layers.styles import result_styles
-
-    columns = {}
-    for suffix in ("med", "range", "raw", "pcheck", "flag", "status"):
-        if (name := f"{prefix}_{suffix}") in shown:
-            text = suffix in TEXT_SUFFIXES
-            columns[suffix] = shown[name].to_numpy() if text else to_numbers(shown[name], name)
-    if "med" not in columns:
-        return []
-    stated = {"threshold": "1"} if prefix == "rr" else {}
-    for suffix in ("pabove", "flag"):
-        stated.update(read_alias(suffix, aliases.get(f"{prefix}_{suffix}", "")))
-    threshold = float(stated["threshold"]) if "threshold" in stated else None
-    confidence = float(stated["confidence"]) / 100 if "confidence" in stated else None
-    kind = "ratio" if threshold == 1 else "prevalence" if prefix == "pv" else "rate"
-    if stated.get("label", "").startswith("Trend ") or prefix in ("ch", "dt"):
-        kind, threshold = "trend", 1.0
-    if threshold is not None and threshold <= 0:
-        kind = "effect"
-    return result_styles(prefix, stated.get("label", prefix), kind, threshold, columns, confidence)

@@ -78,7 +78,7 @@ logit link where more than about half of some kind of person are cases.
         )
         neighborhood.declare_neighbors(form)
         sampling.declare_sampling(form)
-        results.declare_results(form, "Residual risk by region")
+        results.declare_results(form, "Residual risk by region", keep_fit=True)
         for name, (_, label) in _TABLES.items():
             form.output_table(name, label, by_default=False, advanced=True)
 

@@ -23,6 +23,18 @@ class CancelledError(SmallAreaError):
         super().__init__("Cancelled.")
 
 
+class NamedId(str):
+    """An area's id, which brings its name into any message that lists it."""
+
+    name: str
+
+    @classmethod
+    def of(cls, area: str, name: str) -> NamedId:
+        named = cls(area)
+        named.name = name
+        return named
+
+
 @contextmanager
 def about(subject: str) -> Iterator[None]:
     """Starts any input error with its subject, such as the layer, which `core` does not know."""
@@ -45,5 +57,7 @@ def name_numbers(numbers: Iterable[int]) -> str:
 def name_some(names: Iterable[object], limit: int = 5) -> str:
     """The first few names for a message, such as `'a', 'b' and 3 more`."""
     every = list(names)
-    shown = ", ".join(f"'{name}'" for name in every[:limit])
+    shown = ", ".join(
+        f"'{x}' ({x.name})" if isinstance(x, NamedId) else f"'{x}'" for x in every[:limit]
+    )
     return shown if len(every) <= limit else f"{shown} and {len(every) - limit:,} more"

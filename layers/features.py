@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from qgis.core import (
 
 from ..core.feedback import Feedback
 from ..core.tables.cells import to_label, to_labels
+from ..core.tables.names import find_name_field, name_candidates, with_names
 from .compat import plain
 from .frames import field_positions, frame_of
 from .records import Records
@@ -85,11 +86,27 @@ class Features:
     def column(self, field: str) -> pd.Series:
         return self.table([field])[field]
 
+    def find_name_field(self, rows: np.ndarray | slice = slice(None)) -> str:
+        """Empty if none plainly holds names. `rows` has each area once."""
+        candidates = name_candidates(self.field_names)
+        field = find_name_field(self.table(candidates).iloc[rows]) if candidates else ""
+        if field:
+            self.feedback.info(f"The areas' names are taken from the field '{field}'.")
+        return field
+
 
 @dataclass(frozen=True, eq=False)
 class Areas(Features):
     ids: tuple[str, ...]  # the id field as text, or else the feature ids
     id_field: str  # empty where there is none
+    name_field: str = ""
+
+    def named(self, field: str = "") -> Areas:
+        """With ids that carry the names in `field`, or else in one that plainly holds names."""
+        field = field or self.find_name_field()
+        if not field:
+            return self
+        return replace(self, ids=with_names(self.ids, self.column(field)), name_field=field)
 
     def left_out(self, field: str = "") -> list[str]:
         """The ids, or a field's values, of the areas that a selection or a filter hides."""

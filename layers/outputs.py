@@ -23,8 +23,10 @@ from qgis.core import (
 
 from ..core.errors import SmallAreaError
 from ..core.feedback import Feedback
+from ..core.report.mapped import Mapped
 from . import destinations, geopackage, postgis, rendering, sources
 from .commit import Commit
+from .descriptions import description_of
 from .destinations import Destination
 from .features import Areas, Features
 from .field_names import SHAPEFILE_BYTES, fit_names
@@ -103,7 +105,8 @@ class Outputs:
             self._changes.insert(0, partial(self._write_back.write, added, styles, self._stage))
         if self.wanted(name):
             own = features.records.emptied(emptied) if emptied else features.records
-            self._layer(self._planned[name], own.extended(added, self._feedback), styles)
+            inherited = description_of(features)[0] if styles else []
+            self._layer(self._planned[name], own.extended(added, self._feedback), styles, inherited)
 
     def table(self, name: str, columns: Sequence[NewField] | pd.DataFrame) -> None:
         if self.wanted(name):
@@ -137,6 +140,10 @@ class Outputs:
         self._written[name] = str(path)
         return stage.path
 
+    def afterwards(self, action: Callable[[], None]) -> None:
+        """Done once every output is in place."""
+        self._afterwards.append(action)
+
     def commit(self) -> dict[str, str]:
         """Gives each written output's source, by parameter."""
         with Commit() as commit:
@@ -150,12 +157,18 @@ class Outputs:
         self._stages.append(Stage(destination))
         return self._stages[-1]
 
-    def _layer(self, destination: Destination, records: Records, styles: Sequence[Style]) -> None:
+    def _layer(
+        self,
+        destination: Destination,
+        records: Records,
+        styles: Sequence[Style],
+        inherited: Sequence[Mapped] = (),
+    ) -> None:
         limit = SHAPEFILE_BYTES if destination.driver == "ESRI Shapefile" else None
         limit = limit if destination.table is None else postgis.NAME_BYTES
         names = fit_names(records.fields.names(), self._feedback, limit=limit)
         records = records.renamed(names)
-        look = rendering.Look(records, [style.renamed(names) for style in styles])
+        look = rendering.Look(records, [style.renamed(names) for style in styles], inherited)
         name, sink = destination.name, partial(self._sink, destination.name, records, look)
         self._afterwards.append(partial(self._refresh_loaded, destination))
         if destination.path is not None:
@@ -187,7 +200,7 @@ class Outputs:
         if not (all(map(sink.addFeature, records.features(self._feedback))) and sink.flushBuffer()):
             raise SmallAreaError(f"{name} could not be written: {sink.lastError()}")
         if layer is not None:
-            look.set_aliases(layer)  # the next step of a model reads them
+            look.describe(layer)  # the next step of a model reads them
         self._announce(name, source, look)
 
     def _layer_on_server(
@@ -201,7 +214,7 @@ class Outputs:
         def open_table() -> None:
             source = table.source(records.geometries is not None)
             layer = QgsVectorLayer(source, table.name, postgis.PROVIDER)
-            look.set_aliases(layer)
+            look.describe(layer)
             self._context.temporaryLayerStore().addMapLayer(layer)
             self._load_afterwards(name, layer.id(), look)
 
@@ -264,7 +277,9 @@ class Outputs:
         self._written[name] = source
         if self._context.willLoadLayerOnCompletion(source):
             details = self._context.layerToLoadOnCompletionDetails(source)
-            look.apply_when_loaded(details, self._mark)
+            chosen = getattr(self._parameters[name], "destinationName", "")
+            is_named = bool(chosen) or not self._planned[name].in_memory
+            look.apply_when_loaded(details, self._mark, is_named=is_named)
 
 
 def _records(columns: Sequence[NewField] | pd.DataFrame) -> Records:

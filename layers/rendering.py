@@ -1,8 +1,7 @@
-"""Turns styles into QGIS renderers, for a layer in the desktop or for saving with its file."""
+"""A layer's styles, map tips and name, for the desktop or for saving with its file."""
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,41 +9,37 @@ from typing import Any
 
 from qgis.core import (
     Qgis,
-    QgsExpression,
     QgsFeatureRequest,
-    QgsFillSymbol,
-    QgsLinePatternFillSymbolLayer,
-    QgsLineSymbol,
     QgsMapLayer,
-    QgsMarkerSymbol,
     QgsMemoryProviderUtils,
-    QgsPointPatternFillSymbolLayer,
     QgsProcessingContext,
     QgsProcessingLayerPostProcessorInterface,
-    QgsRuleBasedRenderer,
-    QgsSymbol,
-    QgsSymbolLayer,
     QgsVectorLayer,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtXml import QDomDocument
 
-from ..core.report.classes import NO_VALUE
+from ..core.report.mapped import Mapped
 from .compat import is_date, plain
+from .descriptions import describe
+from .map_tips import map_tip
 from .records import Records
-from .styles import Shade, Style
-
-_GEOMETRY = QgsWkbTypes.GeometryType
-_INK = "#303030"
+from .renderers import renderer_of
+from .styles import FADED, Style
 
 
 class Look:
-    """A layer's field aliases and named styles. The first style is the one shown."""
+    """A layer's field aliases and named styles. The first style is the one shown.
 
-    def __init__(self, records: Records, styles: Sequence[Style]) -> None:
+    `inherited` describes results that its features held before this run.
+    """
+
+    def __init__(
+        self, records: Records, styles: Sequence[Style], inherited: Sequence[Mapped] = ()
+    ) -> None:
         self._fields, self._wkb_type = records.fields, records.wkb_type
-        self._styles = styles
+        self._styles, self._inherited = styles, inherited
+        self.results = list(dict.fromkeys(style.mapped for style in styles if style.mapped))
         self._count = len(records.rows)
         dates = {field.name() for field in records.fields if is_date(field)}
         self._has_periods = {"t_start", "t_end"} <= dates and "forecast" in records.fields.names()
@@ -53,28 +48,38 @@ class Look:
             self._count //= max(1, len({plain(row[start]) for row in records.rows}))
 
     def apply(self, layer: QgsVectorLayer, keep_current: bool = False) -> None:
-        self.set_aliases(layer)
+        self.describe(layer)
         if not (self._styles and layer.isSpatial()):
             return
         self._set_periods(layer)
         manager = layer.styleManager()
         names = [style.name for style in self._styles]
-        before, shown = manager.currentStyle(), layer.renderer().clone()
+        before = manager.currentStyle()
+        shown, tip = layer.renderer().clone(), layer.mapTipTemplate()
         for style in self._styles:
-            layer.setRenderer(self._renderer(style, layer))
+            self._show(style, layer)
             if style.name == before:  # the current style is whatever the layer shows
-                shown = layer.renderer().clone()
+                shown, tip = layer.renderer().clone(), layer.mapTipTemplate()
             else:
                 manager.removeStyle(style.name)
                 manager.addStyleFromLayer(style.name)
         layer.setRenderer(shown)
+        layer.setMapTipTemplate(tip)
         manager.setCurrentStyle(names[0])
         if not keep_current and before not in names:
             manager.removeStyle(before)
         layer.triggerRepaint()
 
-    def apply_when_loaded(self, details: QgsProcessingContext.LayerDetails, mark: str) -> None:
-        """`mark` goes before the layer's name, even where QGIS names it after its file."""
+    def apply_when_loaded(
+        self, details: QgsProcessingContext.LayerDetails, mark: str, *, is_named: bool
+    ) -> None:
+        """`mark` goes before the layer's name, even where QGIS names it after its file.
+
+        A title that was not typed gives way to a name that the user chose, such as a file's.
+        """
+        display = self.results[0].display if self.results else None
+        if display and display.title and (display.titled or not is_named):
+            details.name, details.forceName = f"{display.title} · {details.name}", True
         details.name = mark + details.name.removeprefix(mark)
         _waiting.append(_PostProcessor(self, mark))
         details.setPostProcessor(_waiting[-1])
@@ -84,13 +89,13 @@ class Look:
         if not self._styles or self._wkb_type == QgsWkbTypes.Type.NoGeometry:
             return {}
         layer = QgsMemoryProviderUtils.createMemoryLayer("", self._fields, self._wkb_type)
-        self.set_aliases(layer)
+        self.describe(layer)
         self._set_periods(layer)
         documents = {}
         for style in self._styles:
-            layer.setRenderer(self._renderer(style, layer))
+            self._show(style, layer)
             document, kinds = QDomDocument(), QgsMapLayer.StyleCategory
-            wanted = kinds.Symbology | kinds.Fields
+            wanted = kinds.Symbology | kinds.Fields | kinds.MapTips | kinds.CustomProperties
             wanted = wanted | kinds.Temporal if self._has_periods else wanted
             layer.exportNamedStyle(document, categories=wanted)
             documents[style.name] = document.toString()
@@ -100,9 +105,12 @@ class Look:
         """QGIS loads NAME.qml with the file. The other styles are NAME.FIELD.qml."""
         for number, (style, qml) in enumerate(zip(self._styles, self.as_qml().values())):
             middle = "." + re.sub(r"\W", "_", style.field) if number else ""
+            middle += "_certainty" * (style.view == FADED)
             path.with_suffix(f"{middle}.qml").write_text(qml, encoding="utf-8")
 
-    def set_aliases(self, layer: QgsVectorLayer) -> None:
+    def describe(self, layer: QgsVectorLayer) -> None:
+        """Sets the aliases, and what later steps read of the results."""
+        describe(layer, [*self._inherited, *self.results])
         for field in self._fields:
             if field.alias():
                 layer.setFieldAlias(layer.fields().lookupField(field.name()), field.alias())
@@ -117,29 +125,8 @@ class Look:
             timing.setEndExpression('to_datetime("t_end")')
             timing.setIsActive(True)
 
-    def _renderer(self, style: Style, layer: QgsVectorLayer) -> QgsRuleBasedRenderer:
-        shape = layer.geometryType()
-        # The borders of thousands of small areas would hide their colours.
-        border = "90,90,90,255" if self._count < 1000 else "90,90,90,50"
-        field, status = map(QgsExpression.quotedColumnRef, (style.field, style.status))
-        rules = [
-            (shade.label, _condition(field, shade), _symbol(shape, shade.colour, border, style))
-            for shade in style.shades
-        ]
-        if style.empty:
-            shown = f" AND {status} IS NOT 'suppressed'" if "suppressed" in style.statuses else ""
-            grey = _symbol(shape, NO_VALUE, border, style)
-            rules.append((style.empty, f"{field} IS NULL{shown}", grey))
-        if shape == _GEOMETRY.PolygonGeometry:
-            rules += [
-                (label, f"{status} = '{value}'", make())
-                for value, (label, make) in _MARKS.items()
-                if value in style.statuses
-            ]
-        root = QgsRuleBasedRenderer.Rule(None)
-        for label, condition, symbol in rules:
-            root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, condition, label))
-        renderer = QgsRuleBasedRenderer(root)
+    def _show(self, style: Style, layer: QgsVectorLayer) -> None:
+        renderer = renderer_of(style, layer.geometryType(), self._count)
         if self._has_periods:
             # With the controller off, all periods are drawn. The last with data goes on top.
             clause = QgsFeatureRequest.OrderByClause
@@ -147,70 +134,19 @@ class Look:
                 QgsFeatureRequest.OrderBy([clause("forecast", False), clause("t_start")])
             )
             renderer.setOrderByEnabled(True)
-        return renderer
+        layer.setRenderer(renderer)
+        if style.mapped:
+            names = {name.casefold(): name for name in layer.fields().names()}
+
+            def held(field: str) -> str:
+                return names.get(style.held(field).casefold(), "")
+
+            layer.setMapTipTemplate(map_tip(style.mapped, held, by_period=self._has_periods))
 
 
-def _condition(field: str, shade: Shade) -> str:
-    if shade.value is not None:
-        return f"{field} = {QgsExpression.quotedValue(shade.value)}"
-    ends = ((">=", shade.lower), ("<", shade.upper))
-    tests = [f"{field} {sign} {float(end)!r}" for sign, end in ends if math.isfinite(end)]
-    return " AND ".join(tests) or f"{field} IS NOT NULL"
-
-
-def _symbol(shape: Any, colour: str, border: str, style: Style) -> QgsSymbol:
-    if shape == _GEOMETRY.LineGeometry:
-        return QgsLineSymbol.createSimple({"color": colour, "width": "0.3"})
-    if shape == _GEOMETRY.PointGeometry:
-        return QgsMarkerSymbol.createSimple({"color": colour, "outline_color": _INK})
-    if style.hollow:
-        look = {"style": "no", "outline_color": colour, "outline_width": "0.6"}
-    else:
-        look = {"color": colour, "outline_color": border, "outline_width": "0.1"}
-    return QgsFillSymbol.createSimple(look)
-
-
-def _hatch(angle: float) -> QgsLinePatternFillSymbolLayer:
-    lines = QgsLinePatternFillSymbolLayer()
-    lines.setLineAngle(angle)
-    lines.setDistance(1.3)
-    lines.setLineWidth(0.15)
-    lines.setColor(QColor(_INK))
-    return lines
-
-
-def _pattern(fill: QgsSymbolLayer) -> QgsSymbol:
-    symbol = QgsFillSymbol()
-    symbol.changeSymbolLayer(0, fill)
-    return symbol
-
-
-def _predicted() -> QgsSymbol:
-    return _pattern(_hatch(45))
-
-
-def _censored() -> QgsSymbol:
-    dots = QgsPointPatternFillSymbolLayer()
-    dots.setDistanceX(1.2)
-    dots.setDistanceY(1.2)
-    look = {"color": _INK, "outline_style": "no", "size": "0.4"}
-    dots.setSubSymbol(QgsMarkerSymbol.createSimple(look))
-    return _pattern(dots)
-
-
-def _withheld() -> QgsSymbol:
-    look = {"color": "#969696", "outline_color": _INK, "outline_width": "0.1"}
-    symbol = QgsFillSymbol.createSimple(look)
-    symbol.appendSymbolLayer(_hatch(45))
-    symbol.appendSymbolLayer(_hatch(135))
-    return symbol
-
-
-_MARKS = {
-    "predicted": ("No data here: predicted by the model", _predicted),
-    "censored": ("Data known only within a range", _censored),
-    "suppressed": ("Withheld", _withheld),
-}
+def unused_name(name: str, taken: set[str]) -> str:
+    numbered = (f"{name} ({number})" for number in range(2, len(taken) + 3))
+    return next(x for x in (name, *numbered) if x not in taken)
 
 
 class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
@@ -219,7 +155,12 @@ class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
         self._look, self._mark = look, mark
 
     def postProcessLayer(self, layer: QgsMapLayer, context: Any, feedback: Any) -> None:
-        layer.setName(self._mark + layer.name().removeprefix(self._mark))
+        name = self._mark + layer.name().removeprefix(self._mark)
+        project = context.project()
+        if project is not None and self._look.results:
+            taken = {x.name() for key, x in project.mapLayers().items() if key != layer.id()}
+            name = unused_name(name, taken)
+        layer.setName(name)
         if isinstance(layer, QgsVectorLayer):
             self._look.apply(layer)
 

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.report.classes import FLAGS, PCHECK, PCHECK_WORDS, Classes, estimate_classes, sequential
+from ..core.publish.sentences import reference
+from ..core.report.classes import PCHECK, PCHECK_WORDS, Classes, flag_colours
+from ..core.report.mapped import Mapped
 from ..core.report.words import amount
 
+SMOOTHED, FADED, FLAGGED = "smoothed", "estimate and certainty", "high and low"
+WIDTHS, RAW = "uncertainty", "unsmoothed"
 _REMARKS = (
     *("furthest below", "below", "a little below", "close to"),
     *("a little above", "above", "furthest above"),
@@ -37,35 +41,45 @@ class Style:
     statuses: frozenset[str] = frozenset()  # those that occur
     empty: str = ""  # the legend's words for null; nothing is drawn without them
     hollow: bool = False  # outlines only, to lie over another map
+    mapped: Mapped | None = None  # the result that it shows
+    view: str = ""  # which of that result's maps it is
+    # Where a file cannot hold a field's name, the name that it has instead.
+    shortened: tuple[tuple[str, str], ...] = ()
 
     def renamed(self, names: Mapping[str, str]) -> Style:
-        field, status = (names.get(name, name) for name in (self.field, self.status))
-        return replace(self, field=field, status=status)
+        changed = tuple((old, new) for old, new in names.items() if old != new)
+        style = replace(self, shortened=changed)
+        return replace(style, field=style.held(self.field), status=style.held(self.status))
+
+    def held(self, field: str) -> str:
+        return dict(self.shortened).get(field, field)
+
+    @property
+    def heading(self) -> str:
+        """The legend's first line. Without it, two results, or raw and smoothed, look alike."""
+        if self.mapped is None:
+            return ""
+        return " · ".join(filter(None, [self.name, self.mapped.display.title]))
 
 
-def result_styles(
-    prefix: str,
-    label: str,
-    kind: str,
-    threshold: float | None,
-    columns: Mapping[str, np.ndarray],
-    confidence: float | None = None,
-) -> list[Style]:
+def result_styles(mapped: Mapped, columns: Mapping[str, np.ndarray]) -> list[Style]:
     """The maps of one result. `columns` holds its values by suffix."""
-    statuses = np.asarray(columns.get("status", []), dtype=object)
+    statuses, kind = np.asarray(columns.get("status", []), dtype=object), mapped.kind
     words, widths = _number_words(kind), _number_words("prevalence" if kind == "trend" else kind)
-    estimates = _estimate_shades(np.asarray(columns["med"], dtype=float), kind, threshold, words)
+    estimates = _estimate_shades(mapped, words)
     maps = {
-        "med": ("smoothed", estimates, "No estimate"),
-        "flag": ("high and low", _flag_shades(threshold, confidence, words), "No estimate"),
-        "range": ("uncertainty", _range_shades(columns.get("range", []), widths), "No estimate"),
+        SMOOTHED: ("med", estimates, "No estimate"),
+        FADED: ("med", estimates, "No estimate"),
+        FLAGGED: ("flag", _flag_shades(mapped, words), "No estimate"),
+        WIDTHS: ("range", _range_shades(mapped.width_breaks, widths), "No estimate"),
         # The median's classes, so that switching between the two shows what smoothing did.
-        "raw": ("unsmoothed", estimates, "No data, or not shown"),
-        "pcheck": ("own data against the map", _pcheck_shades(), "No data, or not shown"),
+        RAW: ("raw", estimates, "No data, or not shown"),
+        "own data against the map": ("pcheck", _pcheck_shades(), "No data, or not shown"),
     }
+    is_judged = any(flag is not None for flag in columns.get("flag", ()))
     styles = []
-    for suffix, (title, shades, empty) in maps.items():
-        if suffix not in columns:
+    for view, (suffix, shades, empty) in maps.items():
+        if suffix not in columns or (view == FADED and not is_judged):
             continue
         null = np.array([value is None or value != value for value in columns[suffix]])
         if null.all() and suffix != "med":
@@ -77,37 +91,36 @@ def result_styles(
         unexplained = null & (statuses != "suppressed") if len(statuses) else null
         styles.append(
             Style(
-                f"{label}: {title}",
-                f"{prefix}_{suffix}",
+                f"{mapped.label}: {view}",
+                f"{mapped.prefix}_{suffix}",
                 shades,
-                f"{prefix}_status",
+                f"{mapped.prefix}_status",
                 frozenset(marked & set(statuses)),
                 empty if unexplained.any() else "",
+                mapped=mapped,
+                view=view,
             )
         )
     return styles
 
 
-def _estimate_shades(
-    medians: np.ndarray, kind: str, threshold: float | None, words: Callable[[float], str]
-) -> tuple[Shade, ...]:
-    if threshold is None:
-        return _shades(sequential(medians), words)[::-1]
-    centre = "expected" if kind == "ratio" and threshold == 1 else words(threshold)
-    shades = _shades(estimate_classes(medians, threshold, kind), words)
+def _estimate_shades(mapped: Mapped, words: Callable[[float], str]) -> tuple[Shade, ...]:
+    shades = _shades(mapped.classes, words)
+    if mapped.threshold is None or not mapped.is_centred:
+        return shades[::-1]
+    centre = "expected" if reference(mapped) == "expected" else words(mapped.threshold)
     noted = [replace(s, label=f"{s.label} ({r} {centre})") for s, r in zip(shades, _REMARKS)]
     return tuple(reversed(noted))
 
 
-def _flag_shades(
-    threshold: float | None, confidence: float | None, words: Callable[[float], str]
-) -> tuple[Shade, ...]:
-    mark = "the threshold" if threshold is None else words(threshold)
+def _flag_shades(mapped: Mapped, words: Callable[[float], str]) -> tuple[Shade, ...]:
+    confidence, colours = mapped.confidence, flag_colours(neutral=mapped.is_neutral)
+    mark = "the threshold" if mapped.threshold is None else words(mapped.threshold)
     sure = "very likely" if confidence is None else f"at least {100 * confidence:g}% likely to be"
     return (
-        Shade(f"High: {sure} above {mark}", FLAGS["high"], value="high"),
-        Shade("Not clearly high or low", FLAGS["none"], value="none"),
-        Shade(f"Low: {sure} below {mark}", FLAGS["low"], value="low"),
+        Shade(f"High: {sure} above {mark}", colours["high"], value="high"),
+        Shade("Not clearly high or low", colours["none"], value="none"),
+        Shade(f"Low: {sure} below {mark}", colours["low"], value="low"),
     )
 
 
@@ -116,10 +129,8 @@ def _pcheck_shades() -> tuple[Shade, ...]:
     return tuple(replace(shade, label=f"{shade.label} ({words})") for shade, words in shades)
 
 
-def _range_shades(
-    ranges: Sequence[float] | np.ndarray, words: Callable[[float], str]
-) -> tuple[Shade, ...]:
-    shades = list(_shades(sequential(np.asarray(ranges, dtype=float)), words))
+def _range_shades(breaks: tuple[float, ...], words: Callable[[float], str]) -> tuple[Shade, ...]:
+    shades = list(_shades(Classes.rising(breaks), words))
     if len(shades) > 1:
         shades[0] = replace(shades[0], label=f"{shades[0].label} (narrowest intervals)")
         shades[-1] = replace(shades[-1], label=f"{shades[-1].label} (widest intervals)")

@@ -95,14 +95,14 @@ use_profile() {
   QGIS_PROCESS=$(command -v qgis_process)
   # Debian 12's launcher passes an option that the program itself rejects.
   [ ! -x "$QGIS_PROCESS.bin" ] || QGIS_PROCESS=$QGIS_PROCESS.bin
-  once plugin "$ROOT" link_plugin
+  once plugin "$ROOT $(declare -f link_plugin)" link_plugin
 }
 
 link_plugin() {
   local entry folder=$QGIS_CUSTOM_CONFIG_PATH/profiles/default/python/plugins/smallarea
   mkdir -p "$folder"
   # Entry by entry: one link to the checkout, which holds this profile, would make a loop.
-  for entry in __init__.py metadata.txt algorithms core icons layers provider stan; do
+  for entry in __init__.py metadata.txt algorithms core docs icons layers provider stan; do
     ln -sfn "$ROOT/$entry" "$folder/$entry"
   done
   # Enabling fails if the plugin is enabled already.
@@ -140,7 +140,7 @@ make_venv() {
 link_package() {
   mkdir -p "$STATE/package/smallarea"
   local entry
-  for entry in __init__.py metadata.txt algorithms benchmarks core icons layers provider stan tests; do
+  for entry in __init__.py metadata.txt algorithms benchmarks core docs icons layers provider stan tests; do
     ln -sfn "$ROOT/$entry" "$STATE/package/smallarea/$entry"
   done
 }

@@ -10,7 +10,7 @@ LAYERS = ("core", "layers", "algorithms", "provider")
 # Each may import those before it. `survey` only keeps released import paths alive.
 CORE = (
     *("tables", "sparse", "graph", "latent", "engines", "posterior", "surveys", "models"),
-    *("report", "scan", "examples", "install", "library", "survey"),
+    *("report", "publish", "scan", "examples", "install", "library", "survey"),
 )
 FAMILY = {"settings", "data", "reparameterize", "effects", "model", "report"}
 

@@ -136,6 +136,8 @@ class Call:
         """Polygons, points, or a table with no geometry."""
         field = self.text(id_field) if self.given(id_field) else ""
         areas = self.source(name).areas(field)
+        if name == "INPUT" and self.algorithm.parameterDefinition("NAME_FIELD"):
+            areas = areas.named(self.text("NAME_FIELD"))
         if name == "INPUT" and self.flag("WRITE_BACK"):
             self.outputs.write_back_to(areas)
         return areas

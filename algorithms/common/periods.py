@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from ...core.posterior.suffixes import PERIOD_ALIASES, TEXT_SUFFIXES
 from .call import Call
+from .display import styles_of
 from .form import Form
-from .results import styles_of
 
 if TYPE_CHECKING:
     from ...core.posterior.summary import QuantitySummary, Summary
@@ -49,6 +49,7 @@ def period_columns(
 def write_periods(
     call: Call,
     areas: Areas,
+    summary: Summary,
     timeline: Timeline,
     quantities: Sequence[QuantitySummary],
     prefix: str | None,
@@ -61,12 +62,12 @@ def write_periods(
     others = [
         field.name()
         for field in areas.records.fields
-        if field.name().casefold() != areas.id_field.casefold()
+        if field.name().casefold() not in (areas.id_field.casefold(), areas.name_field.casefold())
         and (kind_of(field) is not str or field.name().rpartition("_")[2] in TEXT_SUFFIXES)
     ]
     repeated = replace(areas, records=areas.records.without(others).times(len(timeline.labels)))
     columns = period_columns(timeline, quantities, prefix)
-    styles = styles_of(quantities, prefix, several=True)
+    styles = styles_of(summary, quantities, prefix, several=True)
     call.outputs.features("OUTPUT_PERIODS", repeated, columns, styles=styles)
 
 

@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from ...core.posterior.display import read_breaks
 from .call import Call
+from .display import announce_opening, declare_display, read_display, styles_of
 from .form import Form
 
 if TYPE_CHECKING:
     from ...core.feedback import Feedback
     from ...core.posterior.posterior import Posterior
-    from ...core.posterior.summary import QuantitySummary, Reading, Summary
+    from ...core.posterior.summary import Reading, Summary
     from ...layers.features import Areas
     from ...layers.records import Column
-    from ...layers.styles import Style
 
 FIT_FILES = "Saved fits (*.sabfit)"
 REPORT_FILES = "HTML files (*.html)"
@@ -49,14 +50,17 @@ _RETURNED = (
 )
 
 
-def declare_results(form: Form, label: str = "Estimates", *, saved_fit: bool = True) -> None:
-    """All that `write_posterior` uses. `label` names the output layer."""
+def declare_results(form: Form, label: str = "Estimates", *, keep_fit: bool = False) -> None:
+    """All that `write_posterior` uses. `label` names the output layer.
+
+    `keep_fit` saves the fit by default, for a model whose next step needs it.
+    """
+    declare_display(form)
     declare_reading(form)
     declare_layer(form, label)
     form.output_table("OUTPUT_PARAMETERS", "Model parameters", by_default=False)
     form.output_file("OUTPUT_REPORT", "Report", REPORT_FILES, by_default=True)
-    if saved_fit:
-        form.output_file("OUTPUT_FIT", "Saved fit", FIT_FILES)
+    form.output_file("OUTPUT_FIT", "Saved fit", FIT_FILES, by_default=keep_fit)
     declare_returned(form)
 
 
@@ -114,25 +118,29 @@ def read_prefix(call: Call) -> str | None:
 def start_fit(call: Call, kind: str) -> Feedback:
     """Checks the settings that are used after the fit, and gives the fit's share of the bar."""
     read_reading(call, kind)
+    read_breaks(call.fields("BREAKS"), kind)
     if not (call.flag("WRITE_BACK") or call.outputs.any_wanted()):
         call.feedback.warn("No output was asked for, so the estimates will not be kept.")
     return call.feedback.span(0.02, FITTING_ENDS)
 
 
 def write_posterior(
-    call: Call, areas: Areas, posterior: Posterior, more: Sequence[Column] = ()
+    call: Call, areas: Areas, posterior: Posterior, more: Sequence[Column] = (), outcome: str = ""
 ) -> dict[str, Any]:
     """Writes all that `declare_results` declares, with `more` fields; gives the returned values."""
-    return write_summary(call, areas, summary_of(call, posterior), read_prefix(call), more)
+    return write_summary(
+        call, areas, summary_of(call, areas, posterior, outcome), read_prefix(call), more
+    )
 
 
-def summary_of(call: Call, posterior: Posterior) -> Summary:
+def summary_of(call: Call, areas: Areas, posterior: Posterior, outcome: str = "") -> Summary:
     """With the cautions that the run has raised about its inputs."""
     from ...core.posterior.posterior import Findings
     from ...core.posterior.summary import summarize
 
     posterior = posterior.with_findings(Findings(cautions=tuple(call.feedback.cautions)))
-    return summarize(posterior, read_reading(call), call.feedback.span(FITTING_ENDS, 0.94))
+    summary = summarize(posterior, read_reading(call), call.feedback.span(FITTING_ENDS, 0.94))
+    return summary.shown_as(read_display(call, areas, outcome), areas.ids)
 
 
 def write_summary(
@@ -143,7 +151,8 @@ def write_summary(
 
     outputs, feedback = call.outputs, call.feedback
     announce(call, summary)
-    styles = styles_of(summary.quantities, prefix)
+    styles = styles_of(summary, summary.quantities, prefix)
+    announce_opening(call, styles)
     outputs.features("OUTPUT", areas, [*summary.fields(prefix), *more], styles=styles)
     outputs.table("OUTPUT_PARAMETERS", summary.parameters)
     if report := outputs.file("OUTPUT_REPORT"):
@@ -164,6 +173,7 @@ def write_summary(
             reading=summary.reading,
             prefix=prefix,
             id_field=areas.id_field,
+            display=summary.display,
         )
     return summary.values()
 
@@ -174,26 +184,3 @@ def announce(call: Call, summary: Summary) -> None:
     call.verdict = summary.verdict
     if not summary.verdict.trusted:
         call.outputs.mark_failed()
-
-
-def styles_of(
-    quantities: Sequence[QuantitySummary], prefix: str | None, *, several: bool = False
-) -> list[Style]:
-    from ...core.posterior.summary import fields_of
-    from ...layers.styles import result_styles
-
-    prefixes = dict.fromkeys(
-        field.prefix for field in fields_of(tuple(quantities), prefix, several=several)
-    )
-    return [
-        style
-        for own, each in zip(prefixes, quantities)
-        for style in result_styles(
-            own,
-            each.quantity.label,
-            each.quantity.kind,
-            each.threshold,
-            each.columns,
-            each.reading.confidence,
-        )
-    ]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -15,8 +17,8 @@ from ...core.tables.plausible import to_people
 from ...layers.features import Areas
 from ...layers.records import NewField, columns_of
 from .call import Call
+from .display import styles_of
 from .periods import period_columns
-from .results import styles_of
 
 
 def write_totals(
@@ -61,6 +63,7 @@ def write_totals(
             names + period_columns(summary.timeline, by_period, prefix),
             by_period,
         )
+    named = replace(summary, display=replace(summary.display, id_field=field, name_field=field))
     shapes = None
     if areas.has_geometry and not areas.are_points and any(map(outputs.wanted, layers)):
         shapes = dissolve(spread(areas.geometries, features), districts.codes, count, call.feedback)
@@ -69,7 +72,7 @@ def write_totals(
             outputs.table(name, columns)
         else:
             repeated = list(shapes) * (len(columns[0].values) // count)
-            styles = styles_of(quantities, prefix, several=several)
+            styles = styles_of(named, quantities, prefix, several=several)
             outputs.shapes(name, repeated, "MultiPolygon", areas.crs, columns, styles=styles)
     call.feedback.info(f"The areas were added up to the {count:,} values of '{field}'.")
     return shown

@@ -15,10 +15,12 @@ from ..graph.links import graph_from_table
 from ..graph.neighbors import graph_for_model
 from ..graph.shapes import as_shapes
 from ..graph.weights_files import read_weights
+from ..posterior.display import Display, read_breaks, title_for
 from ..posterior.summary import check_threshold, checked_prefix
 from ..tables.columns import column
 from ..tables.ids import area_ids
-from .arguments import Options, as_table
+from ..tables.names import find_name_field, with_names
+from .arguments import Options, as_table, in_order
 
 
 class Areas:
@@ -36,6 +38,11 @@ class Areas:
         self.id_field = options.id_field or str(frame.index.name or "index")
         values = column(self.table, self.id_field) if options.id_field else frame.index
         self.ids = area_ids(values, self.id_field)
+        name_field = options.name_field or find_name_field(self.table)
+        if name_field:
+            self.ids = with_names(self.ids, column(self.table, name_field))
+        title, breaks = title_for(options.title, ""), read_breaks(in_order(options.breaks), kind)
+        self.display = Display(title, bool(title), self.id_field, name_field, breaks)
         self.shapes, self.crs = geometry_of(frame)
         if self.shapes is not None:
             self.shapes = as_shapes(self.ids, self.shapes)

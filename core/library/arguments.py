@@ -38,6 +38,9 @@ class Options:
     confidence: float = Reading.confidence
     level: float = Reading.level
     prefix: str | None = None
+    title: str = ""
+    name_field: str = ""
+    breaks: Several = ()
     feedback: Feedback = LOGGED
 
     def __post_init__(self) -> None:

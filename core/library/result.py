@@ -19,7 +19,8 @@ class Result:
 
     def __init__(self, areas: Areas, posterior: Posterior) -> None:
         self.posterior = posterior.with_findings(Findings(cautions=tuple(areas.feedback.cautions)))
-        self.summary = summarize(self.posterior, areas.options.reading, areas.feedback.span(1, 1))
+        summary = summarize(self.posterior, areas.options.reading, areas.feedback.span(1, 1))
+        self.summary = summary.shown_as(areas.display, areas.ids)
         self.summary.announce(areas.feedback)
         self.tables = {exhibit.key: exhibit.table for exhibit in posterior.exhibits}
         self.columns = {field.name: field.values for field in self.summary.fields(areas.prefix)}
@@ -51,7 +52,12 @@ class Result:
         """A saved fit, which the toolbox opens too."""
         areas, reading = self._areas, self.summary.reading
         save_fit(
-            self.posterior, path, reading=reading, prefix=areas.prefix, id_field=areas.id_field
+            self.posterior,
+            path,
+            reading=reading,
+            prefix=areas.prefix,
+            id_field=areas.id_field,
+            display=areas.display,
         )
 
     def report(self, path: str | Path) -> None:

@@ -228,6 +228,12 @@ def _settings(entry: _Entry) -> dict[str, Any]:
             _require(math.isfinite(reading.number("threshold")), "threshold")
         for key in ("prefix", "id_field"):
             reading.get(key, (str, type(None)))
+    if "display" in entry.content:
+        display = entry.child("display")
+        for key in ("title", "name_field", "outcome"):
+            display.text(key)
+        display.get("titled", bool)
+        display.items("breaks", (int, float))
     return entry.content
 
 

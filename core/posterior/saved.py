@@ -17,6 +17,7 @@ from ..feedback import LOGGED, Feedback
 from ..files import replacing
 from .archive import MANIFEST, ArchiveReader, ArchiveWriter, DamagedError
 from .axes import CellDraws
+from .display import Display
 from .migration import upgraded, with_later_keys
 from .posterior import Exhibit, Posterior
 from .restore import CRITERIA, restore
@@ -47,12 +48,15 @@ def save_fit(
     reading: Reading | None = None,
     prefix: str | None = None,
     id_field: str | None = None,
+    display: Display | None = None,
 ) -> None:
-    """`reading`, `prefix` and `id_field` are kept as the defaults for summarising it again."""
+    """The named arguments are kept as the defaults for summarising it again."""
     settings = dict(posterior.settings)
     if reading or prefix or id_field:
         shown = dataclasses.asdict(reading or Reading())
         settings["reading"] = {**shown, "prefix": prefix or None, "id_field": id_field or None}
+    if display:
+        settings["display"] = {**dataclasses.asdict(display), "breaks": list(display.breaks)}
     large = [*(each.draws for each in posterior.quantities), *posterior.arrays.values()]
     large += [term.values for term in posterior.cells.terms] if posterior.cells else []
     with replacing(path) as stream, zipfile.ZipFile(stream, "w") as archive:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,11 @@ import pandas as pd
 
 from ..errors import InputError, figure
 from ..feedback import LOGGED, Feedback
+from ..tables.names import spelled_out
 from .chunks import row_blocks
 from .convergence import verdict_from
 from .diagnostics import sort_and_diagnose
+from .display import Display
 from .posterior import Posterior, Quantity
 from .predictive import PredictiveCheck, predictive_checks
 from .suffixes import ALIASES, TEXT_SUFFIXES
@@ -103,6 +105,17 @@ class Summary:
     timeline: Timeline | None = None
     periods: tuple[QuantitySummary, ...] = ()  # period after period, each with all the areas
     trend: tuple[QuantitySummary, ...] = ()  # of the whole map, by period
+    display: Display = field(default_factory=Display)
+
+    @property
+    def area_names(self) -> np.ndarray:
+        return np.array([spelled_out(x) for x in self.posterior.graph.ids], dtype=object)
+
+    def shown_as(self, display: Display, ids: Sequence[str]) -> Summary:
+        """`ids` are the fit's own, in any order, and may carry names."""
+        named, graph = {each: each for each in ids}, self.posterior.graph
+        graph = replace(graph, ids=tuple(named.get(each, each) for each in graph.ids))
+        return replace(self, posterior=replace(self.posterior, graph=graph), display=display)
 
     def fields(self, prefix: str | None = None) -> list[ResultField]:
         return fields_of(self.quantities, prefix)
@@ -238,14 +251,17 @@ def checked_prefix(text: str) -> str | None:
 def fields_of(
     quantities: tuple[QuantitySummary, ...], prefix: str | None, *, several: bool = False
 ) -> list[ResultField]:
+    prefixes = prefixes_of(quantities, prefix, several=several)
+    return [one for own, each in zip(prefixes, quantities) for one in each.fields(own)]
+
+
+def prefixes_of(
+    quantities: Sequence[QuantitySummary], prefix: str | None, *, several: bool = False
+) -> list[str]:
     """`prefix` replaces the default of a lone quantity, and goes before those of `several`."""
-    fields = []
-    for each in quantities:
-        own = each.quantity.prefix
-        if prefix:
-            own = prefix if len(quantities) == 1 and not several else f"{prefix}_{own}"
-        fields += each.fields(own)
-    return fields
+    if prefix and len(quantities) == 1 and not several:
+        return [prefix]
+    return [f"{prefix}_" * bool(prefix) + each.quantity.prefix for each in quantities]
 
 
 def describe(draws: np.ndarray, level: float = 0.95, feedback: Feedback = LOGGED) -> pd.DataFrame:

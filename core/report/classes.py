@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from .words import amount
 
 DIVERGING = ("#2166ac", "#67a9cf", "#d1e5f0", "#efece4", "#fddbc7", "#ef8a62", "#b2182b")
+NEUTRAL = ("#8c510a", "#d8b365", "#f6e8c3", "#efece4", "#c7eae5", "#5ab4ac", "#01665e")
+WARM = ("#ffffb2", "#fecc5c", "#fd8d3c", "#f03b20", "#bd0026")
 SEQUENTIAL = ("#f2f0f7", "#cbc9e2", "#9e9ac8", "#756bb1", "#54278f")
 FLAGS = {"high": "#b2182b", "none": "#e8e6e0", "low": "#2166ac"}
 NO_VALUE = "#b0b0b0"
@@ -31,6 +34,15 @@ _FACTORS = (
 class Classes:
     breaks: tuple[float, ...]  # a value on a break belongs to the class above it
     colours: tuple[str, ...]
+
+    @classmethod
+    def about(cls, breaks: tuple[float, ...]) -> Classes:
+        """Six breaks about a threshold: blue below it, and red above."""
+        return cls(breaks, DIVERGING)
+
+    @classmethod
+    def rising(cls, breaks: tuple[float, ...]) -> Classes:
+        return cls(breaks, _ramp(SEQUENTIAL, len(breaks) + 1))
 
     def labels(self, kind: str) -> tuple[str, ...]:
         if not self.breaks:
@@ -65,7 +77,7 @@ def diverging(values: np.ndarray, threshold: float, *, log: bool) -> Classes:
         rounded = tuple(float(f"{value:.{digits}g}") for value in breaks)
         if len(set(rounded)) == len(rounded):
             break
-    return Classes(rounded, DIVERGING)
+    return Classes.about(rounded)
 
 
 def sequential(values: np.ndarray) -> Classes:
@@ -73,8 +85,36 @@ def sequential(values: np.ndarray) -> Classes:
     known = values[np.isfinite(values)]
     cuts = np.quantile(known, [0.2, 0.4, 0.6, 0.8]) if len(known) else []
     breaks = sorted({float(f"{cut:.2g}") for cut in cuts})
-    shades = np.linspace(0, len(SEQUENTIAL) - 1, len(breaks) + 1).round().astype(int)
-    return Classes(tuple(breaks), tuple(SEQUENTIAL[shade] for shade in shades))
+    return Classes.rising(tuple(breaks))
+
+
+def in_neutral_colours(breaks: tuple[float, ...]) -> Classes:
+    """As `Classes.about`: brown below, and green above."""
+    return Classes(breaks, NEUTRAL)
+
+
+def flag_colours(*, neutral: bool) -> dict[str, str]:
+    return {**FLAGS, "high": NEUTRAL[-1], "low": NEUTRAL[0]} if neutral else FLAGS
+
+
+def given_classes(breaks: tuple[float, ...], kind: str, *, neutral: bool) -> Classes:
+    """The colours depend on the breaks alone, so that all maps with these breaks share them."""
+    centre = {"ratio": 1, "trend": 1, "effect": 0}.get(kind)
+    if centre is None:
+        return Classes(breaks, _ramp(SEQUENTIAL if neutral else WARM, len(breaks) + 1))
+    colours = NEUTRAL if neutral else DIVERGING
+    below, above = sum(x <= centre for x in breaks), sum(x >= centre for x in breaks)
+    lows, highs = (_ramp(x, max(below, above)) for x in (colours[2::-1], colours[4:]))
+    middle = () if centre in breaks else (colours[3],)
+    return Classes(breaks, (*lows[:below][::-1], *middle, *highs[:above]))
+
+
+def _ramp(colours: Sequence[str], count: int) -> tuple[str, ...]:
+    """Evenly spaced from the first to the last; a lone one is the middle."""
+    channels = np.array([list(bytes.fromhex(colour[1:])) for colour in colours]).T
+    places = np.linspace(0, len(colours) - 1, count) if count > 1 else [len(colours) // 2]
+    mixed = np.array([np.interp(places, range(len(colours)), x) for x in channels]).T
+    return tuple("#" + bytes(row.round().astype(np.uint8)).hex() for row in mixed)
 
 
 def _reach(distances: np.ndarray) -> float:

@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 
 from ..posterior.posterior import Exhibit
-from ..posterior.summary import QuantitySummary, Summary
+from ..posterior.summary import Summary
 from ..posterior.timeline import Timeline
 from . import plots
-from .atlas import Atlas
-from .classes import estimate_classes
+from .choropleth import Choropleth
 from .document import Block, Picture, Table
+from .mapped import describe_results
 from .words import amount, counted, percent
 
 _MOST_MAPS = 30
 _DRAWN, _LISTED = 3, 10  # on each side
 
 
-def blocks(summary: Summary, timeline: Timeline, atlas: Atlas | None) -> Iterator[Block]:
+def blocks(summary: Summary, timeline: Timeline, choropleth: Choropleth | None) -> Iterator[Block]:
     names = [x + " (forecast)" * (k > timeline.last) for k, x in enumerate(timeline.labels)]
-    if atlas is not None and not atlas.is_empty:
-        yield _small_maps(summary.periods[0], names, atlas)
+    if choropleth is not None and not choropleth.is_empty:
+        yield _small_maps(summary, names, choropleth)
     whole, level = summary.trend[-1], percent(summary.reading.level)
     ends = summary.parameters.set_index("name").loc["trend", ["med", "lo", "hi"]]
     median, low, high = (amount(value, "trend") for value in ends)
@@ -44,12 +44,15 @@ def blocks(summary: Summary, timeline: Timeline, atlas: Atlas | None) -> Iterato
     yield Table("The whole map by period", table.rename(columns=headings), caption, folded=True)
 
 
-def _small_maps(risks: QuantitySummary, names: list[str], atlas: Atlas) -> Picture:
+def _small_maps(summary: Summary, names: list[str], choropleth: Choropleth) -> Picture:
+    risks = summary.periods[0]
     medians = risks.columns["med"].reshape(len(names), -1)
-    classes = estimate_classes(medians.ravel(), risks.threshold, "ratio")
+    classes = describe_results(summary, [risks])[0].classes
     shown = np.linspace(0, len(names) - 1, min(len(names), _MOST_MAPS)).round().astype(int)
     codes = np.searchsorted(classes.breaks, medians, side="right")
-    png = plots.small_maps({names[k]: atlas.thumbnail(codes[k], classes.colours) for k in shown})
+    png = plots.small_maps(
+        {names[k]: choropleth.thumbnail(codes[k], classes.colours) for k in shown}
+    )
     caption = "All periods have the same classes."
     if len(shown) < len(names):
         caption += f" These are {len(shown)} of {len(names)}; the layer by period has them all."
@@ -59,7 +62,7 @@ def _small_maps(risks: QuantitySummary, names: list[str], atlas: Atlas) -> Pictu
 
 def _departures(summary: Summary, names: list[str]) -> Iterator[Block]:
     own, against = (each.columns for each in summary.quantities[-2:])
-    ids = np.array(summary.posterior.graph.ids, dtype=object)
+    ids = summary.area_names
     order = np.argsort(-against["med"], kind="stable")
     faster, slower = (order[against["flag"][order] == flag] for flag in ("high", "low"))
     sure = percent(summary.reading.confidence)

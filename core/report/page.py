@@ -13,7 +13,7 @@ from ..feedback import LOGGED, Feedback
 from ..posterior.summary import Summary
 from ..posterior.verdict import CAUTION, FAILED, OK
 from . import over_time, results, trust
-from .atlas import Atlas
+from .choropleth import Choropleth
 from .document import Block, Document, Section, Tone, write_document
 
 _TONES: dict[str, Tone] = {OK: "good", CAUTION: "caution", FAILED: "bad"}
@@ -33,17 +33,17 @@ def write_report(
 ) -> None:
     """`shapes` are shapely polygons in the order of the areas, in degrees if `geographic`."""
     posterior, timeline = summary.posterior, summary.timeline
-    atlas = None if shapes is None else Atlas(shapes, geographic, feedback)
+    choropleth = None if shapes is None else Choropleth(shapes, geographic, feedback)
     contents: dict[str, Iterable[Block]] = {
-        "Maps": results.maps(summary, atlas),
-        **({"Over time": over_time.blocks(summary, timeline, atlas)} if timeline else {}),
+        "Maps": results.maps(summary, choropleth),
+        **({"Over time": over_time.blocks(summary, timeline, choropleth)} if timeline else {}),
         "High and low areas": results.flagged_areas(summary),
         "What smoothing did": results.smoothing(summary),
-        "What smoothing may hide": results.surprising_areas(summary, atlas),
+        "What smoothing may hide": results.surprising_areas(summary, choropleth),
         "The model": chain(trust.parameters(summary), results.exhibit_blocks(posterior.exhibits)),
         "Does it fit the data?": trust.model_fit(summary.checks, posterior.criteria),
         "Convergence": trust.convergence(summary),
-        "Neighbours": trust.neighbours(posterior.graph, atlas),
+        "Neighbours": trust.neighbours(posterior.graph, choropleth),
         "Methods": chain([trust.methods_paragraph(summary)], trust.provenance(posterior)),
     }
     sections = gather(contents, feedback)
@@ -63,7 +63,8 @@ def write_report(
         posterior.model, title
     )
     tone = _TONES[verdict.trust]
-    write_document(path, Document(f"{title} by area", tone, _headline(summary), findings, sections))
+    title = ": ".join(filter(None, [summary.display.title, f"{title} by area"]))
+    write_document(path, Document(title, tone, _headline(summary), findings, sections))
 
 
 def gather(contents: dict[str, Iterable[Block]], feedback: Feedback) -> list[Section]:

@@ -10,9 +10,10 @@ import pandas as pd
 from ..posterior.posterior import Exhibit
 from ..posterior.summary import QuantitySummary, Summary, is_derived
 from . import plots
-from .atlas import Atlas
-from .classes import FLAGS, NO_VALUE, PCHECK, Classes, estimate_classes, sequential
+from .choropleth import Choropleth
+from .classes import FLAGS, NO_VALUE, PCHECK, Classes, flag_colours, sequential
 from .document import Block, Picture, Table
+from .mapped import describe_results
 from .words import amount, counted, number, percent
 
 MAX_QUANTITIES = 16  # more are left to the layer, which keeps the page a few megabytes
@@ -41,39 +42,41 @@ def findings(summary: Summary) -> Iterator[str]:
         yield f"In {counted(censored)} the {datum} is censored: it is known only within a range."
 
 
-def maps(summary: Summary, atlas: Atlas | None) -> Iterator[Block]:
-    if atlas is None or atlas.is_empty:
+def maps(summary: Summary, choropleth: Choropleth | None) -> Iterator[Block]:
+    if choropleth is None or choropleth.is_empty:
         yield "The areas have no polygons, so there are no maps."
         return
-    if atlas.has_close_up:
+    if choropleth.has_close_up:
         yield "Under each map is a close-up of the place where the areas are smallest."
     own = [
         x for x in summary.quantities if not is_derived(x.quantity, summary.quantities[0].quantity)
     ]
-    for each in summary.quantities[:MAX_QUANTITIES]:
+    for each, mapped in zip(summary.quantities[:MAX_QUANTITIES], describe_results(summary)):
         columns, in_full = each.columns, len(own) <= _IN_FULL and each in own
-        classes = estimate_classes(columns["med"], each.threshold, each.quantity.kind)
+        classes = mapped.classes
         if in_full and np.isfinite(columns["raw"]).any():
             caption = "Each area's own data. Extremes in small areas are mostly chance."
-            yield _map(atlas, each, "unsmoothed", "raw", classes, caption)
-        caption = (
-            "The best estimate for each area (the posterior median). Red is above "
-            f"{_said(each, each.threshold)}, and blue is below."
-        )
-        yield _map(atlas, each, "smoothed", "med", classes, caption)
+            yield _map(choropleth, each, "unsmoothed", "raw", classes, caption)
+        caption = "The best estimate for each area (the posterior median)."
+        if mapped.is_centred:
+            above, below = ("Green", "brown") if mapped.is_neutral else ("Red", "blue")
+            caption += f" {above} is above {_said(each, each.threshold)}, and {below} is below."
+        yield _map(choropleth, each, "smoothed", "med", classes, caption)
         if in_full:
             caption = (
                 f"The width of the {percent(each.reading.level)} interval. Darker is less sure."
             )
-            yield _map(atlas, each, "uncertainty", "range", sequential(columns["range"]), caption)
+            yield _map(
+                choropleth, each, "uncertainty", "range", sequential(columns["range"]), caption
+            )
         if each.quantity.has_flags:
-            yield _flag_map(atlas, each)
+            yield _flag_map(choropleth, each, flag_colours(neutral=mapped.is_neutral))
     if len(summary.quantities) > MAX_QUANTITIES:
         yield f"The first {MAX_QUANTITIES} results are shown here. The output layer has them all."
 
 
 def flagged_areas(summary: Summary) -> Iterator[Block]:
-    ids = np.array(summary.posterior.graph.ids, dtype=object)
+    ids = summary.area_names
     level = percent(summary.reading.level)
     for each in summary.quantities[:MAX_QUANTITIES]:
         columns = each.columns
@@ -126,7 +129,7 @@ def smoothing(summary: Summary) -> Iterator[Block]:
             )
 
 
-def surprising_areas(summary: Summary, atlas: Atlas | None) -> Iterator[Block]:
+def surprising_areas(summary: Summary, choropleth: Choropleth | None) -> Iterator[Block]:
     for each in (each for each in summary.quantities if "pcheck" in each.columns):
         columns, limit = each.columns, PCHECK.breaks[1]
         tail, areas = columns["pcheck"], int(np.isfinite(columns["pcheck"]).sum())
@@ -137,15 +140,15 @@ def surprising_areas(summary: Summary, atlas: Atlas | None) -> Iterator[Block]:
             f"its data. It is under {limit} in {counted(int((tail < limit).sum()))}, where "
             f"chance would give about {number(limit * areas)}."
         )
-        if atlas is not None and not atlas.is_empty:
+        if choropleth is not None and not choropleth.is_empty:
             codes = np.where(np.isnan(tail), -1, np.searchsorted(PCHECK.breaks, tail, side="right"))
             legend = list(zip(PCHECK.colours, PCHECK.labels("probability")))
             caption = "Darker areas disagree more with the smooth map."
-            yield _painted(atlas, f"{each.quantity.label}: own data", codes, legend, caption)
+            yield _painted(choropleth, f"{each.quantity.label}: own data", codes, legend, caption)
         rows = np.argsort(tail, kind="stable")[: min(2 * _LISTED, (tail < limit).sum())]
         if len(rows):
             table = {
-                "Area": np.array(summary.posterior.graph.ids, dtype=object)[rows],
+                "Area": summary.area_names[rows],
                 **({"Cases": columns["events"][rows]} if "events" in columns else {}),
                 "Unsmoothed": [_said(each, value) for value in columns["raw"][rows]],
                 "Smoothed": [_said(each, value) for value in columns["med"][rows]],
@@ -183,31 +186,42 @@ def _said(each: QuantitySummary, value: float) -> str:
 
 
 def _map(
-    atlas: Atlas, each: QuantitySummary, title: str, suffix: str, classes: Classes, caption: str
+    choropleth: Choropleth,
+    each: QuantitySummary,
+    title: str,
+    suffix: str,
+    classes: Classes,
+    caption: str,
 ) -> Picture:
     values, labels = each.columns[suffix], classes.labels(each.quantity.kind)
     title = f"{each.quantity.label}: {title}"
     codes = np.where(np.isnan(values), -1, np.searchsorted(classes.breaks, values, side="right"))
-    return _painted(atlas, title, codes, list(zip(classes.colours, labels)), caption)
+    return _painted(choropleth, title, codes, list(zip(classes.colours, labels)), caption)
 
 
-def _flag_map(atlas: Atlas, each: QuantitySummary) -> Picture:
+def _flag_map(choropleth: Choropleth, each: QuantitySummary, colours: dict[str, str]) -> Picture:
     threshold = _said(each, each.threshold)
     words = {"high": f"Above {threshold}", "none": "Not clear", "low": f"Below {threshold}"}
     codes = np.select([each.columns["flag"] == flag for flag in FLAGS], range(len(FLAGS)), -1)
-    legend = [(FLAGS[flag], f"{words[flag]} ({counted(each.flagged(flag))})") for flag in FLAGS]
+    legend = [(colours[flag], f"{words[flag]} ({counted(each.flagged(flag))})") for flag in FLAGS]
     caption = (
         f"Flagged where the probability is at least {percent(each.reading.confidence)}. A flag "
         "shows where to look, not why. An area with no flag may just have too few data."
     )
-    return _painted(atlas, f"{each.quantity.label}: high and low areas", codes, legend, caption)
+    return _painted(
+        choropleth, f"{each.quantity.label}: high and low areas", codes, legend, caption
+    )
 
 
 def _painted(
-    atlas: Atlas, title: str, codes: np.ndarray, legend: list[tuple[str, str]], caption: str
+    choropleth: Choropleth,
+    title: str,
+    codes: np.ndarray,
+    legend: list[tuple[str, str]],
+    caption: str,
 ) -> Picture:
     """A code of -1 is an area with no value."""
     if (codes < 0).any():
         legend = [*legend, (NO_VALUE, "No value")]
-    png = atlas.paint(codes % len(legend), [colour for colour, _ in legend])
+    png = choropleth.paint(codes % len(legend), [colour for colour, _ in legend])
     return Picture(title, png, caption, legend)

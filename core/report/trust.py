@@ -17,8 +17,9 @@ from ..posterior.posterior import Criteria, Posterior
 from ..posterior.predictive import PredictiveCheck
 from ..posterior.summary import Summary
 from ..posterior.versions import software_versions
+from ..tables.names import spelled_out
 from . import plots
-from .atlas import Atlas
+from .choropleth import Choropleth
 from .document import Block, Picture, Table
 from .words import counted, percent
 
@@ -167,7 +168,9 @@ def convergence(summary: Summary) -> Iterator[Block]:
     order = np.argsort(ess, axis=None)[: min(_TRACES - len(shown), np.isfinite(ess).sum())]
     for position, area in zip(*np.unravel_index(order, ess.shape)):
         quantity = posterior.quantities[position]
-        shown[f"{quantity.prefix} of {posterior.graph.ids[area]}"] = quantity.draws[:, :, area]
+        shown[f"{quantity.prefix} of {spelled_out(posterior.graph.ids[area])}"] = quantity.draws[
+            :, :, area
+        ]
     if not shown:
         return
     yield Picture(
@@ -187,7 +190,7 @@ def convergence(summary: Summary) -> Iterator[Block]:
     )
 
 
-def neighbours(graph: Graph, atlas: Atlas | None) -> Iterator[Block]:
+def neighbours(graph: Graph, choropleth: Choropleth | None) -> Iterator[Block]:
     sizes, islands = graph.part_sizes, int(graph.islands.sum())
     yield (
         f"The map has {counted(graph.size)} and {counted(len(graph.edges), 'link')} between "
@@ -197,10 +200,10 @@ def neighbours(graph: Graph, atlas: Atlas | None) -> Iterator[Block]:
     )
     if len(sizes) == 1:
         return
-    if atlas is not None and not atlas.is_empty:
+    if choropleth is not None and not choropleth.is_empty:
         legend = list(zip(("#e0e0e0", *plots.COLOURS), ("Largest part", "Other parts", "Islands")))
         codes = np.where(graph.islands, 2, graph.parts > 0)
-        png = atlas.paint(codes, [colour for colour, _ in legend])
+        png = choropleth.paint(codes, [colour for colour, _ in legend])
         yield Picture("Connected parts", png, legend=legend)
     ids = np.array(graph.ids, dtype=object)
     rows = [
@@ -230,11 +233,12 @@ def methods_paragraph(summary: Summary) -> str:
     thresholds = {figure(each.threshold) for each in summary.quantities}
     threshold = thresholds.pop() if len(thresholds) == 1 else "the threshold"
     version = software_versions(posterior.run)["smallarea"]
+    subject = f"These are estimates for “{summary.display.title}”. " * bool(summary.display.title)
     return (
-        f"{posterior.methods} The model was fitted in Small Area Bayes {version} {fitting} "
-        f"Estimates are posterior medians with {percent(reading.level)} equal-tailed credible "
-        "intervals. An area was flagged high or low where its posterior probability of lying "
-        f"above or below {threshold} was at least {percent(reading.confidence)}."
+        f"{subject}{posterior.methods} The model was fitted in Small Area Bayes {version} "
+        f"{fitting} Estimates are posterior medians with {percent(reading.level)} equal-tailed "
+        "credible intervals. An area was flagged high or low where its posterior probability of "
+        f"lying above or below {threshold} was at least {percent(reading.confidence)}."
     )
 
 
@@ -247,7 +251,7 @@ def provenance(posterior: Posterior) -> Iterator[Block]:
     yield Table("References", pd.DataFrame({"Cite": sorted(citations)}))
     rows = [
         ("algorithm", posterior.model),
-        *_settings({**posterior.settings, "reading": None}),
+        *_settings({**posterior.settings, "reading": None, "display": None}),
         *((f"{name} version", value) for name, value in software_versions(posterior.run).items()),
         ("seconds to fit", f"{posterior.run.seconds:,.1f}"),
         ("fingerprint of the inputs", posterior.fingerprint),

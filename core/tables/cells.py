@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..errors import NamedId
+
 # Ways to leave a cell empty. In a count, EMPTY_MEANS decides what they mean.
 EMPTY_MARKS = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "null", "<na>", "\\n"})
 # No data to the Census Bureau, but zero to Brazil's and many other statistical offices.
@@ -80,7 +82,7 @@ def as_array(values: Iterable[Any]) -> np.ndarray:
 
 def as_ids(ids: Iterable[Any]) -> tuple[str, ...]:
     """As text, and by position: a pandas Series would look a position up among its labels."""
-    return tuple(each if type(each) is str else to_label(each) or "" for each in ids)
+    return tuple(each if type(each) in (str, NamedId) else to_label(each) or "" for each in ids)
 
 
 def distinct_labels(values: Iterable[Any]) -> tuple[np.ndarray, list[str]]:

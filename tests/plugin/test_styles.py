@@ -7,10 +7,18 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from smallarea.core.report.mapped import Mapped
 from smallarea.layers.styles import result_styles
 from smallarea.tests.support.plugin import make_layer, squares, table_of
 
-TITLES = ("smoothed", "high and low", "uncertainty", "unsmoothed", "own data against the map")
+TITLES = (
+    "smoothed",
+    "estimate and certainty",
+    "high and low",
+    "uncertainty",
+    "unsmoothed",
+    "own data against the map",
+)
 NAMES = {f"Relative risk: {title}" for title in TITLES}
 
 
@@ -82,7 +90,8 @@ def test_withheld_areas_have_their_own_look(smooth, run, grid, tmp_path):
 @pytest.mark.parametrize(("kind", "threshold"), [("ratio", 1), ("rate", 80), ("prevalence", 0.1)])
 def test_classes_mirror_each_other_about_the_threshold_on_a_log_scale(kind, threshold):
     medians = threshold * np.exp(np.linspace(-0.6, 0.4, 50))
-    shades = result_styles("x", "X", kind, threshold, {"med": medians})[0].shades
+    mapped = Mapped("x", "X", kind, threshold).fitted_to(medians, medians)
+    shades = result_styles(mapped, {"med": medians})[0].shades
     logs = np.log([shade.lower / threshold for shade in shades[:-1]])
     assert logs == pytest.approx(-logs[::-1], abs=0.01)
     assert [shade.upper for shade in shades[1:]] == [shade.lower for shade in shades[:-1]]
@@ -92,5 +101,6 @@ def test_classes_mirror_each_other_about_the_threshold_on_a_log_scale(kind, thre
 @pytest.mark.parametrize(("first", "hatched"), [("observed", True), ("predicted", False)])
 def test_predicted_areas_are_hatched_only_beside_others(first, hatched):
     columns = {"med": np.array([0.1, 0.2]), "status": np.array([first, "predicted"])}
-    (style,) = result_styles("pv", "Prevalence", "prevalence", 0.15, columns)
+    mapped = Mapped("pv", "Prevalence", "prevalence", 0.15).fitted_to(columns["med"], np.ones(2))
+    (style,) = result_styles(mapped, columns)
     assert ("predicted" in style.statuses) == hatched

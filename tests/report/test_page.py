@@ -18,7 +18,7 @@ from smallarea.core.errors import CancelledError
 from smallarea.core.posterior.posterior import Exhibit
 from smallarea.core.posterior.predictive import predictive_checks
 from smallarea.core.posterior.summary import summarize
-from smallarea.core.report.atlas import Atlas
+from smallarea.core.report.choropleth import Choropleth
 from smallarea.core.report.page import write_report
 from smallarea.tests.support.posteriors import gamma_posterior, squares, with_quantity
 
@@ -129,7 +129,7 @@ def test_cancel_leaves_no_file(tmp_path, log):
 def painted_row(shapes, geographic=False):
     """The colours met across the middle of the map, from west to east."""
     colours = ["#ff0000", "#00ff00", "#0000ff"]
-    png = Atlas(shapes, geographic).paint(np.arange(len(shapes)), colours)
+    png = Choropleth(shapes, geographic).paint(np.arange(len(shapes)), colours)
     pixels = np.array(Image.open(io.BytesIO(png)))
     names = {(255, 0, 0): "r", (0, 255, 0): "g", (0, 0, 255): "b", (255, 255, 255): "_"}
     row = "".join(names.get(tuple(pixel), "") for pixel in pixels[len(pixels) // 2])

@@ -18,7 +18,7 @@ _SMALL_AREA = 250  # in pixels; a smaller area gets no outline, which would hide
 _CLOSE_UP_SHARE = 0.4
 
 
-class Atlas:
+class Choropleth:
     """`is_empty` where no area has a polygon or a point."""
 
     def __init__(
@@ -33,7 +33,7 @@ class Atlas:
         numbers = rings.draw(rings.points.min(axis=0), rings.points.max(axis=0), feedback)
         panels, self._whole = [numbers], numbers
         if np.median(np.bincount(numbers.ravel(), minlength=self._areas + 1)[1:]) < _SMALL_AREA / 5:
-            window = rings.crowded_window()
+            window = crowded_window(rings.anchors, np.ptp(rings.points, axis=0).max())
             if window is not None:
                 self.has_close_up = True
                 gap = np.zeros((30, WIDTH), dtype=numbers.dtype)
@@ -75,7 +75,7 @@ class _Rings:
     def __init__(self, shapes: Sequence[Any] | np.ndarray, geographic: bool) -> None:
         given = np.empty(len(shapes), dtype=object)
         given[:] = list(shapes)
-        parts, area = shapely.get_parts(_dotted(given), return_index=True)
+        parts, area = shapely.get_parts(dotted(given), return_index=True)
         rings, part = shapely.get_rings(parts, return_index=True)
         self.points, ring = shapely.get_coordinates(rings, return_index=True)
         self.is_empty = not (
@@ -93,7 +93,7 @@ class _Rings:
         outer = np.maximum.accumulate(np.where(is_hole, 0, np.arange(len(rings))))
         sizes = np.where(is_hole, np.minimum(sizes, sizes[outer] * (1 - 1e-9)), sizes)
         self._order = np.argsort(-sizes, kind="stable")
-        self._anchors = self.points[self._starts[np.unique(area[part], return_index=True)[1]]]
+        self.anchors = self.points[self._starts[np.unique(area[part], return_index=True)[1]]]
 
     def draw(self, low: np.ndarray, high: np.ndarray, feedback: Feedback) -> np.ndarray:
         """Each pixel's area, numbered from 1."""
@@ -116,20 +116,19 @@ class _Rings:
             pen.polygon(outline, fill=int(self._fill[ring]))
         return np.array(image)
 
-    def crowded_window(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """The smallest view with a good share of the areas, if it magnifies them enough."""
-        shape = np.array([1, 0.6])
-        places = self._anchors / shape
-        centres = places[:: max(1, len(places) // 100)]
-        wanted = max(1, int(_CLOSE_UP_SHARE * len(places)))
-        reach = cKDTree(places).query(centres, [wanted], p=np.inf)[0].ravel()
-        centre, half = centres[reach.argmin()] * shape, 1.25 * reach.min() * shape
-        if not 0 < 6 * half[0] < np.ptp(self.points, axis=0).max():
-            return None
-        return centre - half, centre + half
+
+def crowded_window(anchors: np.ndarray, extent: float) -> tuple[np.ndarray, np.ndarray] | None:
+    """The smallest view with a good share of the areas, if it magnifies them enough."""
+    shape = np.array([1, 0.6])
+    places = anchors / shape
+    centres = places[:: max(1, len(places) // 100)]
+    wanted = max(1, int(_CLOSE_UP_SHARE * len(places)))
+    reach = cKDTree(places).query(centres, [wanted], p=np.inf)[0].ravel()
+    centre, half = centres[reach.argmin()] * shape, 1.25 * reach.min() * shape
+    return (centre - half, centre + half) if 0 < 6 * half[0] < extent else None
 
 
-def _dotted(shapes: np.ndarray) -> np.ndarray:
+def dotted(shapes: np.ndarray) -> np.ndarray:
     """Points become discs, about as wide as the usual gap between them."""
     are_points = (shapely.get_dimensions(shapes) == 0) & ~shapely.is_empty(shapes)
     xy = np.unique(shapely.get_coordinates(shapes[are_points]), axis=0)
@@ -137,9 +136,9 @@ def _dotted(shapes: np.ndarray) -> np.ndarray:
         return shapes
     gap, extent = np.median(cKDTree(xy).query(xy, [2])[0]), np.ptp(xy, axis=0).max()
     radius = np.clip(0.45 * gap, extent / 400, extent / 40)
-    dotted = shapes.copy()
-    dotted[are_points] = shapely.buffer(shapes[are_points], radius)
-    return dotted
+    discs = shapes.copy()
+    discs[are_points] = shapely.buffer(shapes[are_points], radius)
+    return discs
 
 
 def _flattened(degrees: np.ndarray) -> np.ndarray:

@@ -1,0 +1,105 @@
+"""The results that a layer holds, read back from its fields."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..feedback import Feedback
+from ..posterior.disclosure import result_prefixes
+from ..posterior.suffixes import ALIASES, TEXT_SUFFIXES, read_alias
+from ..report.mapped import Mapped, opening_first
+from ..tables.cells import to_labels
+from ..tables.numbers import to_numbers
+
+Columns = Mapping[str, np.ndarray]  # by suffix
+
+# By the last word of a prefix, for a layer that says nothing else of itself.
+_USUAL = {
+    r"rr|r\d+|cx": ("Relative risk", "ratio"),
+    r"pv|aa|a?[pc]\d+": ("Prevalence", "prevalence"),
+    r"f\d+": ("Composite effect", "effect"),
+    "rt": ("Rate", "rate"),
+    "ch": ("Trend in risk", "trend"),
+    "dt": ("Trend against the whole map's", "trend"),
+}
+_KINDS = {
+    "(?i)(?:residual |composite )?(?:relative risk|odds ratio)|risk relative": "ratio",
+    "(?i)(?:age-adjusted )?rate per": "rate",
+    "Prevalence": "prevalence",
+    "Composite effect": "effect",
+    "Trend ": "trend",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Shown:
+    mapped: Mapped
+    columns: Columns
+
+    def take(self, rows: np.ndarray) -> Shown:
+        return Shown(self.mapped, {suffix: x[rows] for suffix, x in self.columns.items()})
+
+
+def read_results(
+    table: pd.DataFrame, described: Sequence[Mapped], aliases: Mapping[str, str], feedback: Feedback
+) -> list[Shown]:
+    """The one to open on comes first. A withheld row has nothing but its status and its trust."""
+    known = {each.prefix.casefold(): each for each in described}
+    found = {}
+    for prefix in result_prefixes(table):
+        columns = _columns(table, prefix)
+        mapped = known.get(prefix.casefold()) or _inferred(prefix, columns, aliases, feedback)
+        found[mapped] = columns
+    return [Shown(mapped, found[mapped]) for mapped in opening_first(list(found))]
+
+
+def _columns(table: pd.DataFrame, prefix: str) -> dict[str, np.ndarray]:
+    fields = {str(name).casefold(): name for name in table.columns}
+    columns = {}
+    for suffix in ALIASES:
+        if name := fields.get(f"{prefix}_{suffix}".casefold()):
+            is_text = suffix in TEXT_SUFFIXES
+            columns[suffix] = to_labels(table[name]) if is_text else to_numbers(table[name], name)
+    withheld = columns["status"] == "suppressed"
+    for suffix in columns.keys() - {"status", "trust"}:
+        columns[suffix] = np.where(withheld, None if suffix == "flag" else np.nan, columns[suffix])
+    return columns
+
+
+def _inferred(
+    prefix: str, columns: Columns, aliases: Mapping[str, str], feedback: Feedback
+) -> Mapped:
+    """From the fields' aliases, as in release 1.0.0; failing those, from the prefix."""
+    stated: dict[str, str] = {}
+    for suffix in ("lo", "pabove", "flag"):
+        stated.update(read_alias(suffix, aliases.get(f"{prefix}_{suffix}", "")))
+    last = prefix.rpartition("_")[2]
+    usual = next((x for key, x in _USUAL.items() if re.fullmatch(key, last)), (prefix, "estimate"))
+    label = stated.get("label") or usual[0] + f", {prefix}" * (last[-1:].isdigit())
+    kind = next((x for key, x in _KINDS.items() if re.match(key, label)), usual[1])
+    threshold = float(stated["threshold"]) if "threshold" in stated else None
+    if threshold is None:
+        natural = {"ratio": 1.0, "trend": 1.0, "effect": 0.0}.get(kind)
+        threshold = natural if natural is not None and _agrees(columns, natural) else None
+        feedback.warn(
+            f"The layer has lost its style, so what '{prefix}' is was taken from its name: "
+            f"'{label}', against {'an unknown value' if threshold is None else threshold}."
+            " A GeoPackage keeps the style; Summarize a saved fit makes the layer again."
+        )
+    level, confidence = (
+        float(stated[name]) / 100 if name in stated else None for name in ("level", "confidence")
+    )
+    mapped = Mapped(prefix, label, kind, threshold, level, confidence)
+    return mapped.fitted_to(columns["med"], columns["range"])
+
+
+def _agrees(columns: Columns, threshold: float) -> bool:
+    """An area is more likely above the threshold than not just where its median is."""
+    above, median = columns.get("pabove", np.zeros(1)), columns["med"]
+    wrong = ((above > 0.51) & (median < threshold)) | ((above < 0.49) & (median > threshold))
+    return "pabove" not in columns or not wrong.any()

@@ -1,0 +1,125 @@
+"""Exports a sheet as a file, and leaves its layout in the desktop's project to be edited."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import qgis.utils
+from qgis.core import (
+    Qgis,
+    QgsExpression,
+    QgsFeature,
+    QgsLayoutExporter,
+    QgsMemoryProviderUtils,
+    QgsProject,
+    QgsVectorLayer,
+)
+
+from ..core.errors import SmallAreaError
+from ..core.feedback import Feedback
+from ..core.publish.sheet import Sheet
+from .features import Features
+from .layout import build_layout
+from .renderers import renderer_of
+from .rendering import unused_name
+from .styles import Style
+from .threads import is_main_thread
+
+SUFFIXES = (".pdf", ".png", ".svg")
+_PNG_DPI = 200
+_GROUP = "Printed maps"
+
+
+def is_desktop() -> bool:
+    return qgis.utils.iface is not None and is_main_thread()
+
+
+@dataclass(frozen=True, eq=False)
+class Printout:
+    sheet: Sheet
+    style: Style
+    features: Features
+    rows: np.ndarray  # those that are drawn
+    period: str
+
+    def export(self, path: Path) -> None:
+        project, layer = QgsProject(), self._styled(self._copy())
+        project.addMapLayer(layer)
+        layout = build_layout(project, self.sheet, layer)
+        exporter, suffix = QgsLayoutExporter(layout), path.suffix.lower()
+        if suffix == ".png":
+            settings, write = exporter.ImageExportSettings(), exporter.exportToImage
+            settings.dpi = _PNG_DPI
+        elif suffix == ".pdf":
+            settings, write = exporter.PdfExportSettings(), exporter.exportToPdf
+            settings.appendGeoreference = False
+        else:
+            settings, write = exporter.SvgExportSettings(), exporter.exportToSvg
+        settings.exportMetadata = False  # it would name the user's account as the author
+        if suffix != ".png":
+            settings.forceVectorOutput = True
+            settings.textRenderFormat = Qgis.TextRenderFormat.AlwaysText
+        outcome = write(str(path), settings)
+        del exporter, write, layout  # before their project
+        if outcome != QgsLayoutExporter.ExportResult.Success:
+            raise SmallAreaError(
+                f"QGIS could not write '{path.name}'. Check that the disk has room."
+            )
+
+    def add_to(self, project: QgsProject, feedback: Feedback) -> None:
+        """The layout gets a layer of its own, so that restyling the input does not change it."""
+        manager = project.layoutManager()
+        name = unused_name(self.sheet.title, {each.name() for each in manager.layouts()})
+        layer = self._reopened()
+        if layer is None:
+            layer = self._copy()
+            feedback.info("The layout draws a temporary layer. Make that permanent to keep it.")
+        layer.setName(f"{name} · {self.sheet.subject}")
+        project.addMapLayer(self._styled(layer), False)
+        root = project.layerTreeRoot()
+        group = root.findGroup(_GROUP) or root.addGroup(_GROUP)
+        group.addLayer(layer)
+        group.setItemVisibilityChecked(False)
+        group.setExpanded(False)
+        layout = build_layout(project, self.sheet, layer)
+        layout.setName(name)
+        manager.addLayout(layout)
+        feedback.info(f"To edit the page, open Project, Layouts, '{name}'.")
+
+    def _styled(self, layer: QgsVectorLayer) -> QgsVectorLayer:
+        layer.setRenderer(
+            renderer_of(self.style, layer.geometryType(), len(self.rows), headed=False)
+        )
+        return layer
+
+    def _copy(self) -> QgsVectorLayer:
+        records = self.features.records
+        layer = QgsMemoryProviderUtils.createMemoryLayer(
+            self.sheet.subject, records.fields, records.wkb_type, records.crs
+        )
+        copies = []
+        for row in self.rows:
+            copies.append(QgsFeature(records.fields))
+            copies[-1].setAttributes(records.rows[row])
+            copies[-1].setGeometry((records.geometries or [])[row])
+        if not layer.dataProvider().addFeatures(copies)[0]:
+            raise SmallAreaError(
+                f"The areas could not be drawn: {layer.dataProvider().lastError()}"
+            )
+        layer.updateExtents()
+        return layer
+
+    def _reopened(self) -> QgsVectorLayer | None:
+        """The input's file or table, which a saved project keeps, if it gives just these rows."""
+        source = self.features.layer
+        if source is None or source.providerType() == "memory":
+            return None
+        layer = QgsVectorLayer(source.source(), "", source.providerType())
+        if self.period:
+            tests = [layer.subsetString(), f'"period" = {QgsExpression.quotedString(self.period)}']
+            layer.setSubsetString(" AND ".join(f"({test})" for test in tests if test))
+        layer.temporalProperties().setIsActive(False)
+        is_same = layer.featureCount() == len(self.rows) and not source.isModified()
+        return layer if is_same and layer.fields().lookupField(self.style.field) >= 0 else None
