@@ -56,7 +56,7 @@ needs are made: area counts need just the areas.
             "RESPONDENTS", "Number of survey respondents", 20_000, minimum=100, maximum=5_000_000
         )
         form.layer("INPUT", "Your own polygons", optional=True, advanced=True)
-        form.field("ID_FIELD", "Their id", optional=True, advanced=True)
+        form.field("ID_FIELD", "Id of your polygons", optional=True, advanced=True)
         sampling.declare_seed(form)
         form.output_layer("OUTPUT", "Example areas", Shape.POLYGONS)
         form.output_layer("OUTPUT_REGIONS", "Example regions", Shape.POLYGONS, optional=True)

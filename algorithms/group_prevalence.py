@@ -48,8 +48,13 @@ to add it up with <i>Summarize</i>, and to check it with <i>Validate</i>.
         form.field("GROUPS", "Groups, such as sex and race", "SURVEY", multiple=True, optional=True)
         survey.declare_age(form)
         form.table("POPULATION", "Population by area and group", optional=True)
-        form.field("POPULATION_ID", "Its area id", "POPULATION", optional=True)
-        form.field("POPULATION_COUNT", "Its number of people", "POPULATION", optional=True)
+        usual = {"POPULATION_ID": "the areas' id field", "POPULATION_COUNT": "'population'"}
+        for name, label in (
+            ("POPULATION_ID", "Area id in the population table"),
+            ("POPULATION_COUNT", "Number of people"),
+        ):
+            unset = f"Unset, it is the column named as {usual[name]}."
+            form.field(name, label, "POPULATION", optional=True, advanced=True, help=unset)
         form.choice(
             "MODEL",
             "Model",

@@ -47,16 +47,22 @@ between the fit's regions. So a flag reflects who lives there, and cannot judge 
         form.file("FIT", "Saved survey fit", results.FIT_FILES)
         form.areas("Small areas", id_optional=False)
         form.table("POPULATION", "Population by area and kind of person")
-        form.field("POPULATION_ID", "Its area id", "POPULATION")
-        form.field("POPULATION_COUNT", "Its count of people", "POPULATION", default="population")
+        form.field("POPULATION_ID", "Area id in the population table", "POPULATION")
+        form.field("POPULATION_COUNT", "Number of people", "POPULATION", default="population")
         form.field("PLACE_FIELD", "Small area's county or region", optional=True)
-        form.table("CROSSWALK", "Or: crosswalk to counties or regions", optional=True)
+        form.table(
+            "CROSSWALK",
+            "Crosswalk to counties or regions",
+            optional=True,
+            advanced=True,
+            help="For small areas that cross their borders. It takes the place of the field.",
+        )
         for name, label in (
-            ("CROSSWALK_ID", "Its small area id"),
-            ("CROSSWALK_PLACE", "Its county or region id"),
-            ("CROSSWALK_WEIGHT", "Its people in the overlap"),
+            ("CROSSWALK_ID", "Small area id in the crosswalk"),
+            ("CROSSWALK_PLACE", "County or region id in the crosswalk"),
+            ("CROSSWALK_WEIGHT", "People in each overlap of the crosswalk"),
         ):
-            form.field(name, label, "CROSSWALK", optional=True)
+            form.field(name, label, "CROSSWALK", optional=True, advanced=True)
         form.table("MIX", "Mix of a trait that the population table lacks", optional=True)
         unset = "Unset, as in the population table."
         for name, label in (
@@ -65,7 +71,10 @@ between the fit's regions. So a flag reflects who lives there, and cannot judge 
         ):
             form.field(name, label, "MIX", optional=True, advanced=True, help=unset)
         form.text(
-            "BY", "Traits for the table of subgroups", help="Survey fields, such as sex;race."
+            "BY",
+            "Traits for the table of subgroups",
+            advanced=True,
+            help="Survey fields, such as sex;race.",
         )
         survey.declare_standard(form, advanced=True)
         form.text(

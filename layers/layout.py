@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -30,9 +31,9 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor, QFont
 
 from ..core.errors import InputError
-from ..core.publish.sheet import GAP, Box, Sheet, View
+from ..core.publish.sheet import GAP, Box, Sheet, Size, View
 
-_MARGIN, _SCALE_BAR = 12, 9  # mm
+_MARGIN, _SCALE_BAR, _CAPTION = 12, 8, 3.5  # mm
 _INK, _FAINT, _ALARM = "#1d2125", "#50575e", "#b2182b"
 
 
@@ -63,13 +64,14 @@ def build_layout(project: QgsProject, sheet: Sheet, layer: QgsVectorLayer) -> Qg
                 name,
                 Box(_MARGIN, foot, width, height),
             )
-    legend, size = _legend(layout, layer)
+    legend, sizes = _legend(layout, layer)
     room = Box(_MARGIN, top + GAP, width, foot - top - 2 * GAP)
-    if room.height < max(size[1], 60):
+    if room.height < max(sizes[0][1], 60):
         raise InputError(
             "The text leaves no room for the map. Shorten NOTES, or use a larger PAGE."
         )
-    views, key = sheet.arrange(room, size)
+    views, key = sheet.arrange(room, sizes)
+    legend.setColumnCount(1 + sizes.index(key[2:]))
     main = _map(layout, views[0], layer, "map")
     layout.setReferenceMap(main)
     for number, view in enumerate(views[1:], 1):
@@ -124,7 +126,8 @@ def _label(layout: QgsPrintLayout, text: str, font: QFont, colour: str) -> QgsLa
 
 def _legend(
     layout: QgsPrintLayout, layer: QgsVectorLayer
-) -> tuple[QgsLayoutItemLegend, tuple[float, float]]:
+) -> tuple[QgsLayoutItemLegend, list[Size]]:
+    """With its size in one, two and three columns."""
     legend = QgsLayoutItemLegend(layout)
     legend.setAutoUpdateModel(False)
     root = legend.model().rootGroup()
@@ -138,10 +141,14 @@ def _legend(
     legend.rstyle(QgsLegendStyle.Style.Symbol).setMargin(QgsLegendStyle.Side.Top, 1.2)
     legend.setBackgroundEnabled(False)
     legend.setBoxSpace(0)
-    # The item knows its own size only once it has been drawn.
-    labels = [item.label() for item in layer.renderer().legendSymbolItems()]
-    widest = max(QgsLayoutUtils.textWidthMM(font, label) for label in labels)
-    return legend, (legend.symbolWidth() + widest + 4, (legend.symbolHeight() + 1.4) * len(labels))
+    legend.setSplitLayer(True)
+    legend.setColumnSpace(6)
+    sizes = []
+    for columns in (1, 2, 3):  # the item knows its own size only once it has been drawn
+        legend.setColumnCount(columns)
+        size = QgsLegendRenderer(legend.model(), legend.legendSettings()).minimumSize()
+        sizes.append((size.width() + 1, size.height() + 1))
+    return legend, sizes
 
 
 def _map(layout: QgsPrintLayout, view: View, layer: QgsVectorLayer, name: str) -> QgsLayoutItemMap:
@@ -188,12 +195,12 @@ def _scale_bar(
 def _inset(
     layout: QgsPrintLayout, view: View, layer: QgsVectorLayer, name: str, main: QgsLayoutItemMap
 ) -> None:
-    item = _map(layout, view, layer, name)
+    box = view.box._replace(y=view.box.y + _CAPTION, height=view.box.height - _CAPTION)
+    item = _map(layout, replace(view, box=box), layer, name)
     item.setFrameEnabled(True)
     item.setFrameStrokeWidth(QgsLayoutMeasurement(0.2))
-    if view.caption:
-        label = _label(layout, view.caption, _font(7), _INK)
-        _add(layout, label, f"caption of {name}", view.box._replace(y=view.box.y - 3.5, height=3.5))
+    label = _label(layout, view.caption, _font(7), _INK)
+    _add(layout, label, f"caption of {name}", view.box._replace(height=_CAPTION))
     if view.is_close_up:
         overview = QgsLayoutItemMapOverview(name, main)
         overview.setLinkedMap(item)

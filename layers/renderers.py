@@ -12,6 +12,7 @@ from qgis.core import (
     QgsLineSymbol,
     QgsMarkerSymbol,
     QgsPointPatternFillSymbolLayer,
+    QgsProperty,
     QgsRuleBasedRenderer,
     QgsSymbol,
     QgsSymbolLayer,
@@ -19,7 +20,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ..core.publish.sentences import FADING, PROBABLE, VEIL, Certainty, certainty_words
+from ..core.publish.sentences import FADING, PROBABLE, VEIL, Certainty, certainty_words, veiled
 from ..core.report.classes import NO_VALUE
 from ..core.report.mapped import Mapped
 from .styles import FADED, Shade, Style
@@ -36,13 +37,12 @@ def renderer_of(
     border = "90,90,90,255" if areas < 1000 else "90,90,90,50" if areas < 10_000 else "0,0,0,0"
     field, status = map(QgsExpression.quotedColumnRef, (style.field, style.status))
     shown = f" AND {status} IS NOT 'suppressed'" if "suppressed" in style.statuses else ""
-    rules: list[_Rule] = [(style.heading, "FALSE", None)] if headed and style.heading else []
-    rules += [
+    rules: list[_Rule] = [
         (shade.label, _condition(field, shade) + shown, _symbol(shape, shade.colour, border, style))
         for shade in style.shades
     ]
     if style.mapped and style.view == FADED:
-        rules += _veils(style, style.mapped, shape, border)
+        rules += _fade(rules, style, style.mapped, shape, border)
     if style.empty:
         rules.append(
             (style.empty, f"{field} IS NULL{shown}", _symbol(shape, NO_VALUE, border, style))
@@ -53,25 +53,32 @@ def renderer_of(
             for value, (label, make) in _MARKS.items()
             if value in style.statuses
         ]
+    if headed and style.heading:
+        rules.insert(0, (style.heading, "FALSE", None))
     root = QgsRuleBasedRenderer.Rule(None)
     for label, condition, symbol in rules:
         root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, condition, label))
     return QgsRuleBasedRenderer(root)
 
 
-def _veils(style: Style, mapped: Mapped, shape: Any, border: str) -> list[_Rule]:
-    """Grey over the colours, thicker where an area is less surely above or below."""
+def _fade(rules: list[_Rule], style: Style, mapped: Mapped, shape: Any, border: str) -> list[_Rule]:
+    """Greys the classes where an area is less surely above or below. Gives the legend's key."""
     flag, above, below = (
         QgsExpression.quotedColumnRef(style.held(f"{mapped.prefix}_{suffix}"))
         for suffix in ("flag", "pabove", "pbelow")
     )
-    words = certainty_words(mapped)
-    rules: list[_Rule] = [(words[Certainty.FLAGGED], "FALSE", None)]
-    for level, sign in ((Certainty.PROBABLE, ">="), (Certainty.UNCLEAR, "<")):
-        colour = f"#{round(255 * FADING[level]):02x}{VEIL[1:]}"
-        condition = f"{flag} = 'none' AND max({above}, {below}) {sign} {PROBABLE}"
-        rules.append((words[level], condition, _symbol(shape, colour, border, style)))
-    return rules
+    probable, unclear = FADING[Certainty.PROBABLE], FADING[Certainty.UNCLEAR]
+    share = (
+        f"if({flag} = 'none', if(max({above}, {below}) >= {PROBABLE}, {probable}, {unclear}), 0)"
+    )
+    for (_, _, symbol), shade in zip(rules, style.shades):
+        colour = QgsProperty.fromExpression(f"color_mix_rgb('{shade.colour}', '{VEIL}', {share})")
+        key = QgsSymbolLayer.Property.PropertyFillColor
+        symbol.symbolLayer(0).setDataDefinedProperty(key, colour)
+    return [
+        (words, "FALSE", _symbol(shape, veiled(style.shades[0].colour, level), border, style))
+        for level, words in certainty_words(mapped).items()
+    ]
 
 
 def _condition(field: str, shade: Shade) -> str:
@@ -123,7 +130,7 @@ def _censored() -> QgsSymbol:
 
 
 def _withheld() -> QgsSymbol:
-    look = {"color": "#969696", "outline_color": _INK, "outline_width": "0.1"}
+    look = {"color": "#c4c4c4", "outline_color": _INK, "outline_width": "0.1"}
     symbol = QgsFillSymbol.createSimple(look)
     symbol.appendSymbolLayer(_hatch(45))
     symbol.appendSymbolLayer(_hatch(135))

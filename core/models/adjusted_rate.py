@@ -38,6 +38,8 @@ from .groups.settings import MOST_GROUPS, GroupModel
 from .surprise import judge_counts, surprise
 
 _WIDEST_RANGE = 200  # of a censored count; each possible value is a term of the likelihood
+_NONE_SEEN = 3  # the most cases to be expected where none was counted
+_NEGLIGIBLE = 0.02  # of the overall rate
 
 
 def smooth_adjusted_rate(
@@ -149,6 +151,7 @@ class AdjustedRates(Model[AgeEffects]):
             events=np.where(informed, least, np.nan),
             pcheck=pcheck,
         )
+        findings += _unseen_ages(totals, self.rows.ages, self.shares, np.median(overall) / self.per)
         check, residuals = self._replicate(rates)
         standard = "given" if self.named is None else STANDARD_NAMES[self.named]
         return replace(
@@ -222,13 +225,32 @@ def _observations(totals: GroupTotals) -> tuple[CountLikelihood, np.ndarray]:
 
 
 def _gaps(graph: Graph, incomplete: np.ndarray) -> Findings:
+    named = name_some(graph.ids[i] for i in np.flatnonzero(incomplete))
     text = (
         f"{incomplete.sum():,} areas have no count at some ages "
-        f"({name_some(np.array(graph.ids)[incomplete])}), and are marked as not reliable. If the "
+        f"({named}), and are marked as not reliable. If the "
         "table omits zeros or small counts, all rates are too high: give everyone as "
         "POPULATION_TABLE, and say what is omitted with OMITTED_MEANS."
     )
     return Findings(cautions=(text,) * bool(incomplete.any()))
+
+
+def _unseen_ages(
+    totals: GroupTotals, ages: Sequence[str], shares: np.ndarray, overall: float
+) -> Findings:
+    """Where no case is known at an age, withheld counts only cap its rate."""
+    ranged, cap = totals.censored, np.full(len(ages), np.inf)
+    np.minimum.at(cap, ranged.group, ranged.most / ranged.people)
+    unseen = np.isfinite(cap) & ~totals.with_censored(totals.cases, ranged.least).any(axis=0)
+    cap = np.minimum(cap, _NONE_SEEN / np.maximum(totals.people.sum(axis=0), 1))
+    missed = float(cap[unseen] @ shares[unseen]) / overall
+    text = (
+        f"At ages {name_some(np.array(ages)[unseen])} every count is withheld or zero, so the data "
+        f"only cap the rate there. All adjusted rates may be too low, by up to {missed:.0%} of the "
+        "overall rate. If zeros are shown, set CENSOR_MIN to 1; or get counts for wider bands or "
+        "more years."
+    )
+    return Findings(cautions=(text,) * (missed > _NEGLIGIBLE))
 
 
 def _check_totals(

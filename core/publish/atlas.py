@@ -20,7 +20,7 @@ from .edition import FAILED_WORDS, Edition
 from .outlines import outlines
 from .panels import Panel
 from .results import Shown
-from .sentences import FADING, VEIL, Certainty, certainty_of, certainty_words, reference, sentences
+from .sentences import Certainty, certainty_of, certainty_words, reference, sentences, veiled
 
 _PAGE = Path(__file__).with_name("page")
 _SCRIPTS = ("results.js", "map.js", "charts.js", "table.js", "search.js", "atlas.js")
@@ -39,8 +39,6 @@ def write_atlas(
         "periods": rows.labels,
         "latest": rows.latest,
         "results": [_result(each, rows.at.ravel()) for each in edition.results],
-        "fading": [FADING.get(level, 0) for level in Certainty],
-        "veil": VEIL,
         "noValue": NO_VALUE,
         "map": outlines(panels, len(edition.names), feedback),
     }
@@ -105,7 +103,7 @@ def _result(result: Shown, rows: np.ndarray) -> dict[str, Any]:
         "logarithmic": mapped.kind == "ratio",
         "threshold": None if mapped.threshold is None else _digits(mapped, mapped.threshold),
         "confidence": 100 * (mapped.confidence or 0.95),
-        "colours": classes.colours,
+        "palettes": [[veiled(x, level) for x in classes.colours] for level in Certainty],
         "classes": classes.labels(mapped.kind),
         "certainties": list(certainty_words(mapped).values()),
         "sentences": words,

@@ -63,8 +63,8 @@ def paragraphs(edition: Edition) -> Iterator[tuple[str, str]]:
             "Why are some areas faded?",
             f"An area has its full colour where the probability that it differs from "
             f"{reference(mapped)} in the direction shown is at least {percent(mapped.confidence)}, "
-            f"is faded where that is at least {percent(PROBABLE)}, and is greyed otherwise. A grey "
-            "area may differ too, with too few data to show it.",
+            f"is a little faded where that is at least {percent(PROBABLE)}, and is much faded "
+            "otherwise. A faded area may differ too, with too few data to show it.",
         )
     if mapped.model == "poststratify":
         yield (

@@ -19,7 +19,7 @@ _CELL_KM = 50
 _APART_KM = 400  # less than from Alaska to Washington, and more than from Sardinia to Italy
 _ONE_INSET_KM = 1200
 _WORLD_KM = 10_000
-_MOST_INSETS = 4
+_MOST_INSETS = 6
 _WASTE = 1.25  # far land joins the main view unless that grows by more than this
 
 

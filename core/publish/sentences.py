@@ -22,8 +22,13 @@ class Certainty(IntEnum):
 
 
 # How much of an area's colour is veiled in grey.
-FADING = {Certainty.UNJUDGED: 0, Certainty.UNCLEAR: 0.7, Certainty.PROBABLE: 0.35}
+FADING = dict(zip(Certainty, (0, 0.7, 0.35, 0)))
 VEIL = "#e4e4e4"
+
+
+def veiled(colour: str, level: Certainty) -> str:
+    own, grey = (np.array(list(bytes.fromhex(x[1:]))) for x in (colour, VEIL))
+    return "#" + bytes((own + FADING[level] * (grey - own)).round().astype(np.uint8)).hex()
 
 
 def certainty_of(flag: np.ndarray, above: np.ndarray, below: np.ndarray) -> np.ndarray:
@@ -38,8 +43,8 @@ def certainty_words(mapped: Mapped) -> dict[Certainty, str]:
     sure = "flagged" if mapped.confidence is None else f"at least {percent(mapped.confidence)}"
     return {
         Certainty.FLAGGED: f"Full colour: {_very(mapped)} different ({sure})",
-        Certainty.PROBABLE: f"Faded: probably different (at least {percent(PROBABLE)})",
-        Certainty.UNCLEAR: "Greyed: not clearly different",
+        Certainty.PROBABLE: f"A little faded: probably different (at least {percent(PROBABLE)})",
+        Certainty.UNCLEAR: "Much faded: not clearly different",
     }
 
 
@@ -87,6 +92,7 @@ def sentences(mapped: Mapped) -> dict[str, str]:
     has_gap = mapped.kind in ("ratio", "rate") and (mapped.threshold or 0) > 0
     for side, phrase in sides.items():
         words[f"gap_{side}"] = f"The estimate is {{gap}}% {phrase}." if has_gap else ""
+        phrase = phrase.partition(" of ")[0] if has_gap else phrase  # the figure is given once
         words[f"flagged_{side}"] = f"It is {very} that the true value is {phrase}."
         words[f"probable_{side}"] = f"The true value is probably {phrase}, but that is not certain."
     return words

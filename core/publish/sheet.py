@@ -18,6 +18,7 @@ from .panels import Panel
 GAP = 4  # mm, like every length here
 _TOO_SMALL = 2.5  # the usual area's width, under which a close-up is tried
 _WIDE = 1.15
+Size = tuple[float, float]
 
 
 class Paper(NamedTuple):
@@ -49,7 +50,7 @@ class View:
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    size: tuple[float, float]
+    size: Size
     title: str
     subject: str
     notes: str
@@ -59,21 +60,23 @@ class Sheet:
     panels: Sequence[Panel]
     names: Sequence[str]
 
-    def arrange(self, room: Box, legend: tuple[float, float]) -> tuple[list[View], Box]:
-        """The main view comes first. The legend goes beside or under it, as leaves it larger."""
+    def arrange(self, room: Box, legends: Sequence[Size]) -> tuple[list[View], Box]:
+        """The main view comes first, as large as it can be with one of the legend's sizes."""
         main, insets = self.panels[0], [(x, x.bounds, self._caption(x)) for x in self.panels[1:]]
         usual = np.median(np.sqrt(shapely.area(main.shapes))) * room.scale_for(main.size)
         centres = shapely.get_coordinates(shapely.centroid(main.shapes))
         window = crowded_window(centres, main.size.max()) if usual < _TOO_SMALL else None
         if window is not None:
             insets.append((main, np.concatenate(window), "Close-up of the boxed part"))
-        plans = [plan(room, legend, len(insets)) for plan in (_beside, _under, _in_a_row)]
+        plans = [plan(room, legends[0], len(insets)) for plan in (_beside, _in_a_row)]
+        plans += [_under(room, x, len(insets)) for x in legends if x[0] <= room.width]
         box, key, others = max(plans, key=lambda plan: _merit(plan[0], plan[2], main.size))
         views = [View(x, *inset, inset[0] is main) for x, inset in zip(others, insets)]
         return [View(box, main, main.bounds), *views], key
 
     def _caption(self, panel: Panel) -> str:
-        return self.names[panel.areas[0]] if len(panel.areas) == 1 else ""
+        largest, others = panel.areas[shapely.area(panel.shapes).argmax()], len(panel.areas) - 1
+        return self.names[largest] + f" and {others:,} more" * bool(others)
 
 
 _Plan = tuple[Box, Box, list[Box]]  # the main view, the legend and the insets
@@ -89,7 +92,7 @@ def _row(x: float, y: float, width: float, height: float, count: int) -> list[Bo
     return [Box(x + k * (each + GAP), y, each, height) for k in range(count)]
 
 
-def _beside(room: Box, legend: tuple[float, float], insets: int) -> _Plan:
+def _beside(room: Box, legend: Size, insets: int) -> _Plan:
     """A column at the right: the legend, and the insets under it."""
     width, height = legend
     x, top = room.x + room.width - width, room.y + height + GAP
@@ -98,7 +101,7 @@ def _beside(room: Box, legend: tuple[float, float], insets: int) -> _Plan:
     return room._replace(width=room.width - width - GAP), Box(x, room.y, *legend), others
 
 
-def _under(room: Box, legend: tuple[float, float], insets: int) -> _Plan:
+def _under(room: Box, legend: Size, insets: int) -> _Plan:
     """A row at the foot: the insets, and the legend at their right."""
     width, height = legend
     y = room.y + room.height - height
@@ -107,11 +110,12 @@ def _under(room: Box, legend: tuple[float, float], insets: int) -> _Plan:
     return room._replace(height=room.height - height - GAP), key, others
 
 
-def _in_a_row(room: Box, legend: tuple[float, float], insets: int) -> _Plan:
+def _in_a_row(room: Box, legend: Size, insets: int) -> _Plan:
     """The legend at the right, and the insets at the foot."""
     main, key, _ = _beside(room, legend, 0)
-    height = max(0.24 * room.height, 25)
-    others = _row(room.x, room.y + room.height - height, main.width, height, insets)
+    height = max(0.27 * room.height, 35)
+    width = room.width if legend[1] + GAP + height <= room.height else main.width
+    others = _row(room.x, room.y + room.height - height, width, height, insets)
     return main._replace(height=room.height - height - GAP), key, others
 
 

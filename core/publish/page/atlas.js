@@ -19,6 +19,7 @@ function choose(area) {
   const { result, period } = state, when = content.periods[period];
   state.area = map.chosen = area;
   byId("name").textContent = area < 0 ? "Choose an area" : [fullName(area), when].filter(Boolean).join(", ");
+  byId("measure").textContent = area < 0 ? "" : result.label;
   byId("sentence").textContent = area < 0 ? "Click the map, or search by name." : result.sentence(rowOf(area));
   drawInterval(byId("interval"), result, area < 0 ? -1 : rowOf(area));
   drawTrend(byId("trend"), result, area, period);
@@ -41,14 +42,14 @@ function legendEntry(colour, text, mark) {
 }
 
 function drawLegend(result, fades) {
-  const entries = result.classes.map((text, k) => legendEntry(result.colours[k], text));
-  if (result.marksPredicted) entries.push(legendEntry("#fff", "No data: predicted", "predicted"));
+  const entries = result.classes.map((text, k) => legendEntry(result.palettes[0][k], text));
+  if (result.marksPredicted[state.period]) entries.push(legendEntry("#fff", "No data: predicted", "predicted"));
   if (result.status.includes("d")) entries.push(legendEntry(content.noValue, "Withheld", "suppressed"));
   if (result.med.some((value, row) => value === null && result.statusOf(row) !== "suppressed")) {
     entries.push(legendEntry(content.noValue, "No estimate"));
   }
   byId("legend").replaceChildren(...entries);
-  const strongest = result.colours.length - 1;
+  const strongest = result.classes.length - 1;
   byId("fading").replaceChildren(...result.certainties.map((text, k) => legendEntry(result.palettes[3 - k][strongest], text)));
   byId("fading").hidden = !fades;
 }

@@ -107,6 +107,7 @@ class CertaintyPlot {
     pen.stroke(new Path2D(`M44 8V${floor + 5}H${width}M${x(result.threshold)} ${floor + 5}v5`));
     pen.setLineDash([4, 3]);
     pen.stroke(new Path2D(`M44 ${y(result.confidence - 0.5)}H${width}`));
+    pen.setLineDash([]);
     Object.assign(pen, { fillStyle: INK, font: "12px system-ui, sans-serif", textAlign: "right" });
     for (const sure of [50, 75, result.confidence]) pen.fillText(`${sure}%`, 40, y(sure) + 4);
     const isClear = (value) => Math.abs(x(value) - x(result.threshold)) > 70;

@@ -19,12 +19,6 @@ function fullName(area) {
   return id && id !== name ? `${name} (${id})` : name;
 }
 
-function veiled(colour, share) {
-  const channel = (hex, at) => parseInt(hex.slice(at, at + 2), 16);
-  const mixed = [1, 3, 5].map((at) => channel(colour, at) * (1 - share) + channel(content.veil, at) * share);
-  return `rgb(${mixed.map(Math.round)})`;
-}
-
 // One result. A row is an area in a period; values are whole numbers without their decimal point.
 class Result {
   constructor(given) {
@@ -33,10 +27,12 @@ class Result {
     const digits = { minimumFractionDigits: places, maximumFractionDigits: places };
     this.grouped = new Intl.NumberFormat("en", { ...digits, signDisplay: this.signed ? "exceptZero" : "auto" });
     this.bare = new Intl.NumberFormat("en", { ...digits, useGrouping: false });
-    this.palettes = content.fading.map((share) => this.colours.map((colour) => veiled(colour, share)));
     this.isJudged = this.threshold !== null && this.chance.some((chance) => chance !== null);
     // Where every area is predicted, marking them would only hide the colours.
-    this.marksPredicted = /[ac]/.test(this.status) && this.status.includes("b");
+    this.marksPredicted = content.periods.map((_, k) => {
+      const statuses = this.status.slice(k * areaCount, (k + 1) * areaCount);
+      return /[ac]/.test(statuses) && statuses.includes("b");
+    });
   }
 
   code(name, row) { return this[name].charCodeAt(row) - 97; }
@@ -53,7 +49,8 @@ class Result {
 
   markOf(row) {
     const status = this.statusOf(row);
-    return status === "suppressed" || (status === "predicted" && this.marksPredicted) ? status : "";
+    const isMarked = status === "predicted" && this.marksPredicted[Math.floor(row / areaCount)];
+    return isMarked || status === "suppressed" ? status : "";
   }
 
   sentence(row) {
