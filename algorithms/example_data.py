@@ -67,6 +67,7 @@ needs are made: area counts need just the areas.
         import numpy as np
 
         from ..core import examples
+        from ..core.examples.example import invented_names
 
         rng, outputs = np.random.default_rng(call.integer("SEED")), call.outputs
         places, crs = _places(call, rng)
@@ -76,7 +77,10 @@ needs are made: area counts need just the areas.
         if example.regions is not None:
             layers.append(("OUTPUT_REGIONS", places.regions, example.regions))
         for name, where, table in layers:
-            table = table.assign(id=where.ids)[["id", *table.columns.drop("id", errors="ignore")]]
+            naming = {"id": where.ids}
+            if not call.given("INPUT"):
+                naming["name"] = tuple(invented_names(where.size, "shire" * (where is not places)))
+            table = table.assign(**naming)[[*naming, *table.columns.drop("id", errors="ignore")]]
             outputs.shapes(name, where.geometries, "MultiPolygon", crs, table)
         for name, (part, _) in _TABLES.items():
             if getattr(example, part) is not None:

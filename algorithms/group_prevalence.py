@@ -31,19 +31,21 @@ Baskin and others for diabetes by US county, age, sex and race.
 
 <b>What to enter.</b> Choose the areas, the survey, its outcome, weight and area field, and the
 fields that form the <i>groups</i>. About a dozen groups work well; give ages in years as
-<i>Age</i>, with breaks such as 18;45;65. With a <i>region</i> field, such as each county's state,
-respondents whose area is withheld still count towards their region.
+<i>Age</i>, with breaks such as 18;45;65. With a <i>region</i> field under <i>Advanced</i>,
+such as each county's state, respondents whose area is withheld still count towards their region.
 
 With a <i>population table</i>, of a row for each area and group, you also get numbers of cases
-(<i>pv_cases</i>). Without one, each area's mix of groups is estimated from the survey. Save the fit
-to add it up with <i>Summarize</i>, and to check it with <i>Validate</i>.
+(<i>pv_cases</i>). Without one, each area's mix of groups is estimated from the survey. The saved
+fit can be added up by <i>Summarize a saved fit</i>, and checked by <i>Validate</i>.
 
 {results.FIELDS_HELP.format(p="pv")}
 {survey.SURVEY_HELP}"""
 
     def declare(self, form: Form) -> None:
         form.areas(id_optional=False)
-        form.field("REGION_FIELD", "Each area's region, such as its state", optional=True)
+        form.field(
+            "REGION_FIELD", "Each area's region, such as its state", optional=True, advanced=True
+        )
         survey.declare_survey(form)
         form.field("GROUPS", "Groups, such as sex and race", "SURVEY", multiple=True, optional=True)
         survey.declare_age(form)

@@ -46,7 +46,7 @@ it out, run <i>Example data</i> first.
 <i>c2</i>, ... are the single conditions. <i>f1</i>, <i>f2</i>, ... are the effects of place on a
 combination's log odds against the reference, which has none. The table of categories and the
 fields' aliases give the names. Prevalence is standardised: every area is given the same mix of ages
-and traits. For numbers of people, save the fit and run
+and traits. For numbers of people, give the saved fit to
 <i>Carry prevalence to small areas</i>.
 {survey.SURVEY_HELP}{results.FIELDS_HELP.format(p="p1")}"""
 
@@ -60,13 +60,14 @@ and traits. For numbers of people, save the fit and run
             multiple=True,
             help="Two or more conditions, or one field whose levels are the categories.",
         )
-        survey.declare_codes(form)
+        survey.declare_codes(form, advanced=True)
         survey.declare_age(form)
         survey.declare_traits(form)
         form.field(
             "REGION_FIELD",
             "Each area's region, such as its state",
             optional=True,
+            advanced=True,
             help="Adds a second shared factor, over the regions.",
         )
         counts.declare_covariates(form)

@@ -40,7 +40,12 @@ percentage. <i>times</i> multiplies the column: 0.4 takes the 18 and 19 year old
     def declare(self, form: Form) -> None:
         form.areas("Wide table", id_optional=False)
         form.table("MAP", "Map from columns to categories", optional=True)
-        form.field("COLUMNS", "Or: columns named as categories", multiple=True, optional=True)
+        form.field(
+            "COLUMNS",
+            "Columns named as categories, in place of a map",
+            multiple=True,
+            optional=True,
+        )
         form.text("TRAIT", "Name of the trait that those columns divide", "age")
         tables.declare_filter(form, "INPUT")
         tables.declare_recode(form)

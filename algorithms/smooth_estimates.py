@@ -43,8 +43,10 @@ with no error is never taken as exact. The log says what was done, and to which 
         form.field("ERROR", "Error of the estimate", optional=True)
         kinds = ["Standard error", "90% margin of error (as in the ACS)", "95% margin of error"]
         form.choice("ERROR_KIND", "Kind of error", [*kinds, "Variance"])
-        form.field("LOWER", "Or: lower end of its interval", optional=True)
-        form.field("UPPER", "Upper end of its interval", optional=True)
+        form.field(
+            "LOWER", "Lower end of the interval", optional=True, help="In place of the error."
+        )
+        form.field("UPPER", "Upper end of the interval", optional=True)
         form.number("INTERVAL_LEVEL", "Level of those intervals", 0.95, advanced=True)
         scales = ["As given", "Log: amounts and rates", "Logit: proportions and percentages"]
         form.choice("SCALE", "Scale on which to smooth", scales)

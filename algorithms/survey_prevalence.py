@@ -33,8 +33,8 @@ class SurveyPrevalence(Algorithm):
     TAGS = "bayesian,survey,brfss,prevalence,multilevel,mrp,congdon,leroux,state,county"
     HELP = f"""
 Models who has a condition, from a health survey: by age, group and other traits, by the traits of
-their county, and by region. It is the first of two steps. Save the fit, and <i>Carry prevalence to
-small areas</i> turns it into prevalence and cases for ZIP areas or any others.
+their county, and by region. It is the first of two steps. <i>Carry prevalence to small areas</i>
+turns its saved fit into prevalence and cases for ZIP areas or any others.
 
 <b>What to enter.</b> The regions, the survey, its outcome and its region field. Every other role
 may be left empty. Use only traits that your census tables have too.
@@ -45,7 +45,7 @@ people and its counties would suggest. With a group or a split there is a set of
 age profiles and fit.
 
 <b>The log link</b> gives relative risks, and suits conditions that few people have. Choose the
-logit link where more than about half of some kind of person are cases.
+logit link, under <i>Advanced</i>, where more than about half of some kind of person are cases.
 """
 
     def declare(self, form: Form) -> None:
@@ -53,13 +53,16 @@ logit link where more than about half of some kind of person are cases.
         survey.declare_survey(form)
         survey.declare_age(form)
         survey.declare_traits(form)
-        form.field("SPLIT_FIELD", "Fit apart by, such as sex", "SURVEY", optional=True)
+        form.field(
+            "SPLIT_FIELD", "Fit apart by, such as sex", "SURVEY", optional=True, advanced=True
+        )
         form.choice(
             "MODEL",
             "Model",
             ["Geography by group (model 3)", "Geography (model 2)", "Person only (model 1)"],
+            advanced=True,
         )
-        form.choice("LINK", "Link", ["Log: relative risks", "Logit: odds ratios"])
+        form.choice("LINK", "Link", ["Log: relative risks", "Logit: odds ratios"], advanced=True)
         _declare_subareas(form)
         form.choice(
             "FIELD",

@@ -85,7 +85,7 @@ stratum, sampling unit and other fields are remembered from the fit; a filter mu
             "it is the outcome's own, or the fit's first condition.",
         )
         form.table("INPUT", "Areas with more traits", optional=True, advanced=True)
-        form.field("ID_FIELD", "Their id", optional=True, advanced=True)
+        form.field("ID_FIELD", "Area id", optional=True, advanced=True)
         form.field(
             "TRAITS", "Traits to plot errors against", multiple=True, optional=True, advanced=True
         )

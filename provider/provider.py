@@ -17,9 +17,14 @@ from qgis.PyQt.QtGui import QIcon
 
 from .. import algorithms
 from ..algorithms.common.base import ICON, Algorithm, Group
+from ..algorithms.common.call import Call
+from ..algorithms.common.dialog import dialog_for
 from ..algorithms.common.form import Form, translate
+from ..algorithms.common.manual import help_url
 from ..algorithms.common.results import declare_trust
+from ..core.posterior.display import title_for
 from ..layers.profile import use_profile
+from ..layers.sources import layer_of
 from . import settings
 
 CHAINS = {
@@ -48,12 +53,26 @@ class Chain(QgsProcessingModelAlgorithm):
         feedback: QgsProcessingFeedback | None,
     ) -> dict[str, Any]:
         """A model returns only layers and files, so the verdict is taken from its last fit."""
+        call = Call(self, parameters, context, feedback)
+        if not call.given("TITLE"):  # the steps see only each other's names for layers and fields
+            layer = layer_of(parameters.get("INPUT"), context)
+            outcome = ", ".join(call.fields("OUTCOME" if call.given("OUTCOME") else "CASES"))
+            parameters = {
+                **parameters,
+                "TITLE": title_for("", outcome, layer.name() if layer else ""),
+            }
         values = super().processAlgorithm(parameters, context, feedback)
         verdict = values.get("CHILD_RESULTS", {}).get(_LAST_FIT[self.name()], {})
         return {**values, **{name: verdict[name] for name in _VERDICT if name in verdict}}
 
     def displayName(self) -> str:
         return translate(CHAINS[self.name()])
+
+    def helpUrl(self) -> str:
+        return help_url(self.name())
+
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        return dialog_for(self, parent)
 
     def groupId(self) -> str:
         """A model has none, and the toolbox would show its group twice."""

@@ -21,8 +21,10 @@ from ...layers.profile import use_profile
 from ...layers.threads import on_lasting_thread
 from .call import Call
 from .checks import problem_with
+from .dialog import dialog_for, remember_fit
 from .form import Form, translate
 from .labels import labelled
+from .manual import help_url
 
 ICON = Path(__file__).resolve().parents[2] / "icons" / "smallarea.svg"
 
@@ -76,6 +78,12 @@ class Algorithm(QgsProcessingAlgorithm):
         # QGIS starts a paragraph at every line break.
         paragraphs = translate(self.HELP).strip().split("\n\n")
         return "\n".join(" ".join(paragraph.split()) for paragraph in paragraphs)
+
+    def helpUrl(self) -> str:
+        return help_url(self.ID)
+
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        return dialog_for(self, parent)
 
     def icon(self) -> QIcon:
         return QIcon(str(ICON))
@@ -131,6 +139,8 @@ class Algorithm(QgsProcessingAlgorithm):
             values = self.execute(call)
             call.feedback.step()
             written = call.outputs.commit()
+        if "OUTPUT_FIT" in written:
+            remember_fit(self.ID, written["OUTPUT_FIT"])
         call.feedback.progress(1)
         call.announce_verdict()
         return {**{name: _for_json(value) for name, value in values.items()}, **written}

@@ -22,13 +22,14 @@ if TYPE_CHECKING:
 _SAMPLED_CELLS = 1_000_000
 
 SURVEY_HELP = """
-<b>The survey</b> has a row for each respondent, in its own codes. List the codes that mean yes and
-no; a respondent with any other code, or with a missing weight or trait, is left out and counted in
-the log. Ages in years are cut into bands; bands and their codes are kept. <i>Recoding rules</i>
-name or merge categories and mark unknown ones, as in
+<b>The survey</b> has a row for each respondent, in its own codes. Press <i>Choose the answers</i>
+to tick those that mean yes and no; a respondent with any other answer, or with a missing weight or
+trait, is left out and counted in the log. <i>Name or merge categories</i> does that for the traits.
+Both buttons fill in text that you can also type under <i>Advanced</i>, as in
 <tt>RACE: 1=White; 2=Black; 3..8=Other; 9=missing</tt>. In a Stata or SPSS file, a value's label
-will do for its code. If respondents were drawn in
-clusters, such as villages or schools, give the <i>primary sampling unit</i>.
+will do for its code. Ages in years are cut into bands; bands and their codes are kept. If
+respondents were drawn in clusters, such as villages or schools, give the <i>primary sampling
+unit</i>.
 """
 
 
@@ -43,7 +44,7 @@ def declare_survey(form: Form, *, outcome: bool = True, area: bool = True) -> No
             multiple=True,
             help="With several questions, a case is anyone who answered yes to one of them.",
         )
-        declare_codes(form)
+        declare_codes(form, advanced=area)
     if area:
         form.field(
             "SURVEY_AREA",
@@ -100,7 +101,7 @@ def declare_traits(form: Form) -> None:
         "Group, such as race",
         "SURVEY",
         optional=True,
-        help="Its first level, in sorted order, is the reference.",
+        help="The first level, in sorted order, is the reference.",
     )
     form.field("FACTORS", "Other traits, such as education", "SURVEY", multiple=True, optional=True)
 

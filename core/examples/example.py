@@ -17,6 +17,42 @@ from ..graph.graph import Graph
 
 INVENTED_CRS = "EPSG:3857"  # the invented map lies in the open sea, at 0 north and 0 east
 _AREA_METRES = 5000
+_FIRSTS = [
+    "Ash",
+    "Birch",
+    "Clay",
+    "Dun",
+    "Elm",
+    "Fern",
+    "Glen",
+    "Hazel",
+    "Ivy",
+    "Kings",
+    "Lark",
+    "Mill",
+    "North",
+    "Oak",
+    "Pine",
+    "Red",
+    "Stone",
+    "Thorn",
+    "West",
+    "Yew",
+]
+_LASTS = [
+    "ford",
+    "field",
+    "ton",
+    "wick",
+    "bury",
+    "dale",
+    "mere",
+    "wood",
+    "haven",
+    "bridge",
+    "moor",
+    "stead",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +111,16 @@ class Example:
     table: pd.DataFrame | None = None  # such as cases by area and age
     population: pd.DataFrame | None = None
     regions: pd.DataFrame | None = None  # a row for each of `Places.regions`
+
+
+def invented_names(count: int, ending: str = "") -> list[str]:
+    """Such as Ashford, and Ashford 2 when the words run out."""
+    words = [first + last + ending for last in _LASTS for first in _FIRSTS]
+    # A stride with no factor in common, so that neighbouring ids differ at both ends.
+    return [
+        words[7 * k % len(words)] + f" {k // len(words) + 1}" * (k >= len(words))
+        for k in range(count)
+    ]
 
 
 def invented_places(count: int, rng: np.random.Generator, feedback: Feedback = LOGGED) -> Places:

@@ -146,7 +146,7 @@ def simulate(
         advice="Run 'Survey prevalence by region' with the regions as INPUT, OUTCOME heart and "
         "stroke, SURVEY_AREA state, WEIGHT weight, AGE_FIELD age, GROUP_FIELD race, FACTORS "
         "education and SPLIT_FIELD sex; and with the areas as SUBAREAS, SURVEY_SUBAREA county, "
-        "COVARIATES poverty and AREA_FACTORS urbanity. Save the fit. Then run 'Carry prevalence "
+        "COVARIATES poverty and AREA_FACTORS urbanity. Then run 'Carry prevalence "
         "to small areas' on the areas, with the population table, and the other table as MIX.",
         survey=survey,
         population=_long(people.sum(axis=4), {"id": places.ids, **kinds}),

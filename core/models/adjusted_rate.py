@@ -243,7 +243,7 @@ def _unseen_ages(
     np.minimum.at(cap, ranged.group, ranged.most / ranged.people)
     unseen = np.isfinite(cap) & ~totals.with_censored(totals.cases, ranged.least).any(axis=0)
     cap = np.minimum(cap, _NONE_SEEN / np.maximum(totals.people.sum(axis=0), 1))
-    missed = float(cap[unseen] @ shares[unseen]) / overall
+    missed = float(cap[unseen] @ shares[unseen] / overall)
     text = (
         f"At ages {name_some(np.array(ages)[unseen])} every count is withheld or zero, so the data "
         f"only cap the rate there. All adjusted rates may be too low, by up to {missed:.0%} of the "

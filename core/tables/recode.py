@@ -91,14 +91,15 @@ def rules_for_each(text: str, tables: Sequence[pd.DataFrame]) -> list[str]:
             raise InputError(f"RECODE names '{rule.field}', but the columns are {known}.")
         for at in [at for at in having if _reaches(rule, tables[at])] or having[:1]:
             shares[at].append(rule)
-    return [
-        "\n".join(
-            f'"{rule.field}": {",".join(rule.codes)}='
-            + ("" if rule.category is None else f'"{rule.category}"')
-            for rule in share
-        )
-        for share in shares
-    ]
+    return [written(share) for share in shares]
+
+
+def written(rules: Sequence[RecodeRule]) -> str:
+    return "\n".join(
+        f'"{rule.field}": {",".join(rule.codes)}='
+        + ("missing" if rule.category is None else f'"{rule.category}"')
+        for rule in rules
+    )
 
 
 def _reaches(rule: RecodeRule, table: pd.DataFrame) -> bool:

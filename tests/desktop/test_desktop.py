@@ -91,3 +91,17 @@ def test_run_after_run_on_a_real_layer_from_a_git_hosts_zip(qgis_app, profile, d
     assert seen["clusters"] >= 1
     assert table_of(profile.folder / "both.gpkg")[["rr74_med", "rr79_med"]].notna().all().all()
     assert "rr_med" in seen["fields"]
+
+
+@pytest.mark.long
+def test_each_tutorial_can_be_followed_by_its_labels(qgis_app, profile):
+    package(profile.folder)
+    seen = visit(profile, "tutorials.py")
+    runs = {name: each for name, each in seen.items() if isinstance(each, dict)}
+    assert len(runs) == 13
+    assert [name for name, each in runs.items() if "Execution completed" not in each["log"]] == []
+    for name in ("counts-smooth_risk", "surveys-survey_prevalence"):
+        assert "The fit converged" in runs[name]["log"]
+    for name in ("counts-atlas", "counts-print_map", "over-time-atlas", "surveys-atlas"):
+        assert runs[name]["files"][0] > 20_000
+    assert seen["counts-layout"] == "Invented cases"

@@ -1,4 +1,4 @@
-"""Writes docs/reference.md, the pinned numbers, or this version's interface and stored files."""
+"""Writes the manual's pages, the pinned numbers, or this version's interface and stored files."""
 
 import argparse
 import os
@@ -12,6 +12,7 @@ import smallarea
 from smallarea.core.posterior.versions import own_version
 from smallarea.tests.pinned.record import record_pins
 from smallarea.tests.released.interface import facts
+from smallarea.tests.released.manual import write_manual
 from smallarea.tests.released.reference import PAGE, reference
 from smallarea.tests.released.tour import Tour
 from smallarea.tests.support.headless import ROOT
@@ -41,14 +42,15 @@ def record_release(provider, folder):
 
 def main():
     parser = argparse.ArgumentParser(prog="scripts/record", description=__doc__)
-    parser.add_argument("what", choices=["reference", "pins", "release"])
+    parser.add_argument("what", choices=["manual", "reference", "pins", "release"])
     what = parser.parse_args().what
     application, plugin = QgsApplication([], False), smallarea.classFactory(None)
     application.initQgis()
     plugin.initProcessing()
     provider = application.processingRegistry().providerById("smallarea")
-    if what == "reference":
+    if what in ("manual", "reference"):
         PAGE.write_text(reference(provider), encoding="utf-8")
+        write_manual(provider)
     elif what == "pins":
         record_pins()
     else:

@@ -14,7 +14,7 @@ Every algorithm's id starts with `smallarea:`. Choices are given by number, and 
 values are separated by `;`. A parameter in *italics* is under Advanced in the dialog. Each dialog
 explains its algorithm, and so does `scripts/run ID --help`. [Results](results.md) has the fields.
 
-`scripts/record reference` writes this page from the algorithms, and a test keeps the two equal.
+`scripts/record manual` writes this page from the algorithms, and a test keeps the two equal.
 """
 SHARED_BY = 5  # a row that so many algorithms have is given once
 

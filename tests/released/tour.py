@@ -47,7 +47,9 @@ class Tour:
         self.run("smooth_rate", INPUT=areas, OBSERVED="observed", POPULATION="population", METHOD=1)
         self.run("compare_models", **counts, METHOD=1)
         self.run("scan_clusters", **{**counts, "INPUT": fit["OUTPUT"]}, REPLICATES=99)
-        self.run("suppress", INPUT=fit["OUTPUT"])
+        safe = self.run("suppress", INPUT=fit["OUTPUT"])
+        for name, kind in (("atlas", "html"), ("print_map", "pdf")):
+            self.run(name, INPUT=safe["OUTPUT"], OUTPUT=self.folder / f"{name}.{kind}")
         self.run("summarize_fit", FIT=fit["OUTPUT_FIT"], INPUT=areas, OUTPUT_TOTALS=None)
         wide = self.folder / "wide.csv"
         wide.write_text("id,young,old\nA01,10,20\nZ99,30,40\n")

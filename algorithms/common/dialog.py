@@ -1,0 +1,155 @@
+"""Processing's own dialog, with buttons that fill in survey codes, and the last saved fit.
+
+The parameters stay plain text, so the modeler, batches and scripts are as they were.
+"""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsProcessingAlgorithm
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QApplication, QHBoxLayout, QPushButton, QWidget
+
+from ...core.errors import InputError, SmallAreaError
+from ...core.install.needs import require_packages
+from ...layers.profile import use_profile
+from .call import Call
+
+if TYPE_CHECKING:
+    from qgis.PyQt.QtWidgets import QDialog
+
+    from ...core.surveys.code_lists import Values
+
+_TRAITS = ("GROUP_FIELD", "FACTORS", "GROUPS", "DOMAINS", "SPLIT_FIELD", "AGE_FIELD")
+_CODES = ("CASE_VALUES", "NONCASE_VALUES")
+_SURVEY_MODELS = ("survey_prevalence", "group_prevalence", "joint_prevalence")
+_saved_fits: list[tuple[str, str]] = []  # each run's algorithm and file, the latest last
+
+
+def remember_fit(algorithm: str, path: str) -> None:
+    _saved_fits.append((algorithm, path))
+
+
+def dialog_for(algorithm: QgsProcessingAlgorithm, parent: QWidget | None) -> QDialog | None:
+    """None leaves it to Processing."""
+    names = {each.name() for each in algorithm.parameterDefinitions()}
+    if not names & {"FIT", "SURVEY"}:
+        return None
+    try:
+        from processing.gui.AlgorithmDialog import AlgorithmDialog
+        from qgis.utils import iface
+    except ImportError:
+        return None
+    dialog = AlgorithmDialog(algorithm.create(), False, parent or (iface and iface.mainWindow()))
+    wrappers = dialog.mainWidget().wrappers
+    if "FIT" in names:
+        takes_any = algorithm.name() == "summarize_fit"
+        fits = [
+            x for by, x in _saved_fits if (takes_any or by in _SURVEY_MODELS) and Path(x).exists()
+        ]
+        if fits:
+            wrappers["FIT"].setParameterValue(fits[-1], dialog.processingContext())
+    else:
+        dialog.survey_buttons = _SurveyButtons(dialog, wrappers)
+    return dialog
+
+
+class _SurveyButtons:
+    def __init__(self, dialog: Any, wrappers: dict[str, Any]) -> None:
+        self._dialog, self._wrappers = dialog, wrappers
+        self._outcome = "OUTCOMES" if "OUTCOMES" in wrappers else "OUTCOME"
+        self._answers = self._add(self._outcome, "answers", self._pick_answers)
+        traits = [name for name in wrappers if name in _TRAITS and not self._is_advanced(name)]
+        self._add(traits[-1], "categories", self._pick_categories).setText(
+            "Name or merge categories…"
+        )
+        for name in _CODES:
+            wrappers[name].widgetValueHasChanged.connect(self._show_codes)
+        self._show_codes()
+
+    def _is_advanced(self, name: str) -> bool:
+        definition = self._wrappers[name].parameterDefinition()
+        return bool(definition.flags() & definition.Flag.FlagAdvanced)
+
+    def _add(self, under: str, name: str, pick: Callable[[], None]) -> QPushButton:
+        widget, button, row = self._wrappers[under].wrappedWidget(), QPushButton(), QHBoxLayout()
+        button.setObjectName(name)
+        button.setAutoDefault(False)
+        button.clicked.connect(lambda: self._guarded(pick))
+        row.addWidget(button)
+        row.addStretch()
+        column = widget.parentWidget().layout()
+        column.insertLayout(column.indexOf(widget) + 1, row)
+        return button
+
+    def _text(self, name: str) -> str:
+        return str(self._wrappers[name].parameterValue() or "")
+
+    def _set(self, name: str, text: str) -> None:
+        self._wrappers[name].setParameterValue(text, self._dialog.processingContext())
+
+    def _show_codes(self, *_: object) -> None:
+        yes, no = (x if len(x) < 20 else f"{x[:18]}…" for x in map(self._text, _CODES))
+        self._answers.setText(f"Choose the answers… (yes: {yes}, no: {no})".replace("&", "&&"))
+
+    def _guarded(self, pick: Callable[[], None]) -> None:
+        try:
+            use_profile()
+            require_packages()
+            pick()
+        except (SmallAreaError, OSError) as error:
+            self._dialog.messageBar().pushWarning("", html.escape(str(error), quote=False))
+
+    def _call(self, *names: str) -> Call:
+        given = {x: self._wrappers[x].parameterValue() for x in ("SURVEY", *names)}
+        return Call(self._dialog.algorithm(), given, self._dialog.processingContext(), None)
+
+    def _read(self, fields: Sequence[str], rules: str = "") -> list[Values]:
+        """After the `rules`, as the model will see them."""
+        from ...core.surveys.code_lists import values_of
+        from ...core.tables.recode import parse_rules, recode
+
+        call = self._call()
+        QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
+        try:
+            named = (*(rule.field for rule in parse_rules(rules)), *fields)
+            table = call.table("SURVEY", list({x.casefold(): x for x in named}.values()))
+            table = recode(table, rules, call.feedback)
+            return [values_of(table, field) for field in fields]
+        finally:
+            QApplication.restoreOverrideCursor()
+
+    def _pick_answers(self) -> None:
+        from .code_pickers import AnswerPicker
+
+        fields = self._call(self._outcome).fields(self._outcome)
+        if not fields:
+            raise InputError("Choose the survey and its outcome first.")
+        questions = self._read(fields, self._text("RECODE"))
+        picker = AnswerPicker(self._dialog, questions, list(map(self._text, _CODES)))
+
+        def keep() -> None:
+            for name, text in zip(_CODES, picker.texts):
+                self._set(name, text)
+            self._show_codes()
+
+        picker.accepted.connect(keep)
+        picker.open()
+
+    def _pick_categories(self) -> None:
+        from .code_pickers import CategoryPicker
+
+        names = [name for name in (*_TRAITS, self._outcome) if name in self._wrappers]
+        call = self._call(*names)
+        fields = list(dict.fromkeys(field for name in names for field in call.fields(name)))
+        if not fields:
+            raise InputError("Choose the survey and the fields of its traits first.")
+        picker = CategoryPicker(
+            self._dialog, fields, lambda x: self._read([x])[0], self._text("RECODE")
+        )
+        picker.accepted.connect(lambda: self._set("RECODE", picker.rules))
+        picker.open()
