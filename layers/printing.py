@@ -49,21 +49,20 @@ class Printout:
         project.addMapLayer(layer)
         layout = build_layout(project, self.sheet, layer)
         exporter, suffix = QgsLayoutExporter(layout), path.suffix.lower()
-        if suffix == ".png":
-            settings, write = exporter.ImageExportSettings(), exporter.exportToImage
-            settings.dpi = _PNG_DPI
-        elif suffix == ".pdf":
-            settings, write = exporter.PdfExportSettings(), exporter.exportToPdf
-            settings.appendGeoreference = False
+        if suffix == ".png":  # QGIS's own export tries to georeference it, and prints an error
+            is_written = exporter.renderPageToImage(0, dpi=_PNG_DPI).save(str(path), "PNG")
         else:
-            settings, write = exporter.SvgExportSettings(), exporter.exportToSvg
-        settings.exportMetadata = False  # it would name the user's account as the author
-        if suffix != ".png":
+            is_pdf = suffix == ".pdf"
+            settings = exporter.PdfExportSettings() if is_pdf else exporter.SvgExportSettings()
+            settings.exportMetadata = False  # it would name the user's account as the author
             settings.forceVectorOutput = True
             settings.textRenderFormat = Qgis.TextRenderFormat.AlwaysText
-        outcome = write(str(path), settings)
-        del exporter, write, layout  # before their project
-        if outcome != QgsLayoutExporter.ExportResult.Success:
+            outcome = (exporter.exportToPdf if is_pdf else exporter.exportToSvg)(
+                str(path), settings
+            )
+            is_written = outcome == QgsLayoutExporter.ExportResult.Success
+        del exporter, layout  # before their project
+        if not is_written:
             raise SmallAreaError(
                 f"QGIS could not write '{path.name}'. Check that the disk has room."
             )

@@ -51,6 +51,7 @@ def map_settings(layer: QgsVectorLayer, over: list[QgsVectorLayer]) -> QgsMapSet
 def draw(layer: QgsVectorLayer, over: list[QgsVectorLayer], title: str, heading: str) -> QImage:
     settings = map_settings(layer, over)
     entries = [entry for each in (layer, *over) for entry in each.renderer().legendSymbolItems()]
+    entries = [entry for entry in entries if entry.symbol()]  # a heading has none
     height = max(settings.outputSize().height(), ROW * (len(entries) + 2)) + TITLE_HEIGHT
     image = QImage(MAP_WIDTH + LEGEND_WIDTH, height, QImage.Format.Format_RGB32)
     image.fill(QColor("white"))

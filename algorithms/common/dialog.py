@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsProcessingAlgorithm
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QApplication, QHBoxLayout, QPushButton, QWidget
 
@@ -52,10 +52,14 @@ def dialog_for(algorithm: QgsProcessingAlgorithm, parent: QWidget | None) -> QDi
             x for by, x in _saved_fits if (takes_any or by in _SURVEY_MODELS) and Path(x).exists()
         ]
         if fits:
-            wrappers["FIT"].setParameterValue(fits[-1], dialog.processingContext())
+            wrappers["FIT"].setParameterValue(fits[-1], _context(dialog))
     else:
         dialog.survey_buttons = _SurveyButtons(dialog, wrappers)
     return dialog
+
+
+def _context(dialog: Any) -> QgsProcessingContext:
+    return dialog.mainWidget().processing_context
 
 
 class _SurveyButtons:
@@ -90,7 +94,7 @@ class _SurveyButtons:
         return str(self._wrappers[name].parameterValue() or "")
 
     def _set(self, name: str, text: str) -> None:
-        self._wrappers[name].setParameterValue(text, self._dialog.processingContext())
+        self._wrappers[name].setParameterValue(text, _context(self._dialog))
 
     def _show_codes(self, *_: object) -> None:
         yes, no = (x if len(x) < 20 else f"{x[:18]}…" for x in map(self._text, _CODES))
@@ -106,7 +110,7 @@ class _SurveyButtons:
 
     def _call(self, *names: str) -> Call:
         given = {x: self._wrappers[x].parameterValue() for x in ("SURVEY", *names)}
-        return Call(self._dialog.algorithm(), given, self._dialog.processingContext(), None)
+        return Call(self._dialog.algorithm(), given, _context(self._dialog), None)
 
     def _read(self, fields: Sequence[str], rules: str = "") -> list[Values]:
         """After the `rules`, as the model will see them."""

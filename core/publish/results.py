@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -55,7 +55,16 @@ def read_results(
         columns = _columns(table, prefix)
         mapped = known.get(prefix.casefold()) or _inferred(prefix, columns, aliases, feedback)
         found[mapped] = columns
-    return [Shown(mapped, found[mapped]) for mapped in opening_first(list(found))]
+    return [Shown(_told_apart(x, list(found)), found[x]) for x in opening_first(list(found))]
+
+
+def _told_apart(mapped: Mapped, every: Sequence[Mapped]) -> Mapped:
+    """Two runs of one model have the same label, and so each gets its title or its prefix."""
+    alike = [each.display.title for each in every if each.label == mapped.label]
+    if len(alike) == 1:
+        return mapped
+    own = mapped.display.title if len(set(alike)) == len(alike) else ""
+    return replace(mapped, label=f"{mapped.label}: {own or mapped.prefix}")
 
 
 def _columns(table: pd.DataFrame, prefix: str) -> dict[str, np.ndarray]:

@@ -1,4 +1,4 @@
-"""Run by the QGIS desktop at its start: fills in each tutorial's tables by their labels, and runs."""
+"""Run by the QGIS desktop at its start: follows each tutorial's tables by their labels."""
 
 import re
 from pathlib import Path
@@ -64,7 +64,7 @@ def enter(dialog, label, entry):
         entry = layer.id()
     elif definition.type() == "enum":
         entry = definition.options().index(entry)
-    wrapper.setParameterValue(entry, dialog.processingContext())
+    wrapper.setParameterValue(entry, dialog.mainWidget().processing_context)
 
 
 def follow(page, text):

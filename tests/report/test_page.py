@@ -3,7 +3,6 @@ import html
 import io
 import os
 import re
-import shutil
 import subprocess
 from html.parser import HTMLParser
 
@@ -20,6 +19,7 @@ from smallarea.core.posterior.predictive import predictive_checks
 from smallarea.core.posterior.summary import summarize
 from smallarea.core.report.choropleth import Choropleth
 from smallarea.core.report.page import write_report
+from smallarea.tests.support.chromium import FLAGS, chromium
 from smallarea.tests.support.posteriors import gamma_posterior, squares, with_quantity
 
 MARKUP = '<b id="planted">Bold</b><script>document.title="ran"</script> "$\\oops{$" &amp;'
@@ -45,7 +45,7 @@ def report(tmp_path, posterior, **options):
 
 
 def test_a_browser_shows_markup_in_an_areas_name_as_text(tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    browser = chromium()
     if not browser:
         if os.environ.get("CI"):
             pytest.fail("CI needs chromium")
@@ -58,12 +58,7 @@ def test_a_browser_shows_markup_in_an_areas_name_as_text(tmp_path):
     posterior = gamma_posterior(ids=[f"{MARKUP} {n}" for n in range(12)], exhibits=exhibits)
     posterior.quantities[0].draws[:, :, 0] += 5
     report(tmp_path, with_quantity(posterior, label=MARKUP), shapes=squares(12))
-    flags = [
-        *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-        *("--disable-background-networking", "--disable-component-update", "--dump-dom"),
-        f"--user-data-dir={tmp_path / 'profile'}",
-        *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
-    ]
+    flags = [*FLAGS, "--dump-dom", f"--user-data-dir={tmp_path / 'profile'}"]
 
     shown = subprocess.run(
         [browser, *flags, (tmp_path / "report.html").as_uri()], capture_output=True, timeout=120

@@ -1,20 +1,11 @@
 """A real browser with its network off, for the atlas."""
 
-import os
 import shutil
 
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
-FLAGS = (
-    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update"),
-    *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
-)
-
-
-def chromium():
-    return shutil.which("chromium") or shutil.which("chromium-browser")
+from smallarea.tests.support.chromium import FLAGS, chromium
 
 
 def can_drive():
