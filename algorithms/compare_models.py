@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..core.choices import Smoother
 from ..core.errors import InputError
@@ -11,6 +11,13 @@ from .common import counts, neighborhood, results, sampling
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
+
+if TYPE_CHECKING:
+    from ..core.graph.graph import Graph
+    from ..core.models.area.settings import AreaModel
+    from ..core.models.decay import Decay
+    from ..core.tables.area_counts import AreaData
+    from ..layers.features import Areas
 
 
 class CompareModels(Algorithm):
@@ -33,6 +40,10 @@ says all this in words.
 
 <b>Does the prior matter?</b> Type an alternative prior, such as <i>gamma_precision(1,1)</i>. The
 first model is fitted again with it, and the report plots the two sets of estimates together.
+
+<b>How fast does influence fade with distance?</b> Under <i>Advanced</i>, type some <i>powers of
+distance</i>. The first model is tried with each, and the log says which the data favour, or that
+they cannot tell. Give the winner to <i>Neighbours</i>.
 """
 
     def declare(self, form: Form) -> None:
@@ -50,14 +61,24 @@ first model is fitted again with it, and the report plots the two sets of estima
         counts.declare_covariates(form)
         counts.declare_censoring(form)
         neighborhood.declare_neighbors(form)
+        form.text(
+            "POWERS",
+            "Powers of distance to try",
+            advanced=True,
+            help="Such as 0;1;2;3. Each weights the same links by 1 / distance to that power. "
+            "Links that reach beyond the next area, such as the 15 nearest, tell more.",
+        )
+        neighborhood.declare_centres(form)
         counts.declare_priors(form)
         sampling.declare_sampling(form)
         results.declare_reading(form)
         form.output_table("OUTPUT_TABLE", "Comparison of models")
+        form.output_table("OUTPUT_POWERS", "Evidence for each power of distance", by_default=False)
         form.output_file("OUTPUT_REPORT", "Report", results.REPORT_FILES, by_default=True)
         form.returns("CONVERGED", "Every fit converged", bool)
         results.declare_trust(form)
         form.returns("BEST_MODEL", "Number of the model with the lowest WAIC", int)
+        form.returns("BEST_POWER", "Likeliest power of distance")
 
     def execute(self, call: Call) -> dict[str, Any]:
         from ..core.models.area.model import smooth_risk
@@ -67,10 +88,12 @@ first model is fitted again with it, and the report plots the two sets of estima
         if not smoothers:
             raise InputError("Choose at least one model in MODELS.")
         areas, reading = call.areas(), results.read_reading(call, "ratio")
-        data = counts.read_area_data(call, areas)
+        data, graph = counts.read_area_data(call, areas), neighborhood.read_graph(call, areas)
+        models = [counts.read_area_model(call, smoother) for smoother in smoothers]
+        decay = _learn_decay(call, areas, graph, data, models[0])
         fit = partial(
             smooth_risk,
-            neighborhood.read_graph(call, areas),
+            graph,
             data.observed,
             expected=data.expected,
             population=data.population,
@@ -80,19 +103,41 @@ first model is fitted again with it, and the report plots the two sets of estima
         )
         comparison = compare(
             fit,
-            [counts.read_area_model(call, smoother) for smoother in smoothers],
+            models,
             call.text("PRIOR_SD_ALTERNATIVE").strip(),
             reading,
-            call.feedback.span(0.02, 0.95),
+            call.feedback.span(0.2 if decay else 0.02, 0.95),
         )
         call.outputs.table("OUTPUT_TABLE", comparison.table())
         if report := call.outputs.file("OUTPUT_REPORT"):
             from ..core.report.comparison_page import write_comparison
 
-            write_comparison(report, comparison, call.feedback.span(0.95, 0.99))
+            write_comparison(report, comparison, call.feedback.span(0.95, 0.99), decay)
         return {
             "CONVERGED": all(each.verdict.converged for each in comparison.candidates),
             "TRUSTED": comparison.trusted,
             "CAUTIONS": "\n".join([*call.feedback.cautions, *comparison.doubts()]),
             "BEST_MODEL": int(smoothers[comparison.models.index(comparison.best("waic"))]),
+            "BEST_POWER": decay and decay.best,
         }
+
+
+def _learn_decay(
+    call: Call, areas: Areas, graph: Graph, data: AreaData, model: AreaModel
+) -> Decay | None:
+    from ..core.graph.neighbors import by_power
+    from ..core.models.decay import learn_decay, read_powers
+
+    feedback = call.feedback.span(0.02, 0.2)
+    if not call.given("POWERS"):
+        if call.given("CENTRES") or call.outputs.wanted("OUTPUT_POWERS"):
+            raise InputError("CENTRES and OUTPUT_POWERS need the POWERS to try, such as 0;1;2;3.")
+        return None
+    powers, dwellings = read_powers(call.fields("POWERS")), neighborhood.read_dwellings(call, areas)
+    graphs = by_power(
+        graph, areas.geometries, powers, crs=areas.crs_wkt, dwellings=dwellings, feedback=feedback
+    )
+    decay = learn_decay(graphs, data, model, feedback)
+    call.feedback.info(decay.finding())
+    call.outputs.table("OUTPUT_POWERS", decay.table())
+    return decay

@@ -100,10 +100,14 @@ fit can be added up by <i>Summarize a saved fit</i>, and checked by <i>Validate<
         tables.declare_filter(form, "POPULATION", "POPULATION_FILTER", "rows of people")
         tables.declare_totals(form)
         survey.declare_weighting(form)
+        survey.declare_compare(form, "Also fit the GLMM, and compare it")
         neighborhood.declare_neighbors(form)
         sampling.declare_sampling(form)
         results.declare_results(form, "Prevalence", keep_fit=True)
         form.output_table("OUTPUT_TABLE", "Prevalence by area and group", optional=True)
+        form.output_table(
+            "OUTPUT_COMPARISON", "Groups beside the GLMM's", by_default=False, advanced=True
+        )
 
     def execute(self, call: Call) -> dict[str, Any]:
         from ..core.models.groups.model import group_prevalence
@@ -121,8 +125,13 @@ fit can be added up by <i>Summarize a saved fit</i>, and checked by <i>Validate<
             ),
             scaling=survey.read_scaling(call),
             sampling=sampling.read_sampling(call),
+            compare=call.flag("COMPARE"),
             feedback=fitting,
         )
+        if call.flag("COMPARE"):
+            call.outputs.table("OUTPUT_COMPARISON", posterior.exhibits[0].table)
+        elif call.outputs.wanted("OUTPUT_COMPARISON"):
+            call.feedback.warn("OUTPUT_COMPARISON is not written, since COMPARE is off.")
         if call.outputs.wanted("OUTPUT_TABLE"):
             prefix, level = results.read_prefix(call) or "pv", call.number("LEVEL")
             table = group_table(posterior, areas.id_field, prefix, level, fitting.span(1, 1))

@@ -112,12 +112,7 @@ def _declare_model(form: Form) -> None:
         advanced=True,
         help="Without them, as in the paper, every condition is forced on to one shared map.",
     )
-    form.flag(
-        "COMPARE",
-        "Also fit the simpler models, and compare them",
-        advanced=True,
-        help="Each takes about as long again, and adds a row to the table of fit.",
-    )
+    survey.declare_compare(form, "Also fit the simpler models, and compare them", optional=False)
     named = "Its name or its prefix, such as p1, as the log lists them."
     form.text(
         "REFERENCE", "Reference category", advanced=True, help=f"{named} Unset, the most common."

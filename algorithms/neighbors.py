@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..core.graph.rules import Neighbourhood, NeighbourRule, Weighting
+from .common import neighborhood
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form, Shape
@@ -34,7 +35,8 @@ inside one to inside the other and leave its fields empty. Then give the layer t
 <i>Links between neighbours</i>, with the same area id.
 
 <b>Gaps.</b> If borders that should meet are slightly apart, the log says by how much: set a
-tolerance above that. Distances are in metres whatever the CRS, and run between centroids.
+tolerance above that. Distances are in metres whatever the CRS, and run between centroids,
+or between the centres of the people in a layer of smaller areas that you give.
 
 <b>Weights.</b> Distance decay is 1 / distance. Gravity multiplies that by the two populations,
 which suits infectious diseases more than chronic ones. The unit of the weights changes no result.
@@ -55,6 +57,7 @@ which suits infectious diseases more than chronic ones. The unit of the weights 
         form.choice("WEIGHTING", "Weights", WEIGHTINGS, advanced=True)
         form.field("POPULATION", "Population, for gravity", optional=True, advanced=True)
         form.number("POWER", "Power of distance", 1.0, minimum=0, maximum=10, advanced=True)
+        neighborhood.declare_centres(form)
         form.output_layer("OUTPUT", "Links", Shape.LINES)
         form.output_layer("OUTPUT_AREAS", "Areas with their parts", by_default=False)
         form.output_file("OUTPUT_FILE", "Weights file for other programs", FILE_KINDS)
@@ -93,6 +96,7 @@ which suits infectious diseases more than chronic ones. The unit of the weights 
             crs=areas.crs_wkt,
             population=population,
             population_field=field,
+            dwellings=neighborhood.read_dwellings(call, areas),
             feedback=feedback,
         )
         describe_parts(graph, feedback)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import about
-from ..core.scan.settings import Direction, Scan
-from .common import counts
+from ..core.scan.settings import Direction, Scan, read_bands
+from .common import counts, neighborhood
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form, Shape
@@ -24,6 +25,7 @@ ALIASES = {
     "llr": "Log likelihood ratio",
     "ratio": "Observed / expected",
     "center_id": "Central area",
+    "band": "Lower limit of its band of observed / expected",
     "n_high": "Areas flagged high",
     "n_low": "Areas flagged low",
 }
@@ -66,6 +68,14 @@ Areas with a censored count or none are left out.
             advanced=True,
             help="Finds the sharp cores of wide, mild clusters. For low risk, 2 means at most 1/2.",
         )
+        form.text(
+            "RATIO_BANDS",
+            "Bands of observed / expected",
+            advanced=True,
+            help="Their lower limits, such as 1.15;1.5;2. Each band has circles of its own, which "
+            "never overlap each other, so a sharp core shows inside a wide, mild cluster.",
+        )
+        neighborhood.declare_centres(form)
         form.number(
             "MAX_P", "Largest p-value to report", Scan.max_p, minimum=0, maximum=1, advanced=True
         )
@@ -93,6 +103,7 @@ Areas with a censored count or none are left out.
             min_ratio=call.optional_number("MIN_RATIO"),
             max_p=call.number("MAX_P"),
             seed=call.integer("SEED"),
+            bands=read_bands(call.fields("RATIO_BANDS")),
         )
         areas = call.areas()
         data, flags = counts.read_area_data(call, areas), _read_flags(call, areas)
@@ -105,12 +116,13 @@ Areas with a censored count or none are left out.
                 scan,
                 crs=areas.crs_wkt,
                 exposure_field=data.exposure_field,
+                dwellings=neighborhood.read_dwellings(call, areas),
                 feedback=call.feedback,
             )
         table = found.table if flags is None else found.count_flags(flags)
         columns = columns_of(table, ALIASES)
         call.outputs.shapes(
-            "OUTPUT", found.circles, "Polygon", areas.crs, columns, styles=_styles()
+            "OUTPUT", found.circles, "Polygon", areas.crs, columns, styles=_styles(scan.bands)
         )
         ranks = [rank or None for rank in found.membership.tolist()]
         call.outputs.features("OUTPUT_AREAS", areas, [Column("cluster", ranks, "Cluster", int)])
@@ -129,13 +141,20 @@ def _read_flags(call: Call, areas: Areas) -> pd.Series | None:
     return areas.column(found[0])
 
 
-def _styles() -> list[Style]:
-    from ..core.report.classes import NO_VALUE
+def _styles(bands: tuple[float, ...]) -> list[Style]:
+    from ..core.report.classes import NO_VALUE, Classes
     from ..layers.styles import Shade, Style
 
     limit = SIGNIFICANT + 1e-9  # a class leaves out its upper end
-    shades = (
+    shades: tuple[Shade, ...] = (
         Shade(f"Unlikely to be chance (p up to {SIGNIFICANT})", "#000000", upper=limit),
         Shade("Could be chance", NO_VALUE, lower=limit),
     )
-    return [Style("Clusters", "p_value", shades, hollow=True)]
+    styles = [Style("Clusters", "p_value", shades, hollow=True)]
+    if bands:
+        words = [f"{low:g} to {high:g}" for low, high in zip(bands, bands[1:])]
+        colours = Classes.rising((1, *bands)).colours[-len(bands) :]
+        ends = bands, (*bands[1:], math.inf)
+        shades = tuple(map(Shade, [*words, f"{bands[-1]:g} or more"], colours, *ends))
+        styles.append(Style("Bands of observed / expected", "band", shades, hollow=True))
+    return styles

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..core.choices import Likelihood
+from ..core.errors import InputError
 from .common import counts, neighborhood, results, sampling
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
+
+if TYPE_CHECKING:
+    from ..core.models.estimated_population import EstimatedPopulation
+    from ..layers.features import Areas
 
 
 class SmoothRate(Algorithm):
@@ -26,13 +31,33 @@ rates are crude: to allow for age, use <i>Smooth age-adjusted rate</i>.
 each person counts at most once and cases are common, such as low weight among births. The
 threshold for high and low is the overall rate, unless you give one in the same unit as the rates.
 
+<b>Among people with a condition,</b> such as admissions among those with diabetes: give the saved
+fit of its prevalence under <i>Advanced</i>. The intervals then allow for their unsure number.
+
 {results.FIELDS_HELP.format(p="rt")}
 {counts.COUNTS_HELP}"""
 
     def declare(self, form: Form) -> None:
         form.areas()
         counts.declare_observed(form)
-        form.field("POPULATION", "Population", help="People, or person-years, at risk.")
+        form.field(
+            "POPULATION", "Population", optional=True, help="People, or person-years, at risk."
+        )
+        form.file(
+            "POPULATION_FIT",
+            "Saved fit of who is at risk",
+            results.FIT_FILES,
+            optional=True,
+            advanced=True,
+            help="A fit of prevalence, whose cases are the population at risk. A population field, "
+            "if you give one too, is then everyone, in place of the fit's own people.",
+        )
+        form.text(
+            "POPULATION_RESULT",
+            "Result of that fit",
+            advanced=True,
+            help="Its prefix, such as c1, where the fit has several.",
+        )
         form.choice(
             "LIKELIHOOD",
             "Kind of count",
@@ -50,20 +75,39 @@ threshold for high and low is the overall rate, unless you give one in the same 
 
     def execute(self, call: Call) -> dict[str, Any]:
         from ..core.models.area.model import smooth_rate
+        from ..core.models.estimated_population import rate_among
 
-        areas = call.areas()
-        data, model = counts.read_area_data(call, areas), counts.read_area_model(call)
-        posterior = smooth_rate(
-            counts.read_graph_for(call, areas, model),
-            data.observed,
-            data.exposure,
-            likelihood=Likelihood(call.choice("LIKELIHOOD")),
-            per=call.number("PER"),
-            exposure_field=data.exposure_field,
-            covariates=data.covariates,
-            model=model,
-            method=sampling.read_method(call),
-            sampling=sampling.read_sampling(call),
-            feedback=results.start_fit(call, "rate"),
-        )
-        return results.write_posterior(call, areas, posterior)
+        areas, model = call.areas(), counts.read_area_model(call)
+        at_risk = _people_with_condition(call, areas) if call.given("POPULATION_FIT") else None
+        if at_risk is None and not call.given("POPULATION"):
+            raise InputError("POPULATION is needed.")
+        data = counts.read_area_data(call, areas, None if at_risk is None else at_risk.mean)
+        graph = counts.read_graph_for(call, areas, model)
+        settings: dict[str, Any] = {
+            "likelihood": Likelihood(call.choice("LIKELIHOOD")),
+            "per": call.number("PER"),
+            "covariates": data.covariates,
+            "model": model,
+            "method": sampling.read_method(call),
+            "sampling": sampling.read_sampling(call),
+            "feedback": results.start_fit(call, "rate"),
+        }
+        if at_risk is None:
+            field = data.exposure_field
+            fit = smooth_rate(graph, data.observed, data.exposure, exposure_field=field, **settings)
+        else:
+            fit = rate_among(graph, data.observed, at_risk, **settings)
+        return results.write_posterior(call, areas, fit)
+
+
+def _people_with_condition(call: Call, areas: Areas) -> EstimatedPopulation:
+    from ..core.models.estimated_population import people_with_condition
+    from ..core.posterior.saved import load_fit
+    from ..core.tables.area_counts import read_exposure
+
+    field, feedback, everyone = call.text("POPULATION"), call.feedback, None
+    if field:
+        everyone = read_exposure(areas.table([field]), field, False, areas.ids, feedback)
+    fit = load_fit(call.path("POPULATION_FIT") or "", feedback.span(0, 0.02))
+    result = call.text("POPULATION_RESULT").strip()
+    return people_with_condition(fit, areas.ids, areas.id_field, everyone, result, feedback)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError
 from ..core.posterior.display import read_breaks
-from .common import display, periods, results
+from .common import display, known_totals, periods, results
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
@@ -36,6 +36,9 @@ neighbours' estimates moving together; adding up the areas' own intervals would 
 The <i>table of totals</i> has the same rows, and a last one for all areas together. For a fit by
 age or by demographic group, <i>Divide the totals by</i> gives it a row for each group too.
 
+<b>Benchmarking.</b> Under <i>Advanced</i>, give a table of <i>known totals</i> for the districts or
+the whole map. The areas are moved until they add up to them, and the output is then of the areas.
+
 <b>Over time.</b> The <i>estimates by period</i> are of the areas, or else of the districts.
 """
 
@@ -61,8 +64,12 @@ age or by demographic group, <i>Divide the totals by</i> gives it a row for each
             advanced=True,
             help="Needed for totals only where the fit has no population or expected counts.",
         )
+        known_totals.declare_benchmark(form)
         results.declare_layer(form, "Estimates")
         form.output_table("OUTPUT_TOTALS", "Table of totals", by_default=False)
+        form.output_table(
+            "OUTPUT_BENCHMARK", "How far benchmarking moved each total", by_default=False
+        )
         form.output_table("OUTPUT_PARAMETERS", "Model parameters", by_default=False)
         form.output_file("OUTPUT_REPORT", "Report", results.REPORT_FILES)
         periods.declare_outputs(form, by_default=False)
@@ -80,7 +87,7 @@ age or by demographic group, <i>Divide the totals by</i> gives it a row for each
         from ..core.posterior.summary import Reading, fields_of, flag_counts, summarize
         from .common.totals import write_totals
 
-        if call.given("GROUP_FIELD") and call.flag("WRITE_BACK"):
+        if call.given("GROUP_FIELD") and call.flag("WRITE_BACK") and not call.given("BENCHMARK"):
             raise InputError("Totals by GROUP_FIELD cannot be written back into the areas.")
         feedback, outputs = call.feedback, call.outputs
         fit = load_fit(call.text("FIT"), feedback.span(0, 0.2))
@@ -93,7 +100,8 @@ age or by demographic group, <i>Divide the totals by</i> gives it a row for each
         areas, prefix = call.areas(), results.read_prefix(call)
         positions = locate_features(fit.graph.ids, areas.ids, areas.id_field, feedback)
         features = inverse(positions, fit.graph.size)
-        summary = summarize(fit, reading, feedback.span(0.2, 0.6))
+        moved = known_totals.benchmarked(call, areas, features, fit)
+        summary = summarize(moved, reading, feedback.span(0.3, 0.6), fitted=fit)
         outcome = fit.settings.get("display", {}).get("outcome", "")
         summary = summary.shown_as(display.read_display(call, areas, outcome), areas.ids)
         results.announce(call, summary)

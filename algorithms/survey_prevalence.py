@@ -23,6 +23,7 @@ _TABLES = {
     "OUTPUT_RESIDUALS": ("residuals", "Residual risks by region and group"),
     "OUTPUT_ELEVATED": ("elevated", "Regions by their number of elevated groups"),
     "OUTPUT_CRITERIA": ("fit", "Fit of each split"),
+    "OUTPUT_COMPARISON": ("comparison", "Coefficients of each model"),
 }
 
 
@@ -72,6 +73,15 @@ logit link, under <i>Advanced</i>, where more than about half of some kind of pe
             help="Automatic is adaptive up to 120 regions, and plain Leroux beyond.",
         )
         survey.declare_weighting(form)
+        form.table(
+            "PRIOR_EFFECTS",
+            "Earlier estimates of the coefficients",
+            optional=True,
+            advanced=True,
+            help="Columns term, ratio, lo and hi, with 95% intervals; or the coefficients that "
+            "another run wrote. They become priors, so they must come from other respondents.",
+        )
+        survey.declare_compare(form, "Also fit the other models, and compare them")
         survey.declare_standard(form, advanced=True)
         form.field(
             "DIVISION_FIELD",
@@ -108,6 +118,7 @@ logit link, under <i>Advanced</i>, where more than about half of some kind of pe
                 tuple(label or "(none)" for label in labels),
             ),
             sampling=sampling.read_sampling(call),
+            compare=call.flag("COMPARE"),
             feedback=results.start_fit(call, "ratio"),
         )
         tables = {exhibit.key: exhibit.table for exhibit in posterior.exhibits}
@@ -145,6 +156,9 @@ def _declare_subareas(form: Form) -> None:
 
 
 def _read_model(call: Call) -> RegionalModel:
+    from ..core.models.prior_effects import read_prior_effects
+
+    earlier = call.table("PRIOR_EFFECTS") if call.given("PRIOR_EFFECTS") else None
     return RegionalModel(
         geography=Variant(call.choice("MODEL")),
         link=Link(call.choice("LINK")),
@@ -155,6 +169,7 @@ def _read_model(call: Call) -> RegionalModel:
         group=call.text("GROUP_FIELD"),
         factors=tuple(call.fields("FACTORS")),
         split=call.text("SPLIT_FIELD"),
+        prior_effects=() if earlier is None else read_prior_effects(earlier, call.feedback),
     )
 
 

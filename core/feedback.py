@@ -60,11 +60,8 @@ class Span(Feedback):
         return self._parent.is_cancelled()
 
 
-class Quiet(Span):
-    """For a first look at what is then read with the log on. It still answers Cancel."""
-
-    def __init__(self, parent: Feedback) -> None:
-        super().__init__(parent, 0, 0)
+class Unlogged(Span):
+    """For work whose notes would repeat what the log has. It still moves the bar."""
 
     def info(self, text: str) -> None:
         pass
@@ -74,6 +71,13 @@ class Quiet(Span):
 
     def caution(self, text: str) -> None:
         pass
+
+
+class Quiet(Unlogged):
+    """For a first look at what is then read with the log on. It still answers Cancel."""
+
+    def __init__(self, parent: Feedback) -> None:
+        super().__init__(parent, 0, 0)
 
     def progress(self, fraction: float) -> None:
         pass

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +16,11 @@ from qgis.core import (
     QgsMemoryProviderUtils,
     QgsProcessingContext,
     QgsProcessingLayerPostProcessorInterface,
+    QgsProject,
     QgsVectorLayer,
     QgsWkbTypes,
 )
+from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtXml import QDomDocument
 
 from ..core.report.mapped import Mapped
@@ -149,6 +153,13 @@ def unused_name(name: str, taken: set[str]) -> str:
     return next(x for x in (name, *numbered) if x not in taken)
 
 
+def _unfold_legend(project: QgsProject, layer_id: str) -> None:
+    """Its first line says which result is shown. Processing adds the entry last, and folded."""
+    with suppress(RuntimeError):  # a script's own project may be gone
+        if (entry := project.layerTreeRoot().findLayer(layer_id)) is not None:
+            entry.setExpanded(True)
+
+
 class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
     def __init__(self, look: Look, mark: str) -> None:
         super().__init__()
@@ -160,6 +171,7 @@ class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
         if project is not None and self._look.results:
             taken = {x.name() for key, x in project.mapLayers().items() if key != layer.id()}
             name = unused_name(name, taken)
+            QTimer.singleShot(0, partial(_unfold_legend, project, layer.id()))
         layer.setName(name)
         if isinstance(layer, QgsVectorLayer):
             self._look.apply(layer)

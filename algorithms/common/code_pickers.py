@@ -81,6 +81,7 @@ class AnswerPicker(_Picker):
                     )
         empty = [f"{each.empty:,} in '{each.field}'" for each in questions if each.empty]
         self.note.setText(f"Empty answers: {', '.join(empty)}." * bool(empty))
+        self.table.horizontalHeader().setStretchLastSection(False)
         self.table.resizeColumnsToContents()
         self.table.itemChanged.connect(self._untick_other)
 

@@ -12,6 +12,8 @@ from .form import Form
 from .neighborhood import read_graph, read_parts
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from ...core.graph.graph import Graph
     from ...core.models.area.settings import AreaModel
     from ...core.tables.area_counts import AreaData
@@ -128,7 +130,8 @@ def read_empty_means(call: Call) -> EmptyCases:
     return EmptyCases[EmptyMeans(call.choice("EMPTY_MEANS")).name]
 
 
-def read_area_data(call: Call, areas: Areas) -> AreaData:
+def read_area_data(call: Call, areas: Areas, estimated: np.ndarray | None = None) -> AreaData:
+    """An `estimated` population takes the place of any field."""
     from ...core.tables.area_counts import exposure_field, read_area_counts
 
     has_expected, names = (
@@ -136,10 +139,15 @@ def read_area_data(call: Call, areas: Areas) -> AreaData:
         call.fields("COVARIATES") if call.given("COVARIATES") else [],
     )
     expected = call.text("EXPECTED") if has_expected else ""
+    base = (
+        exposure_field(expected, call.text("POPULATION"), call.feedback)
+        if estimated is None
+        else ""
+    )
     fields = CaseFields(
         area=areas.id_field,
         cases=call.text("OBSERVED"),
-        population=exposure_field(expected, call.text("POPULATION"), call.feedback),
+        population=base,
         empty=read_empty_means(call),
         censor_min=call.integer("CENSOR_MIN"),
         censor_max=call.integer("CENSOR_MAX"),
@@ -147,7 +155,9 @@ def read_area_data(call: Call, areas: Areas) -> AreaData:
     table = areas.table([fields.cases, fields.population, *names])
     call.source("INPUT").refuse_key([fields.cases, fields.population])
     with about(f"Layer '{areas.name}'"):
-        return read_area_counts(table, areas.ids, fields, has_expected, names, call.feedback)
+        return read_area_counts(
+            table, areas.ids, fields, has_expected, names, call.feedback, estimated
+        )
 
 
 def read_area_model(call: Call, smoother: Smoother | None = None) -> AreaModel:

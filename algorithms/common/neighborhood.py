@@ -12,6 +12,7 @@ from .form import Form, Shape
 
 if TYPE_CHECKING:
     from ...core.graph.graph import Graph
+    from ...core.graph.population_centres import Dwellings
     from ...layers.features import Areas
 
 
@@ -43,6 +44,40 @@ def declare_neighbors(form: Form, *, parts: bool = True) -> None:
             help="Islands and separate blocks have no neighbours in the rest of the map. Giving "
             "each its own level assumes least about them.",
         )
+
+
+def declare_centres(form: Form) -> None:
+    form.layer(
+        "CENTRES",
+        "Smaller areas or points with people",
+        Shape.ANY_GEOMETRY,
+        optional=True,
+        advanced=True,
+        help="Such as census blocks. Distances then run between the centres of the areas' people.",
+    )
+    form.field(
+        "CENTRES_WEIGHT",
+        "People in each smaller area or point",
+        "CENTRES",
+        optional=True,
+        advanced=True,
+        help="Unset, each counts as one.",
+    )
+
+
+def read_dwellings(call: Call, areas: Areas) -> Dwellings | None:
+    import numpy as np
+
+    from ...core.graph.population_centres import Dwellings
+    from ...core.tables.plausible import to_people
+
+    if not call.given("CENTRES"):
+        return None
+    small, field = call.features("CENTRES", areas.crs), call.text("CENTRES_WEIGHT")
+    people = np.ones(len(small))
+    if field:
+        people = to_people(small.column(field), field, None, feedback=call.feedback)
+    return Dwellings(small.geometries, people)
 
 
 def read_parts(call: Call) -> Parts:

@@ -124,6 +124,16 @@ def declare_weighting(form: Form) -> None:
     form.choice("PRIORS", "Priors", ["Weakly informative", "As published"], advanced=True)
 
 
+def declare_compare(form: Form, label: str, *, optional: bool = True) -> None:
+    form.flag(
+        "COMPARE",
+        label,
+        optional=optional,
+        advanced=True,
+        help="Each takes about as long again. The report and a table set them side by side.",
+    )
+
+
 def declare_standard(form: Form, *, advanced: bool = False) -> None:
     names = list(STANDARD_NAMES.values())
     form.choice("STANDARD", "Standard population for age adjustment", names, advanced=advanced)

@@ -33,9 +33,9 @@ def write_totals(
         raise InputError("BY divides the table of totals: give OUTPUT_TOTALS a destination.")
     if not (field or outputs.wanted("OUTPUT_TOTALS")):
         return None
-    districts = _districts(call, areas, features, field)
+    districts = read_districts(call, areas, features, field)
     given = (summary.posterior, districts.codes, districts.levels, summary.reading)
-    population = _population(call, areas, features)
+    population = read_population(call, areas, features)
     totals = add_up(*given, population=population, feedback=call.feedback.span(0.6, 0.7))
     divided = add_up(*given, by=by, feedback=call.feedback.span(0.7, 0.8)) if by else totals
     whole, parts = (
@@ -44,7 +44,7 @@ def write_totals(
     )
     several = summary.timeline is not None  # its trends have no totals, but its names hold
     outputs.table("OUTPUT_TOTALS", _columns(divided.rows(field or "area"), parts, prefix, several))
-    if not field:
+    if not field or call.given("BENCHMARK"):  # benchmarked districts only repeat what was known
         return None
 
     count = len(districts.levels)
@@ -78,7 +78,7 @@ def write_totals(
     return shown
 
 
-def _districts(call: Call, areas: Areas, features: np.ndarray, field: str) -> Categories:
+def read_districts(call: Call, areas: Areas, features: np.ndarray, field: str) -> Categories:
     if not field:
         return Categories((), np.full(len(features), -1))
     values = spread(areas.column(field).to_numpy(dtype=object), features)
@@ -94,7 +94,7 @@ def _districts(call: Call, areas: Areas, features: np.ndarray, field: str) -> Ca
     return districts
 
 
-def _population(call: Call, areas: Areas, features: np.ndarray) -> np.ndarray | None:
+def read_population(call: Call, areas: Areas, features: np.ndarray) -> np.ndarray | None:
     field = call.text("POPULATION")
     if not field:
         return None

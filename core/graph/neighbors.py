@@ -17,9 +17,10 @@ from .distance import distance_band, k_nearest
 from .graph import Graph
 from .links import without_zero_weights
 from .parts import describe_parts, link_parts
+from .population_centres import Dwellings, centres_of
 from .ruler import plane_note, ruler_for
 from .rules import Neighbourhood, NeighbourRule, Weighting
-from .shapes import as_shapes, centres, warn_of_missing
+from .shapes import as_shapes, warn_of_missing
 from .weighting import attraction, distance_decay
 
 
@@ -31,6 +32,7 @@ def find_neighbors(
     crs: str | None = None,
     population: np.ndarray | None = None,
     population_field: str = "population",
+    dwellings: Dwellings | None = None,
     feedback: Feedback = LOGGED,
 ) -> Graph:
     ids = as_ids(ids)
@@ -51,7 +53,9 @@ def find_neighbors(
         warn_of_missing(ids, shapes, "are kept as islands", feedback)
     if by_distance or not by_contact:
         ruler = ruler_for(crs)
-        places = centres(shapes, ruler)
+        places = centres_of(ids, shapes, ruler, dwellings, feedback)
+    elif dwellings is not None:
+        feedback.warn("CENTRES is not used, since neither RULE nor WEIGHTING needs a distance.")
     if not by_contact:
         note = plane_note(ruler)
         if note:
@@ -70,6 +74,26 @@ def find_neighbors(
             weights = weights * attraction(graph, population, population_field)
         graph = without_zero_weights(Graph(graph.ids, graph.edges, weights), feedback)
     return link_parts(graph, shapes, crs=crs, feedback=feedback) if settings.link_parts else graph
+
+
+def by_power(
+    graph: Graph,
+    geometries: np.ndarray,
+    powers: Sequence[float],
+    *,
+    crs: str | None = None,
+    dwellings: Dwellings | None = None,
+    feedback: Feedback = LOGGED,
+) -> dict[float, Graph]:
+    """The same links for each power, with weights of 1 / distance^power in place of their own."""
+    shapes, ruler = as_shapes(graph.ids, geometries), ruler_for(crs)
+    places = centres_of(graph.ids, shapes, ruler, dwellings, feedback)
+    if np.isnan(places[graph.edges]).any() or not len(graph.edges):
+        raise InputError("POWERS needs links, and a geometry for every area that has one.")
+    if np.ptp(graph.weights) > 0:
+        feedback.warn("In learning the power, the links' own weights are not used.")
+    inverse = distance_decay(graph, places, ruler, 1, feedback)
+    return {x: Graph(graph.ids, graph.edges, (inverse / inverse.mean()) ** x) for x in powers}
 
 
 def graph_for_model(

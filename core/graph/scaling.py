@@ -4,8 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..sparse.factor import Pattern
+from ..sparse.factor import Factor, Pattern
 from .graph import Graph
+
+
+def tied_factor(graph: Graph, pattern: Pattern) -> Factor:
+    """Tying one area of each part to zero makes Q invertible, and changes no contrast."""
+    ties = np.zeros(graph.size)
+    ties[np.unique(graph.parts, return_index=True)[1]] = 1.0
+    return pattern.factor(1.0, ties)
 
 
 def marginal_variances(graph: Graph, pattern: Pattern | None = None) -> np.ndarray:
@@ -15,10 +22,7 @@ def marginal_variances(graph: Graph, pattern: Pattern | None = None) -> np.ndarr
     """
     pattern = pattern or Pattern(graph.laplacian())
     parts, sizes = graph.parts, graph.part_sizes
-    # Tying one area of each part to zero makes Q invertible, and changes no contrast.
-    ties = np.zeros(graph.size)
-    ties[np.unique(parts, return_index=True)[1]] = 1.0
-    factor = pattern.factor(1.0, ties)
+    factor = tied_factor(graph, pattern)
     with_mean = factor.solve(1.0 / sizes[parts])
     of_mean = np.bincount(parts, with_mean) / sizes
     variances = factor.inverse_diagonal() - 2 * with_mean + of_mean[parts]

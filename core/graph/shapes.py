@@ -90,11 +90,11 @@ def centres(shapes: np.ndarray, ruler: Ruler) -> np.ndarray:
     rings, polygons = shapely.get_rings(pieces, return_index=True)
     middles, sizes = _ring_centroids(rings, ruler)
     sizes[np.diff(polygons, prepend=-1) == 0] *= -1  # rings after a polygon's first are holes
-    found = _means(middles, sizes, owners[polygons], len(shapes))
+    found = means_by_group(middles, sizes, owners[polygons], len(shapes))
 
     flat = np.isnan(found[owners, 0])  # points, lines and collapsed polygons
     xy, piece = shapely.get_coordinates(pieces[flat], return_index=True)
-    averages = _means(ruler.places(xy), np.ones(len(xy)), owners[flat][piece], len(shapes))
+    averages = means_by_group(ruler.places(xy), np.ones(len(xy)), owners[flat][piece], len(shapes))
     return ruler.on_surface(np.where(np.isnan(found), averages, found))
 
 
@@ -108,7 +108,7 @@ def _ring_centroids(rings: np.ndarray, ruler: Ruler) -> tuple[np.ndarray, np.nda
     normals, ring = np.cross(offsets[:-1], offsets[1:]), ring[:-1]
     totals = _sums(normals, ring, len(rings))
     signed = np.einsum("ij,ij->i", normals, totals[ring])
-    shifts = _means((offsets[:-1] + offsets[1:]) / 3, signed, ring, len(rings))
+    shifts = means_by_group((offsets[:-1] + offsets[1:]) / 3, signed, ring, len(rings))
     return origins + np.nan_to_num(shifts), np.linalg.norm(totals, axis=1) / 2
 
 
@@ -116,7 +116,9 @@ def _sums(rows: np.ndarray, groups: np.ndarray, size: int) -> np.ndarray:
     return np.column_stack([np.bincount(groups, column, size) for column in rows.T])
 
 
-def _means(rows: np.ndarray, weights: np.ndarray, groups: np.ndarray, size: int) -> np.ndarray:
+def means_by_group(
+    rows: np.ndarray, weights: np.ndarray, groups: np.ndarray, size: int
+) -> np.ndarray:
     totals = np.bincount(groups, weights, size)
     return (
         _sums(rows * weights[:, None], groups, size) / np.where(totals > 0, totals, np.nan)[:, None]

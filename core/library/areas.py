@@ -33,7 +33,7 @@ class Areas:
         )
         if options.reading.threshold is not None:
             check_threshold(options.reading.threshold, kind)
-        if frame.empty:
+        if not len(frame):
             raise InputError("The frame has no areas.")
         self.id_field = options.id_field or str(frame.index.name or "index")
         values = column(self.table, self.id_field) if options.id_field else frame.index

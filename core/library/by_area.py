@@ -5,6 +5,7 @@ Arguments are the toolbox's parameters in lower case. `**options` are those of `
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,11 @@ from ..errors import InputError
 from ..models import adjusted_rate, estimates
 from ..models.area import model as area
 from ..models.area.settings import AreaModel
+from ..models.estimated_population import people_with_condition, rate_among
 from ..models.groups.report import age_table, area_reliability
 from ..models.groups.settings import age_model
 from ..tables.age_counts import read_age_counts
-from ..tables.area_counts import exposure_field, read_area_counts
+from ..tables.area_counts import exposure_field, read_area_counts, read_exposure
 from ..tables.case_fields import CaseFields, EmptyCases, OmittedMeans
 from ..tables.design import read_covariates
 from ..tables.estimates import read_estimates
@@ -26,7 +28,7 @@ from ..tables.standard import own_standard
 from ..tables.tally import CaseTables
 from .areas import Areas
 from .arguments import Choice, Options, Several, as_table, joined, passing, several, withheld
-from .result import Result
+from .result import Result, posterior_of
 
 
 def smooth_risk(
@@ -71,8 +73,10 @@ def smooth_risk(
 def smooth_rate(
     frame: pd.DataFrame,
     observed: str,
-    population: str,
+    population: str = "",
     *,
+    population_fit: Result | str | Path | None = None,
+    population_result: str = "",
     likelihood: Choice = "poisson",
     per: float = 100_000,
     covariates: Several = (),
@@ -90,21 +94,27 @@ def smooth_rate(
     areas = Areas(frame, "rate", Options(**options))
     settings = AreaModel(model, areas.options.parts, prior_sd, prior_sd_unstructured, prior_mix)
     fields = CaseFields("", observed, population, **withheld(empty_means, censor_min, censor_max))
+    at_risk, feedback = None, areas.feedback
+    if population_fit is not None:
+        everyone = (
+            read_exposure(areas.table, population, False, areas.ids, feedback)
+            if population
+            else None
+        )
+        given = areas.ids, areas.id_field, everyone, population_result, feedback
+        at_risk = people_with_condition(posterior_of(population_fit), *given)
+    elif not population:
+        raise InputError("Give population, or population_fit.")
+    estimated = None if at_risk is None else at_risk.mean
     data = read_area_counts(
-        areas.table, areas.ids, fields, False, several(covariates), areas.feedback
+        areas.table, areas.ids, fields, False, several(covariates), feedback, estimated
     )
-    fit = area.smooth_rate(
-        areas.graph(needed=settings.smoother != Smoother.EXCHANGEABLE),
-        data.observed,
-        data.exposure,
-        likelihood=likelihood,
-        per=per,
-        exposure_field=population,
-        covariates=data.covariates,
-        model=settings,
-        method=method,
-        **areas.fitting,
-    )
+    graph = areas.graph(needed=settings.smoother != Smoother.EXCHANGEABLE)
+    named = {"likelihood": likelihood, "per": per, "model": settings, "method": method}
+    named.update(covariates=data.covariates, **areas.fitting)
+    if at_risk is not None:
+        return Result(areas, rate_among(graph, data.observed, at_risk, **named))
+    fit = area.smooth_rate(graph, data.observed, data.exposure, exposure_field=population, **named)
     return Result(areas, fit)
 
 

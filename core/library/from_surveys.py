@@ -20,10 +20,10 @@ from ..models.groups.settings import GroupModel
 from ..models.joint import model as joint
 from ..models.joint.settings import JointModel
 from ..models.predictors import predictor
+from ..models.prior_effects import read_prior_effects
 from ..models.regional import model as regional
 from ..models.regional.report import Reporting
 from ..models.regional.settings import RegionalModel
-from ..posterior.saved import load_fit
 from ..surveys import poststratify as carrying
 from ..surveys.census import read_census
 from ..surveys.crosswalk import shares_from_crosswalk, shares_from_field
@@ -36,7 +36,7 @@ from ..tables.cells import to_labels
 from ..tables.columns import column
 from .areas import Areas, geometry_of
 from .arguments import Choice, Options, Several, as_table, joined, passing, several
-from .result import Result
+from .result import Result, posterior_of
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,8 @@ def survey_prevalence(
     area_factors: Several = (),
     standard: Choice = "US 2000",
     division_field: str = "",
+    prior_effects: pd.DataFrame | None = None,
+    compare: bool = False,
     **options: Any,
 ) -> Result:
     """Residual risks by region, as rr_* or r1_*, r2_* and so on. `poststratify` takes it on."""
@@ -99,6 +101,9 @@ def survey_prevalence(
         factors,
         split_field,
     )
+    if prior_effects is not None:
+        earlier = read_prior_effects(as_table(prior_effects, "prior_effects"), areas.feedback)
+        settings = replace(settings, prior_effects=earlier)
     terms = AreaTerms(areas.table, several(covariates), several(area_factors))
     if subareas is not None:
         shapes = geometry_of(subareas)[0]
@@ -130,6 +135,7 @@ def survey_prevalence(
         model=settings,
         area_terms=terms,
         reporting=reporting,
+        compare=compare,
         **areas.fitting,
     )
     return Result(areas, fit)
@@ -153,6 +159,7 @@ def group_prevalence(
     population_filter: Any = None,
     find_totals: bool = True,
     model: Choice = "multivariate car",
+    compare: bool = False,
     **options: Any,
 ) -> Result:
     """Prevalence by area, as pv_*. `tables["cells"]` is by area and group."""
@@ -184,7 +191,12 @@ def group_prevalence(
             feedback=feedback,
         )
     fit = by_group.group_prevalence(
-        respondents, people, model=settings, scaling=given.weight_scaling, **areas.fitting
+        respondents,
+        people,
+        model=settings,
+        scaling=given.weight_scaling,
+        compare=compare,
+        **areas.fitting,
     )
     result = Result(areas, fit)
     result.tables["cells"] = group_table(fit, areas.id_field, areas.prefix or "pv", given.level)
@@ -274,7 +286,7 @@ def poststratify(
         raise TypeError(f"poststratify() got an unexpected keyword argument '{min(unused)}'")
     areas = Areas(frame, "prevalence", Options(**options))
     model, feedback = (
-        predictor(fit.posterior if isinstance(fit, Result) else load_fit(fit)),
+        predictor(posterior_of(fit)),
         areas.feedback,
     )
     named = population_id, population_count

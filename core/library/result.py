@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..errors import name_some
 from ..posterior.posterior import Findings, Posterior
-from ..posterior.saved import save_fit
+from ..posterior.saved import load_fit, save_fit
 from ..posterior.summary import summarize
 from ..posterior.verdict import Verdict
 from .areas import Areas
@@ -70,3 +70,7 @@ class Result:
     def __repr__(self) -> str:
         model, areas = self.posterior.model, self.posterior.graph.size
         return f"<Result of {model} for {areas:,} areas: {self.verdict.trust}>"
+
+
+def posterior_of(fit: Result | str | Path) -> Posterior:
+    return fit.posterior if isinstance(fit, Result) else load_fit(fit)

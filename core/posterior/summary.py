@@ -153,13 +153,18 @@ class Summary:
 
 
 def summarize(
-    posterior: Posterior, reading: Reading | None = None, feedback: Feedback = LOGGED
+    posterior: Posterior,
+    reading: Reading | None = None,
+    feedback: Feedback = LOGGED,
+    *,
+    fitted: Posterior | None = None,
 ) -> Summary:
+    """Where the draws were moved after the fit, the `fitted` ones are checked against the data."""
     reading = reading or Reading()
     diagnose = not posterior.is_approximate
     quantities = summarize_quantities(posterior.quantities, reading, diagnose, feedback)
     parameters = _parameter_table(posterior.parameters, reading.level, diagnose, feedback)
-    checks, timeline = predictive_checks(posterior), Timeline.of(posterior)
+    checks, timeline = predictive_checks(fitted or posterior), Timeline.of(posterior)
     periods = trend = quantities[:0]
     if timeline:
         count = len(timeline.labels)

@@ -92,6 +92,26 @@ def add_up(
     return Totals((*names, EVERYWHERE), members.getnnz(axis=1), subgroups, tuple(summaries))
 
 
+def draws_of_totals(
+    posterior: Posterior,
+    quantity: Quantity,
+    district: np.ndarray,
+    count: int,
+    population: np.ndarray | None,
+    feedback: Feedback,
+) -> tuple[np.ndarray, np.ndarray]:
+    """One result's totals as (draws, districts), and the weight that each area has in them."""
+    sources = _sources(posterior, (), population, feedback)
+    cells = next((x for x in sources if x.quantities[0] is quantity), None)
+    cells = cells or area_cells(posterior, quantity, population, feedback)
+    named = np.flatnonzero(district >= 0)
+    members = sparse.csr_matrix(
+        (np.ones(len(named)), (district[named], named)), (count, len(district))
+    )
+    ((total, _),) = _sums(cells, members, cells.divided_by(())[0], feedback)
+    return total.draws.reshape(-1, count).astype(float), cells.people.sum(axis=1)
+
+
 def _by_period(
     posterior: Posterior,
     timeline: Timeline,

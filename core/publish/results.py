@@ -76,7 +76,8 @@ def _columns(table: pd.DataFrame, prefix: str) -> dict[str, np.ndarray]:
             columns[suffix] = to_labels(table[name]) if is_text else to_numbers(table[name], name)
     withheld = columns["status"] == "suppressed"
     for suffix in columns.keys() - {"status", "trust"}:
-        columns[suffix] = np.where(withheld, None if suffix == "flag" else np.nan, columns[suffix])
+        null = np.array(None if suffix == "flag" else np.nan)
+        columns[suffix] = np.where(withheld, null, columns[suffix])
     return columns
 
 

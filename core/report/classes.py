@@ -56,26 +56,29 @@ PCHECK = Classes((0.001, 0.01, 0.05), ("#54278f", "#9e9ac8", "#dadaeb", "#f4f2ec
 PCHECK_WORDS = ("strongly disagrees", "disagrees", "as 1 area in 25 is by chance", "agrees")
 
 
-def estimate_classes(values: np.ndarray, threshold: float, kind: str) -> Classes:
+def estimate_classes(values: np.ndarray, threshold: float, kind: str, doubt: float = 0) -> Classes:
     if kind != "trend":
-        return diverging(values, threshold, log=kind != "effect")
-    changes = diverging(values - threshold, 0, log=False)
+        return diverging(values, threshold, log=kind != "effect", doubt=doubt)
+    changes = diverging(values - threshold, 0, log=False, doubt=doubt)
     return Classes(tuple(round(threshold + x, 12) for x in changes.breaks), changes.colours)
 
 
-def diverging(values: np.ndarray, threshold: float, *, log: bool) -> Classes:
-    """Seven classes that mirror each other about the threshold, on a log scale if `log`."""
+def diverging(values: np.ndarray, threshold: float, *, log: bool, doubt: float = 0) -> Classes:
+    """Seven classes that mirror each other about the threshold, on a log scale if `log`.
+
+    They reach at least as far as `doubt`, or a flat map's noise would get the strongest colours.
+    """
     known = values[np.isfinite(values)]
     if log and threshold > 0 and not (known < 0).any():
-        reach = _reach(np.log(known[known > 0] / threshold))
+        reach = max(_reach(np.log(known[known > 0] / threshold)), math.log1p(doubt / threshold))
         factors = min(_FACTORS, key=lambda steps: abs(math.log(math.log(steps[-1]) / reach)))
         breaks = [threshold / x for x in factors[::-1]] + [threshold * x for x in factors]
     else:
-        step = float(f"{_reach(known - threshold) / 5:.1g}")
+        step = float(f"{max(_reach(known - threshold), doubt) / 5:.1g}")
         breaks = [threshold + step * x for x in (-5, -3, -1, 1, 3, 5)]
     for digits in range(3, 16):  # more than three only where the values are close together
         rounded = tuple(float(f"{value:.{digits}g}") for value in breaks)
-        if len(set(rounded)) == len(rounded):
+        if all(abs(x - y) <= 0.25 * abs(y - threshold) for x, y in zip(rounded, breaks)):
             break
     return Classes.about(rounded)
 

@@ -9,18 +9,25 @@ from pathlib import Path
 import pandas as pd
 
 from ..feedback import LOGGED, Feedback
+from ..models.decay import Decay
 from ..posterior.comparison import CLEAR_DIFFERENCE, CLEAR_ERRORS, CRITERIA, Candidate, Comparison
 from . import plots
 from .document import Block, Document, Picture, Table, write_document
 from .page import gather
 
 
-def write_comparison(path: str | Path, comparison: Comparison, feedback: Feedback = LOGGED) -> None:
+def write_comparison(
+    path: str | Path,
+    comparison: Comparison,
+    feedback: Feedback = LOGGED,
+    decay: Decay | None = None,
+) -> None:
     sections = gather(
         {
             "Measures of fit": _tables(comparison),
             "Does the prior matter?": _priors(comparison),
             "Does the model matter?": _models(comparison),
+            "How fast does influence fade with distance?": _decay(decay),
             "Methods": (
                 f"{each.name}. {each.methods} {each.verdict.headline}"
                 for each in comparison.candidates
@@ -35,7 +42,7 @@ def write_comparison(path: str | Path, comparison: Comparison, feedback: Feedbac
         "Comparison of models",
         "bad" if not comparison.trusted else "caution" if warnings else "good",
         comparison.headline() + ("" if comparison.trusted else f" But not every fit {fault}."),
-        [*comparison.findings(), *warnings],
+        [*comparison.findings(), *([decay.finding()] if decay else []), *warnings],
         sections,
     )
     write_document(path, document)
@@ -78,6 +85,16 @@ def _tables(comparison: Comparison) -> Iterator[Block]:
             f"{CLEAR_ERRORS:g} standard errors."
         )
         yield Table(title, shown, caption, dict.fromkeys(shown.columns[1:5], ",.1f"))
+
+
+def _decay(decay: Decay | None) -> Iterator[Block]:
+    if decay is not None:
+        caption = (
+            "The first model's marginal likelihood by the fast method, with links weighted by 1 / "
+            "distance to each power. The models above use the links as they were given."
+        )
+        yield decay.finding()
+        yield Table("Evidence for each power", decay.table(), caption, {"probability": ".3f"})
 
 
 def _reading(comparison: Comparison, candidate: Candidate, criterion: str) -> str:

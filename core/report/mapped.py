@@ -66,15 +66,16 @@ class Mapped:
 
     def fitted_to(self, medians: np.ndarray, widths: np.ndarray) -> Mapped:
         """With the classes and the decimals that suit these values."""
+        known = widths[np.isfinite(widths) & (widths > 0)]
+        usual = float(np.median(known)) if len(known) else 0.0
         if self.display.breaks:
             breaks = self.display.breaks
         elif self.threshold is None:
             breaks = sequential(medians).breaks
         else:
-            breaks = estimate_classes(medians, self.threshold, self.kind).breaks
+            breaks = estimate_classes(medians, self.threshold, self.kind, usual / 2).breaks
         # Two digits of the usual interval's width, and no more, are worth reading.
-        known = widths[np.isfinite(widths) & (widths > 0)] * self.scale
-        decimals = 1 - math.floor(math.log10(np.median(known))) if len(known) else 2
+        decimals = 1 - math.floor(math.log10(usual * self.scale)) if usual else 2
         decimals = min(max(decimals, 2 * (self.kind == "ratio")), 12)
         return replace(
             self, breaks=breaks, width_breaks=sequential(widths).breaks, decimals=decimals

@@ -13,8 +13,9 @@ import shapely
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
 from ..graph.distance import id_ranks, resolution
+from ..graph.population_centres import Dwellings, centres_of
 from ..graph.ruler import Ruler, plane_note, ruler_for
-from ..graph.shapes import as_shapes, centres, warn_of_missing
+from ..graph.shapes import as_shapes, warn_of_missing
 from ..tables.cells import to_labels
 from ..tables.counts import Counts
 from ..tables.numbers import in_areas
@@ -28,21 +29,22 @@ _DISTANCES_AT_ONCE = 500_000
 _COLUMNS = {
     **{"rank": int, "n_areas": int, "observed": float, "expected": float, "rr": float},
     **{"llr": float, "p_value": float, "ratio": float, "kind": object, "center_id": object},
-    "radius": float,
+    **{"radius": float, "band": float},
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
-    table: pd.DataFrame  # a row for each cluster, the most likely first
+    table: pd.DataFrame  # a row for each cluster, band after band, the most likely first
     circles: list[Any]  # shapely polygons in the layer's CRS
-    membership: np.ndarray  # each area's cluster by rank; 0 for none
+    membership: np.ndarray  # each area's cluster by rank, in its highest band; 0 for none
+    members: list[np.ndarray]  # of each cluster
 
     def count_flags(self, flags: Sequence[Any]) -> pd.DataFrame:
         """`table`, with the numbers of areas in each circle that smoothing flagged."""
-        labels, size = to_labels(flags), len(self.table) + 1
+        labels = to_labels(flags)
         counted = {
-            f"n_{flag}": np.bincount(self.membership[labels == flag], minlength=size)[1:]
+            f"n_{flag}": np.array([(labels[x] == flag).sum() for x in self.members], dtype=np.int64)
             for flag in ("high", "low")
         }
         return self.table.assign(**counted)
@@ -57,6 +59,7 @@ def scan_clusters(
     *,
     crs: str | None = None,
     exposure_field: str = "expected",
+    dwellings: Dwellings | None = None,
     feedback: Feedback = LOGGED,
 ) -> Clusters:
     """`exposure` is the expected count or the population: only its shares matter."""
@@ -78,32 +81,39 @@ def scan_clusters(
     if (cases % 1).any():
         feedback.info("Counts are fractional; the replicates share out the nearest whole total.")
 
-    search = _Search(centres(shapes[areas], ruler), cases, expected, scan, feedback)
+    places = centres_of(ids, shapes, ruler, dwellings, feedback)[areas]
+    search = _Search(places, cases, expected, scan, feedback)
     rows: list[tuple[Any, ...]] = []
-    circles, membership = [], np.zeros(len(ids), dtype=np.int64)
-    for centre, members in search.clusters():
-        inside, due, total = cases[members].sum(), expected[members].sum(), cases.sum()
-        llr = float(log_likelihood_ratio(inside, due, total))
-        p_value = search.replicates.p_value(llr)
-        if p_value > scan.max_p:
-            feedback.info(f"The most likely circle that is not reported has p = {p_value:.3g}.")
-            break
-        radius, outline = _outline(search.places, centre, members, ruler)
-        outside = (total - inside) / (total - due)
-        rr = inside / due / outside if outside > 0 else np.nan
-        kind = "high" if inside > due else "low"
-        rows.append(
-            (len(rows) + 1, len(members), inside, due, rr, llr, p_value, inside / due, kind)
-            + (ids[areas[centre]], radius)
-        )
-        circles.append(outline)
-        membership[areas[members]] = len(rows)
+    circles, insides, membership = [], [], np.zeros(len(ids), dtype=np.int64)
+    for band, (least, _) in enumerate(scan.ranges):
+        for centre, members, radius, drawn in search.clusters(band, ruler):
+            inside, due, total = cases[members].sum(), expected[members].sum(), cases.sum()
+            llr = float(log_likelihood_ratio(inside, due, total))
+            p_value = search.replicates.p_value(llr)
+            if p_value > scan.max_p:
+                within = f" in the band from {least:g}" * bool(scan.bands)
+                feedback.info(
+                    f"The most likely circle{within} that is not reported has p = {p_value:.3g}."
+                )
+                break
+            outside = (total - inside) / (total - due)
+            rr = inside / due / outside if outside > 0 else np.nan
+            kind = "high" if inside > due else "low"
+            rows.append(
+                (len(rows) + 1, len(members), inside, due, rr, llr, p_value, inside / due, kind)
+                + (ids[areas[centre]], radius, least)
+            )
+            corners = ruler.ring(places[centre], drawn)
+            circles.append(shapely.Polygon(corners) if np.isfinite(corners).all() else None)
+            insides.append(areas[members])
+            membership[areas[members]] = len(rows)
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+    table = table if scan.bands else table.drop(columns="band")
     feedback.info(
         f"Clusters reported: {len(table):,}, of which "
         f"{np.count_nonzero(table['p_value'] <= 0.05):,} have a p-value of 0.05 or less."
     )
-    return Clusters(table, circles, membership)
+    return Clusters(table, circles, membership, insides)
 
 
 class _Search:
@@ -120,7 +130,8 @@ class _Search:
         self.places, self._cases, self._expected = places, cases, expected
         self._scan, self._feedback = scan, feedback
         self.replicates = Replicates(expected, scan, feedback)
-        self._ratios, self._sizes = np.zeros(len(cases)), np.zeros(len(cases), dtype=np.int64)
+        shape = len(scan.ranges), len(cases)
+        self._ratios, self._sizes = np.zeros(shape), np.zeros(shape, dtype=np.int64)
         # Scattered centres and small first blocks raise the replicates' maxima soonest.
         order = np.random.default_rng(0).permutation(len(cases))
         most = min(self.replicates.centres_at_once, _DISTANCES_AT_ONCE // len(cases))
@@ -145,38 +156,42 @@ class _Search:
 
     def _keep_best(self, block: np.ndarray, circles: Circles) -> None:
         cases = np.cumsum(self._cases[circles.members], axis=1)
-        ratio, least = cases / circles.expected, self._scan.min_ratio or 1.0
-        high = (ratio > 1) & (ratio >= least) & (cases >= FEWEST_CASES) & self._scan.seeks_high
-        low = (ratio < 1) & (ratio <= min(least, 1 / least)) & self._scan.seeks_low
-        ratios = log_likelihood_ratio(cases, circles.expected, self._cases.sum())
-        ratios[~(circles.allowed & (high | low))] = 0
-        self._ratios[block], self._sizes[block] = ratios.max(axis=1), ratios.argmax(axis=1) + 1
+        ratio, scan = cases / circles.expected, self._scan
+        every = log_likelihood_ratio(cases, circles.expected, self._cases.sum())
+        for band, (least, most) in enumerate(scan.ranges):
+            high = (ratio > 1) & (ratio >= least) & (cases >= FEWEST_CASES) & scan.seeks_high
+            low = (ratio < 1) & (ratio <= min(least, 1 / least)) & scan.seeks_low
+            within = (ratio < most) & (ratio > 1 / most) if np.isfinite(most) else True
+            ratios = np.where(circles.allowed & (high | low) & within, every, 0)
+            self._ratios[band, block] = ratios.max(axis=1)
+            self._sizes[band, block] = ratios.argmax(axis=1) + 1
 
-    def clusters(self) -> Iterator[tuple[int, np.ndarray]]:
-        """Centres and members, from the most likely, without those that overlap an earlier one."""
-        taken = np.zeros(len(self._cases), dtype=bool)
-        ratios = np.round(self._ratios, 9)  # centres that give the same circle then go by id
+    def clusters(self, band: int, ruler: Ruler) -> Iterator[tuple[int, np.ndarray, float, float]]:
+        """Centre, members and the two `_radii`, from the most likely. None shares an area with an
+        earlier one, and where there are bands, no two outlines meet."""
+        taken, reaches = np.zeros(len(self._cases), dtype=bool), dict[int, float]()
+        ratios = np.round(self._ratios[band], 9)  # centres that give the same circle then go by id
         for centre in np.argsort(-ratios, kind="stable")[: np.count_nonzero(ratios)]:
             if taken[centre]:
                 continue
             self._feedback.step()
-            distances = np.linalg.norm(self.places - self.places[centre], axis=1)
-            members = np.argpartition(distances, self._sizes[centre] - 1)[: self._sizes[centre]]
-            if not taken[members].any():
-                taken[members] = True
-                yield int(centre), np.sort(members)
+            here, size = self.places[centre], self._sizes[band, centre]
+            members = np.argpartition(np.linalg.norm(self.places - here, axis=1), size - 1)[:size]
+            if taken[members].any():
+                continue
+            distances = ruler.distances(np.broadcast_to(here, self.places.shape), self.places)
+            radius, drawn = _radii(distances, members, resolution(self.places))
+            if self._scan.bands and any(distances[x] < drawn + r for x, r in reaches.items()):
+                continue
+            taken[members], reaches[centre] = True, drawn
+            yield int(centre), np.sort(members), radius, drawn
 
 
-def _outline(
-    places: np.ndarray, centre: int, members: np.ndarray, ruler: Ruler
-) -> tuple[float, Any]:
-    """The radius to the farthest member, and a circle that holds just the members' centroids."""
-    distances = ruler.distances(np.broadcast_to(places[centre], places.shape), places)
+def _radii(distances: np.ndarray, members: np.ndarray, least: float) -> tuple[float, float]:
+    """To the farthest member, and of a circle that holds just the members' centres."""
     radius = float(distances[members].max())
     midway = (radius + np.delete(distances, members).min()) / 2
-    drawn = min(midway, 1.02 * radius) if radius > resolution(places) else midway
-    corners = ruler.ring(places[centre], drawn)
-    return radius, shapely.Polygon(corners) if np.isfinite(corners).all() else None
+    return radius, min(midway, 1.02 * radius) if radius > least else midway
 
 
 def _usable(

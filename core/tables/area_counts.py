@@ -61,12 +61,15 @@ def read_area_counts(
     has_expected: bool,
     covariates: Sequence[str],
     feedback: Feedback,
+    estimated: np.ndarray | None = None,
 ) -> AreaData:
-    """With `has_expected`, the field `fields.population` holds expected cases."""
+    """With `has_expected`, `fields.population` holds expected cases. `estimated` replaces it."""
     cases, base = fields.cases, fields.population
     if cases.lower() == base.lower():
         raise InputError(f"'{cases}' is given both as the cases and as what they are set against.")
-    exposure = read_exposure(table, base, has_expected, ids, feedback)
+    exposure = (
+        read_exposure(table, base, has_expected, ids, feedback) if estimated is None else estimated
+    )
     observed = parse_counts(
         column(table, cases),
         cases,

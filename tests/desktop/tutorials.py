@@ -15,7 +15,7 @@ from driving import (
     when_started,
 )
 from qgis.core import QgsApplication, QgsProject
-from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtCore import QEvent, Qt
 from qgis.PyQt.QtWidgets import QDialog, QDockWidget, QPushButton
 from qgis.utils import iface
 
@@ -102,6 +102,8 @@ def follow(page, text):
         photograph(designer.window(), f"{page}-layout")
         seen[f"{page}-layout"] = layout.name()
         designer.close()
+        # This script holds the event loop, which would delete the designer.
+        QgsApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
 
 def visit():

@@ -149,6 +149,18 @@ def test_a_joint_model_opens_on_every_condition_and_is_never_red():
     assert DIVERGING[-1] not in used
 
 
+@pytest.mark.parametrize(("kind", "centre"), [("ratio", 1), ("rate", 80), ("trend", 1)])
+def test_noise_far_within_the_intervals_gets_no_strong_colour(kind, centre):
+    medians = centre * np.linspace(0.98, 1.02, 50)
+    sure, unsure = (
+        Mapped("x", "X", kind, centre).fitted_to(medians, np.full(50, centre * width)).breaks
+        for width in (0.01, 0.4)
+    )
+    assert set(np.searchsorted(sure, medians)) >= {1, 2, 3, 4, 5}
+    assert sure[2] < centre < sure[3]
+    assert set(np.searchsorted(unsure, medians)) == {3}
+
+
 @pytest.mark.parametrize(
     ("breaks", "colours"),
     [

@@ -45,12 +45,18 @@ class Tour:
         self.run("neighbors", INPUT=areas, WEIGHTING=1, OUTPUT_FILE=None)
         fit = self.run("smooth_risk", **counts, COVARIATES="poverty")
         self.run("smooth_rate", INPUT=areas, OBSERVED="observed", POPULATION="population", METHOD=1)
-        self.run("compare_models", **counts, METHOD=1)
+        self.run("compare_models", **counts, METHOD=1, POWERS="0;1")
         self.run("scan_clusters", **{**counts, "INPUT": fit["OUTPUT"]}, REPLICATES=99)
         safe = self.run("suppress", INPUT=fit["OUTPUT"])
         for name, kind in (("atlas", "html"), ("print_map", "pdf")):
             self.run(name, INPUT=safe["OUTPUT"], OUTPUT=self.folder / f"{name}.{kind}")
-        self.run("summarize_fit", FIT=fit["OUTPUT_FIT"], INPUT=areas, OUTPUT_TOTALS=None)
+        self.run(
+            "summarize_fit",
+            FIT=fit["OUTPUT_FIT"],
+            INPUT=areas,
+            OUTPUT_TOTALS=None,
+            OUTPUT_BENCHMARK=None,
+        )
         wide = self.folder / "wide.csv"
         wide.write_text("id,young,old\nA01,10,20\nZ99,30,40\n")
         self.run("import_table", FILE=wide)
@@ -120,7 +126,13 @@ class Tour:
             POPULATION_COUNT="population",
         )
         saved = {"FIT": fit["OUTPUT_FIT"]}
-        self.run("summarize_fit-totals", **saved, INPUT=made["OUTPUT"], GROUP_FIELD="region")
+        self.run(
+            "summarize_fit-totals",
+            **saved,
+            INPUT=made["OUTPUT"],
+            GROUP_FIELD="region",
+            OUTPUT_BENCHMARK=None,
+        )
         self.run("validate", **saved, SURVEY=made["OUTPUT_SURVEY"], FOLDS=2)
 
     def _joint(self):

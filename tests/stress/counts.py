@@ -1,8 +1,13 @@
 """Counts whose truth is flat, censored, spiked, unreported or beyond the prior."""
 
-import numpy as np
-from scipy import stats
+from functools import partial
 
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.special import expit
+
+import smallarea
 from smallarea.core.choices import Method, Smoother
 from smallarea.core.models.adjusted_rate import smooth_adjusted_rate
 from smallarea.core.models.area.model import smooth_rate, smooth_risk
@@ -111,3 +116,22 @@ def by_age(
     )
     truth = 1e5 * rate @ standard
     return _silent(summarize(fit), truth, silent) if silent.any() else score(summarize(fit), truth)
+
+
+def among_cases(rng, sampling):
+    """Admissions among people with a condition, whose prevalence 15 answers an area must give."""
+    graph, share = grid(7), expit(-2.2 + 0.3 * hills(7, rng) + rng.normal(0, 0.2, 49))
+    people, rate = rng.uniform(20_000, 80_000, 49), 5000 * np.exp(0.2 * hills(7, rng))
+    areas = pd.DataFrame(
+        {"people": people, "admitted": rng.poisson(people * share * rate / 1e5)}, graph.ids
+    )
+    survey = pd.DataFrame({"area": np.repeat(graph.ids, 15)})
+    survey["ill"] = rng.binomial(1, np.repeat(share, 15))
+    given = {"neighbors": graph, "chains": sampling.chains, "seed": sampling.seed}
+    prevalence = smallarea.group_prevalence(
+        areas, survey, outcome="ill", survey_area="area", **given
+    )
+    smooth = partial(smallarea.smooth_rate, observed="admitted", method="fast", **given)
+    pooled = smooth(areas, population="people", population_fit=prevalence)
+    exact = smooth(areas.assign(ill=people * prevalence.columns["pv_mean"]), population="ill")
+    return {**score(pooled.summary, rate), "as_exact": score(exact.summary, rate)["coverage"]}

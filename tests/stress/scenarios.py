@@ -55,6 +55,8 @@ for name, given, most in (
     once = partial(counts.by_age, method=Method.FAST, **given)
     SCENARIOS[f"ages_{name}_fast"] = Scenario(once, most=most)
 
+SCENARIOS["rates_estimated_population"] = Scenario(counts.among_cases, {"coverage": 0.92})
+
 UNCHANGING = {"ch_flat_flagged": 0.03, "dt_flat_flagged": 0.03}
 for name, given, least, most in (
     ("still", {"truth": cells.still}, {}, {**UNCHANGING, "warned": 0.1}),

@@ -24,6 +24,7 @@ CASES = {
     "estimates_flat": UNFLAGGED,
     "estimates_50_cases": SOUND,
     "estimates_3_cases": WARNED,
+    "ages_censored_flat_fast": WARNED,
     "ages_non_reporting": {**WARNED, "named": (0.8, 1)},
     "time_still": {**SOUND, "dt_flat_flagged": (0, 0.03), "warned": (0, 0)},
     "time_moving": SOUND,

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
@@ -30,10 +31,11 @@ from ...tables.columns import column
 from ...tables.standard import are_band_codes
 from ..checks import FEWEST_AREAS
 from ..fit import Drawn, Model, Results, fit
+from ..side_by_side import fit_beside
 from .data import GroupTotals
 from .effects import GroupDraws, area_prevalence, fit_places, sampled_per_area
-from .report import correlation_exhibits, describe_effects
-from .settings import MOST_GROUPS, GroupModel
+from .report import beside_glmm, correlation_exhibits, describe_effects, intercepts
+from .settings import MOST_GROUPS, GroupModel, Variant
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,12 +99,27 @@ def group_prevalence(
     model: GroupModel = GroupModel(),  # noqa: B008
     scaling: WeightScaling = WeightScaling.KISH_BY_AREA,
     sampling: Sampling = Sampling(),  # noqa: B008
+    compare: bool = False,
     feedback: Feedback = LOGGED,
 ) -> Posterior:
     """`population` is (areas, *levels), as `read_population` gives it for `respondents.levels`."""
-    return fit(
-        GroupPrevalence(respondents, population, model, scaling, sampling, feedback), feedback
+
+    def fit_variant(variant: Variant, part: Feedback) -> Posterior:
+        settings = replace(model, variant=variant)
+        return fit(
+            GroupPrevalence(respondents, population, settings, scaling, sampling, part), part
+        )
+
+    if not compare:
+        return fit_variant(model.variant, feedback)
+    is_glmm = model.variant == Variant.GLMM
+    name = "the multivariate CAR" if is_glmm else "the GLMM"
+    other = partial(fit_variant, Variant.MULTIVARIATE_CAR if is_glmm else Variant.GLMM)
+    main, kept = fit_beside(
+        partial(fit_variant, model.variant), {name: other}, intercepts, feedback
     )
+    pair = (kept[name], intercepts(main))
+    return replace(main, exhibits=(beside_glmm(*(pair if is_glmm else pair[::-1])), *main.exhibits))
 
 
 class GroupPrevalence(Model[GroupDraws]):

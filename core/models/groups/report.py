@@ -123,3 +123,22 @@ def _reliability(found: pd.DataFrame, events: np.ndarray, people: np.ndarray) ->
     by_nchs = (events >= MIN_EVENTS) & (width <= MAX_RELATIVE_WIDTH * median)
     rules = {"ok_prec": (median >= width).astype(int), "ok_nchs": by_nchs.astype(int)}
     return pd.DataFrame({"people": people, **rules})
+
+
+def intercepts(fit: Posterior) -> tuple[pd.Series, float]:
+    """Each group's posterior mean on the logit scale, and the fit's DIC."""
+    means = {x: fit.parameters[f"alpha_{x}"].mean(dtype=float) for x in fit.settings["groups"]}
+    return pd.Series(means), fit.criteria.dic
+
+
+def beside_glmm(full: tuple[pd.Series, float], glmm: tuple[pd.Series, float]) -> Exhibit:
+    """The paper's model table 2."""
+    difference = full[0] - glmm[0]
+    columns = {"bayesian": full[0], "glmm": glmm[0], "difference": difference}
+    table = pd.DataFrame({**columns, "percent": 100 * difference / glmm[0]})
+    return Exhibit(
+        "comparison",
+        "Each group's log odds, beside the GLMM's",
+        f"Posterior means of both. The DIC is {full[1]:,.1f}, and the GLMM's {glmm[1]:,.1f}.",
+        table.rename_axis("group").reset_index(),
+    )

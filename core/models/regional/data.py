@@ -20,6 +20,8 @@ from ...surveys.cells import Cells, collapse
 from ...surveys.places import AreaTerms, Places, place_respondents
 from ...surveys.respondents import Survey
 from ...surveys.weights import Weighting, person_groups, weigh
+from ...tables.cells import fold
+from ..prior_effects import names_for
 from .settings import Link, RegionalModel, Variant
 
 PUBLISHED_VARIANCE = 1000.0  # of the fixed effects
@@ -176,7 +178,16 @@ def overall_level(terms: Terms, totals: PersonTotals) -> float:
 
 
 def fixed_prior(terms: Terms, totals: PersonTotals) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the sd of each fixed effect."""
+    """The mean and the sd of each fixed effect, in the one split that the totals are of."""
+    mean, sd = _usual_prior(terms, totals)
+    split = terms.levels("split")[terms.codes(totals.cells, "split")[0]]
+    for term, *earlier in terms.model.prior_effects:
+        named = [fold(term) in names_for(name, split) for name in terms.fixed_names]
+        mean[named], sd[named] = earlier
+    return mean, sd
+
+
+def _usual_prior(terms: Terms, totals: PersonTotals) -> tuple[np.ndarray, np.ndarray]:
     model, mean = terms.model, np.zeros(terms.walk_start)
     if model.priors == Priors.AS_PUBLISHED:
         return mean, np.full(terms.walk_start, np.sqrt(PUBLISHED_VARIANCE))

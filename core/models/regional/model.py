@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict
-from functools import cached_property
+from dataclasses import asdict, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,13 +13,15 @@ from ...feedback import LOGGED, Feedback
 from ...graph.graph import Graph
 from ...posterior.criteria import Pointwise
 from ...posterior.pointwise import of_respondents
-from ...posterior.posterior import Findings, Posterior, Quantity
+from ...posterior.posterior import Exhibit, Findings, Posterior, Quantity
 from ...posterior.predictive import replicate_survey, spaced_draws
 from ...surveys.cells import Cells, collapse
 from ...surveys.places import AreaTerms
 from ...surveys.respondents import Survey
 from ..checks import Slopes
 from ..fit import Drawn, Model, Results, fit
+from ..prior_effects import check_terms
+from ..side_by_side import fit_beside
 from .data import PersonTotals, Terms, covariance_priors, prepare
 from .effects import (
     Draws,
@@ -31,8 +33,8 @@ from .effects import (
     site_terms,
 )
 from .prediction import keep
-from .report import Reporting, cautions, exhibits, methods
-from .settings import Link, RegionalModel
+from .report import Reporting, cautions, exhibits, methods, side_by_side
+from .settings import Link, RegionalModel, Variant
 
 _BLOCK_VALUES = 1_000_000
 _BELOW_ONE = np.float32(1 - 1e-7)
@@ -46,11 +48,33 @@ def survey_prevalence(
     area_terms: AreaTerms | None = None,
     reporting: Reporting | None = None,
     sampling: Sampling | None = None,
+    compare: bool = False,
     feedback: Feedback = LOGGED,
 ) -> Posterior:
     """`survey` was read with the graph's ids, and with the model's fields among its categories."""
-    chosen = model or RegionalModel(), area_terms, reporting or Reporting(), sampling or Sampling()
-    return fit(RegionalPrevalence(graph, survey, *chosen, feedback), feedback)
+    own, rest = model or RegionalModel(), (reporting or Reporting(), sampling or Sampling())
+
+    def fit_variant(variant: Variant, part: Feedback) -> Posterior:
+        settings = replace(own, geography=variant)
+        problem = RegionalPrevalence(graph, survey, settings, area_terms, *rest, part)
+        if variant == own.geography:
+            terms = problem.terms
+            check_terms(own.prior_effects, terms.fixed_names[1:], terms.levels("split"))
+        return fit(problem, part)
+
+    def by_key(posterior: Posterior) -> dict[str, Exhibit]:
+        return {each.key: each for each in posterior.exhibits}
+
+    if not compare:
+        return fit_variant(own.geography, feedback)
+    others = [x for x in Variant if x != own.geography]
+    if not own.group:
+        feedback.info("With no GROUP_FIELD, models 2 and 3 are the same, and are fitted once.")
+        others = [Variant.SHARED if own.geography == Variant.NONE else Variant.NONE]
+    fits = {f"model {3 - x}": partial(fit_variant, x) for x in others}
+    main, kept = fit_beside(partial(fit_variant, own.geography), fits, by_key, feedback)
+    tables = side_by_side({**kept, f"model {3 - own.geography}": by_key(main)})
+    return replace(main, exhibits=(*tables, *(x for x in main.exhibits if x.key != "fit")))
 
 
 class RegionalPrevalence(Model[Draws]):

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -64,6 +64,8 @@ def methods(terms: Terms, field: FieldKind | None, respondents: int, weighting: 
     else:
         found += normal_prior_on("the intercept", *(model.intercept_prior or (None, INTERCEPT_SD)))
         found += normal_prior_on(EACH_COEFFICIENT, 0, model.coefficient_sd)
+    for term, mean, sd in model.prior_effects:
+        found += normal_prior_on(f"{term}, from earlier evidence", mean, sd)
     walk_prior, field_prior = covariance_priors(terms)
     if terms.waves:
         found += walk_prior.describe("a step in age")
@@ -136,8 +138,8 @@ def _fit(terms: Terms, by_split: Sequence[Criteria]) -> Exhibit:
     return Exhibit(
         "fit",
         f"Fit of model {3 - terms.model.geography}",
-        "From the respondents' weighted likelihood. Run the other MODELs with the same survey "
-        "settings and compare: the lower DIC is better, and a gap under about 10 means little.",
+        "From the respondents' weighted likelihood. COMPARE fits the other models to the same "
+        "ones: the lower DIC is better, and a gap under about 10 means little.",
         pd.DataFrame(rows, columns=["respondents", "mean_deviance", "complexity", "dic", "waic"]),
     )
 
@@ -166,6 +168,22 @@ def _coefficients(terms: Terms, drawn: Draws, level: float) -> Exhibit:
         f"The ratio is the {terms.model.measure}. For a covariate it compares the 95th percentile "
         "of the areas with the 5th; its coefficient is per unit.",
         pd.concat(tables, ignore_index=True),
+    )
+
+
+def side_by_side(models: Mapping[str, Mapping[str, Exhibit]]) -> tuple[Exhibit, Exhibit]:
+    """The paper's table 2, and its tables 3 and 4, from each model's exhibits by key."""
+    names = sorted(models)
+    fits = pd.concat({x: models[x]["fit"].table for x in names}, names=["model", None])
+    fits = fits.reset_index("model").sort_values("respondents", kind="stable", ignore_index=True)
+    table = models[names[-1]]["coefficients"].table[["term"]]
+    for name in names:
+        own = models[name]["coefficients"].table.set_index("term")[["mean", "lo", "hi"]]
+        table = table.join(own.add_suffix(f"_{name[-1]}"), on="term")
+    caption = "Each column ends with its model's number. Model 1 has no terms for areas."
+    return (
+        replace(models[names[0]]["fit"], title="Fit of each model", table=fits),
+        Exhibit("comparison", "Coefficients of each model", caption, table),
     )
 
 

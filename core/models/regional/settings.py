@@ -41,6 +41,7 @@ class RegionalModel:
     split: str = ""
     intercept_prior: tuple[float, float] | None = None  # mean and sd, in place of the default
     coefficient_sd: float = COEFFICIENT_SD
+    prior_effects: tuple[tuple[str, float, float], ...] = ()  # a term, its mean and its sd
 
     def __post_init__(self) -> None:
         read_choices(self)

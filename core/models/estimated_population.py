@@ -1,0 +1,143 @@
+"""A rate among the people with a condition, whose number a survey model has estimated.
+
+The prevalence fit informs the rate, and not the other way round. The rate is fitted to whole draws
+of the population, which keeps the error that the areas share, and the fits are pooled.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..choices import Likelihood, Method, chosen
+from ..engines.job import Sampling
+from ..errors import InputError, name_some
+from ..feedback import LOGGED, Feedback, Quiet
+from ..graph.graph import Graph
+from ..pace import Paced
+from ..posterior.convergence import judge
+from ..posterior.posterior import Findings, Posterior
+from ..tables.counts import Counts
+from ..tables.design import Design
+from ..tables.ids import match_ids
+from .area.model import smooth_rate
+from .area.settings import AreaModel
+
+POOLED_FITS = 50  # with fewer, the intervals' ends would be rough and too near
+
+
+@dataclass(frozen=True, eq=False)
+class EstimatedPopulation:
+    draws: np.ndarray  # (draws, areas); NaN where there is no estimate
+    label: str
+    findings: Findings  # of the fit that it comes from
+
+    @property
+    def mean(self) -> np.ndarray:
+        return np.asarray(self.draws.mean(axis=0))
+
+
+def people_with_condition(
+    fit: Posterior,
+    ids: tuple[str, ...],
+    id_field: str,
+    everyone: np.ndarray | None = None,
+    result: str = "",
+    feedback: Feedback = LOGGED,
+) -> EstimatedPopulation:
+    """The prevalence times `everyone`, or else times the fit's own people."""
+    shares = {x.prefix: x for x in fit.quantities if x.kind == "prevalence"}
+    crude = [x for x in shares.values() if ", age-adjusted to " not in x.label]
+    if not crude:
+        raise InputError(f"POPULATION_FIT is a fit of '{fit.model}', which maps no prevalence.")
+    named = [x for x in crude if x.prefix == result or not result]
+    if len(named) != 1:
+        listed = "; ".join(f"{x.prefix} is '{x.label}'" for x in crude)
+        raise InputError(f"Say in POPULATION_RESULT who is at risk. In that fit, {listed}.")
+    (share,) = named
+    if everyone is None and share.exposure is None:
+        raise InputError("That fit counts no people, so give everyone in each area as POPULATION.")
+    if not id_field:
+        raise InputError("POPULATION_FIT is matched to the areas by their ids: choose ID_FIELD.")
+    at = match_ids(fit.graph.ids, ids, id_field, unique=True, feedback=feedback)
+    people = np.asarray(share.exposure)[at] if everyone is None else everyone
+    draws = share.draws.reshape(-1, fit.graph.size)
+    some = np.unique(np.linspace(0, len(draws) - 1, POOLED_FITS).round().astype(int))
+    cases = draws[some][:, at].astype(float) * np.where(at >= 0, people, np.nan)
+    verdict = judge(fit, feedback.span(1, 1))
+    failures, cautions = (
+        tuple(f"In the fit of the population at risk: {text}" for text in texts)
+        for texts in ((*verdict.problems, *verdict.failures), verdict.cautions)
+    )
+    if fit.model == "joint_prevalence":
+        cautions += (
+            "A joint model's prevalence is standardised, and so is not of the area's own people. "
+            "Carry it to the areas' population first.",
+        )
+    return EstimatedPopulation(cases, share.label, Findings(failures, cautions))
+
+
+def rate_among(
+    graph: Graph,
+    observed: Counts,
+    population: EstimatedPopulation,
+    *,
+    likelihood: Likelihood = Likelihood.POISSON,
+    per: float = 100_000,
+    covariates: Design | None = None,
+    model: AreaModel = AreaModel(),  # noqa: B008
+    method: Method = Method.FAST,
+    sampling: Sampling = Sampling(),  # noqa: B008
+    feedback: Feedback = LOGGED,
+) -> Posterior:
+    """The checks of the fit, and the unsmoothed rates, take the population at its mean."""
+    if chosen(Likelihood, likelihood, "LIKELIHOOD") == Likelihood.BINOMIAL:
+        raise InputError("With POPULATION_FIT, LIKELIHOOD must be Poisson: the total is not known.")
+    count, total = len(population.draws), sampling.chains * sampling.draws
+    if chosen(Method, method, "METHOD") != Method.FAST:
+        feedback.warn(
+            f"With POPULATION_FIT the rate is fitted {count} times, so the fast method is used."
+        )
+    lacking = np.flatnonzero(np.isnan(population.mean) & observed.observed)
+    if len(lacking):
+        raise InputError(
+            f"POPULATION_FIT has no estimate for {name_some(graph.ids[k] for k in lacking)}. "
+            "Select the other areas, or empty those counts."
+        )
+    given: dict[str, Any] = {"per": per, "covariates": covariates, "model": model}
+    given.update(exposure_field="the people with the condition", method=Method.FAST)
+    part = feedback.span(0, 0.05)
+    central = smooth_rate(
+        graph, observed, population.mean, sampling=sampling, feedback=part, **given
+    )
+    rates = central.quantities[0].draws.reshape(total, -1).copy()
+    parameters = {name: values.ravel().copy() for name, values in central.parameters.items()}
+    rng, paced = np.random.default_rng([sampling.seed, 3]), Paced(feedback.span(0.05, 1), "")
+    seconds = central.run.seconds
+    for number, places in enumerate(np.array_split(rng.permutation(total), count)):
+        paced.step(number / count)
+        own = Sampling(chains=1, draws=max(len(places), 100), seed=int(rng.integers(2**31 - 1)))
+        people = population.draws[number]
+        one = smooth_rate(graph, observed, people, sampling=own, feedback=Quiet(feedback), **given)
+        rates[places] = one.quantities[0].draws[0, : len(places)]
+        for name, values in parameters.items():
+            values[places] = one.parameters[name][0, : len(places)]
+        seconds += one.run.seconds
+    shape, rate = (sampling.chains, sampling.draws), central.quantities[0]
+    return replace(
+        central,
+        quantities=(
+            replace(
+                rate, label=f"{rate.label} with the condition", draws=rates.reshape(*shape, -1)
+            ),
+        ),
+        parameters={name: values.reshape(shape) for name, values in parameters.items()},
+        run=replace(central.run, seconds=seconds),
+        methods=f"{central.methods} The population at risk was the number of people with the "
+        f"condition ({population.label}), from a survey model. The rate was fitted to each of "
+        f"{count} of that model's draws, and the fits were pooled.",
+        # Rates times the mean population are not the cases, whose number is far surer.
+        settings={**central.settings, "not_counts": [rate.prefix]},
+    ).with_findings(population.findings)
