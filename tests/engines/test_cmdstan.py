@@ -7,9 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 
+import smallarea
 from smallarea.core.choices import Engine, Smoother
 from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.stan.cmdstan import compiled, find_cmdstan, stanc_flags
@@ -22,6 +24,7 @@ from smallarea.core.posterior.convergence import judge
 from smallarea.tests.support import count_sets
 from smallarea.tests.support.agreement import gaps
 from smallarea.tests.support.feedback import RecordedFeedback
+from smallarea.tests.support.small_survey import GRAPH, respondents
 
 QUICK = Sampling(chains=1, draws=20)
 BUILDS = """
@@ -160,3 +163,11 @@ def test_real_cmdstan_keeps_shapes_seeds_and_a_given_metric(real_cmdstan, job, s
     assert np.array_equal(first["x"], again["x"])
     moves = np.abs(np.diff(first["x"][0], axis=0)).mean(axis=0)
     assert moves[0] < 0.02 * moves[1]
+
+
+def test_real_cmdstan_starts_a_model_that_has_empty_matrices(real_cmdstan, scratch):
+    given = {"outcome": "ill", "survey_area": "state", "neighbors": GRAPH, "engine": "cmdstan"}
+    areas = pd.DataFrame(index=GRAPH.ids)
+    fit = smallarea.survey_prevalence(areas, respondents(), chains=1, draws=100, **given)
+    share = respondents()["ill"].mean()
+    assert np.exp(fit.posterior.parameters["alpha"].mean()) == pytest.approx(share, rel=0.2)

@@ -126,6 +126,18 @@ def test_each_model(run, name, tmp_path):
         both_ways(run, made, "poststratify", "OUTPUT", carried)
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("name", CALLS)
+def test_each_model_runs_on_cmdstan(run, real_cmdstan, name, tmp_path):
+    kind, arguments = CALLS[name]
+    made = example(run, kind, tmp_path)
+    given = {x.upper(): made.get(value, value) for x, value in {**arguments, **BRIEF}.items()}
+    areas = made["OUTPUT_REGIONS" if name == "survey_prevalence" else "OUTPUT"]
+    result = run(name, INPUT=areas, ID_FIELD="id", OUTPUT=NEW, **{**given, "ENGINE": 1})
+    assert result["ENGINE_USED"] == "cmdstan"
+    assert result.table().filter(regex="_med$").notna().all().all()
+
+
 @pytest.mark.parametrize("name", [*CALLS, "poststratify"])
 def test_the_arguments_are_the_parameters_in_lower_case(provider, name):
     declared = provider.algorithm(name).parameterDefinitions()

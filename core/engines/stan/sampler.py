@@ -164,7 +164,10 @@ def _write_job(
         "unwanted": job.unwanted,
     }
     documents = {"job": settings, "data": job.data}
-    documents.update({f"init{chain}": start for chain, start in enumerate(job.inits or ())})
+    for chain, start in enumerate(job.inits or ()):
+        if "executable" in paths:  # JSON loses an empty matrix's shape, and CmdStan then refuses it
+            start = {name: value for name, value in start.items() if np.size(value)}
+        documents[f"init{chain}"] = start
     for name, document in documents.items():
         feedback.step()
         (folder / f"{name}.json").write_text(json.dumps(dict(document), default=_plain), "utf-8")
