@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..core.feedback import Quiet
+from ..core.posterior.display import Display
 from ..core.posterior.suffixes import ALIASES
 from ..core.posterior.verdict import FAILED
 from .common import results
@@ -76,7 +77,7 @@ totals of districts, check that no withheld count can be found by subtraction.
         results.declare_trust(form)
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.posterior.disclosure import period_fields, result_prefixes
+        from ..core.posterior.disclosure import names_each_row, period_fields, result_prefixes
         from ..core.posterior.layer_trust import doubt_about, trust_of
         from ..core.posterior.suppression import Policy, Rule, suppress
         from ..core.publish.results import read_results
@@ -85,15 +86,19 @@ totals of districts, check that no withheld count can be found by subtraction.
         from ..layers.records import Column
         from ..layers.styles import result_styles
 
-        id_field, areas = call.text("ID_FIELD"), call.features("INPUT")
-        table = areas.table()
-        naming, margins = period_fields(table, id_field), []
+        areas = call.features("INPUT")
+        table, (described, aliases) = areas.table(), description_of(areas)
+        fitted = described[-1].display if described else Display()
+        name_field = fitted.name_field * (fitted.name_field in table)
+        if _unless_withheld(call, fitted.id_field) and names_each_row(table, fitted.id_field):
+            call.parameters.setdefault("ID_FIELD", fitted.id_field)
+        naming, margins = period_fields(table, call.text("ID_FIELD")), []
         if naming:
             labels = [to_labels(table[name]) for name in naming[:2]]
             ids = tuple(f"{area}, {period}" for area, period in zip(*labels))
             margins = [table[x].astype(str).factorize(sort=True)[0] for x in (naming[0], "t_start")]
         else:
-            named = call.areas()
+            named = call.areas().named(name_field) if name_field else call.areas()
             ids, naming = named.ids, tuple(filter(None, [named.id_field]))
         policy = Policy(
             rule=Rule(call.choice("RULE")),
@@ -102,10 +107,9 @@ totals of districts, check that no withheld count can be found by subtraction.
             population_field=call.text("POPULATION"),
             min_count=call.number("MIN_COUNT"),
             min_population=call.number("MIN_POPULATION"),
-            keep=[*call.fields("KEEP_FIELDS"), *naming],
+            keep=[*call.fields("KEEP_FIELDS"), *naming, *_unless_withheld(call, name_field)],
             withhold=call.fields("WITHHOLD_FIELDS"),
         )
-        described, aliases = description_of(areas)
         trust = {prefix: trust_of(table, prefix) for prefix in result_prefixes(table)}
         doubts = [doubt for each in trust.items() if (doubt := doubt_about(*each))]
         for doubt in doubts:
@@ -141,3 +145,8 @@ totals of districts, check that no withheld count can be found by subtraction.
             "TRUSTED": not failed,
             "CAUTIONS": "\n".join(doubts),
         }
+
+
+def _unless_withheld(call: Call, field: str) -> list[str]:
+    withheld = map(str.casefold, call.fields("WITHHOLD_FIELDS"))
+    return [field] if field and field.casefold() not in withheld else []

@@ -25,6 +25,9 @@ class Feedback:
     def progress(self, fraction: float) -> None:
         """Receives the share of the work that is done, from 0 to 1."""
 
+    def idle(self) -> None:
+        """The bar's next move is for show, as while compiling, and says nothing of the pace."""
+
     def is_cancelled(self) -> bool:
         return False
 
@@ -55,6 +58,9 @@ class Span(Feedback):
 
     def progress(self, fraction: float) -> None:
         self._parent.progress(self._start + fraction * (self._end - self._start))
+
+    def idle(self) -> None:
+        self._parent.idle()
 
     def is_cancelled(self) -> bool:
         return self._parent.is_cancelled()

@@ -22,6 +22,9 @@ class Paced(Span):
         self._began = clock()
         self._mark, self._was_slow, self._has_said = (self._began, 0.0), False, False
 
+    def idle(self) -> None:
+        self._mark, self._was_slow = (self._clock(), self._mark[1]), False
+
     def progress(self, fraction: float) -> None:
         super().progress(fraction)
         now, (then, done) = self._clock(), self._mark

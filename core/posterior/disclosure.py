@@ -140,6 +140,13 @@ def complements(
             return extra
 
 
+def names_each_row(table: pd.DataFrame, field: str) -> bool:
+    """With the period, in a layer that has them."""
+    if field not in table or table[field].isna().any():
+        return False
+    return not table.duplicated([field, *(["period"] * (set(PERIOD_ALIASES) <= set(table)))]).any()
+
+
 def period_fields(table: pd.DataFrame, id_field: str = "") -> tuple[str, ...]:
     """In a layer with a row for each area and period: the area's id, then the period's fields."""
     if not set(PERIOD_ALIASES) <= set(table.columns) or table["period"].nunique() < 2:

@@ -154,6 +154,15 @@ def test_a_long_fit_says_so_within_a_minute(log, seconds, compiling, said):
     assert ("about 50 more minutes" in log.text and "Be quick." in log.text) == bool(said)
 
 
+def test_a_slow_compiler_is_no_long_fit(log):
+    clock = pd.Series([0.0])
+    compiling = Paced(log, "", lambda: clock[0]).span(0, 0.1)
+    for clock[0] in range(300):
+        compiling.idle()
+        compiling.step(clock[0] / (clock[0] + 60))
+    assert log.warnings == []
+
+
 @pytest.mark.parametrize("odd", [[2015], [2012, 2015, 2018]])
 def test_one_period_that_fits_badly_is_a_caution_and_many_are_a_failure(odd):
     rng, years = np.random.default_rng(3), np.repeat(np.arange(2010, 2022), 30)

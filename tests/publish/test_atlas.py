@@ -75,6 +75,13 @@ def test_bad_settings(fit, atlas, given, message):
         atlas(fit()["OUTPUT"], **given)
 
 
+def test_a_withheld_area_keeps_the_id_that_was_fitted(fit, atlas, run, tmp_path):
+    path = fit(ID_FIELD="people")["OUTPUT"]
+    safe = run("suppress", INPUT=path, RULE=2, OUTPUT=tmp_path / "safe.gpkg")
+    assert "'777009' (Place I)" in safe.log.text
+    assert atlas(safe["OUTPUT"]).content["ids"][8] == "777009"
+
+
 def test_a_layer_with_no_results_is_refused(atlas, towns):
     with pytest.raises(QgsProcessingException, match="has no results"):
         atlas(towns)

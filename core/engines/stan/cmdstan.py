@@ -8,6 +8,7 @@ import os
 import re
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from ...errors import EngineError
@@ -18,6 +19,7 @@ from .processes import run_workers
 
 _EXE = ".exe" if sys.platform == "win32" else ""
 _OLDEST = (2, 35)
+_TYPICAL_COMPILE_SECONDS = 30
 
 
 def find_cmdstan() -> Path | None:
@@ -69,13 +71,19 @@ def compiled(cmdstan: Path, name: str, source: str, feedback: Feedback) -> Path:
     executable = locations().cache / f"{name}-{key[:16]}{_EXE}"
     if not executable.exists():
         feedback.info("Compiling the model with CmdStan. This takes a minute or so, and only once.")
+    started = time.monotonic()
+
+    def progress(_: object) -> float:
+        feedback.idle()
+        waited = time.monotonic() - started
+        return waited / (waited + _TYPICAL_COMPILE_SECONDS)
+
     with tempfile.TemporaryDirectory(prefix="smallarea-", dir=_folder_for_make(cmdstan)) as scratch:
         folder = Path(scratch)
         (folder / "model.stan").write_text(source, encoding="utf-8")
         job = {"cmdstan": str(cmdstan), "executable": str(executable), "flags": stanc_flags(source)}
         (folder / "job.json").write_text(json.dumps(job), encoding="utf-8")
-        # A bar that crept on would be taken for the pace of the whole fit.
-        run_workers(folder, [["build"]], lambda _: 0, feedback)
+        run_workers(folder, [["build"]], progress, feedback)
     return executable
 
 
