@@ -64,7 +64,8 @@ def paragraphs(edition: Edition) -> Iterator[tuple[str, str]]:
             f"An area has its full colour where the probability that it differs from "
             f"{reference(mapped)} in the direction shown is at least {percent(mapped.confidence)}, "
             f"is a little faded where that is at least {percent(PROBABLE)}, and is much faded "
-            "otherwise. A faded area may differ too, with too few data to show it.",
+            "otherwise. A faded area may differ too, with too few data to show it. A range leaves "
+            "out a little at both ends, so it can just cross that mark for an area in full colour.",
         )
     if mapped.model == "poststratify":
         yield (
