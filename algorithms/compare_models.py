@@ -131,7 +131,7 @@ def _learn_decay(
     feedback = call.feedback.span(0.02, 0.2)
     if not call.given("POWERS"):
         if call.given("CENTRES") or call.outputs.wanted("OUTPUT_POWERS"):
-            raise InputError("CENTRES and OUTPUT_POWERS need the POWERS to try, such as 0;1;2;3.")
+            feedback.warn("There are no POWERS to try, so CENTRES and OUTPUT_POWERS are not used.")
         return None
     powers, dwellings = read_powers(call.fields("POWERS")), neighborhood.read_dwellings(call, areas)
     graphs = by_power(

@@ -45,8 +45,10 @@ def benchmarked(call: Call, areas: Areas, features: np.ndarray, fit: Posterior) 
     from .totals import read_districts, read_population
 
     if not call.given("BENCHMARK"):
-        if call.outputs.wanted("OUTPUT_BENCHMARK") or any(map(call.given, _FIELDS)):
+        if any(map(call.given, _FIELDS)):
             raise InputError("Give the table of known totals as BENCHMARK.")
+        if call.outputs.wanted("OUTPUT_BENCHMARK"):
+            call.feedback.warn("There is no BENCHMARK, so OUTPUT_BENCHMARK is not written.")
         return fit
     fields, group = [call.text(name) for name in _FIELDS], call.text("GROUP_FIELD")
     if not fields[1]:

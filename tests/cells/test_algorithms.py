@@ -69,7 +69,7 @@ def test_the_saved_layer_plays_one_period_at_a_time(fitted):
     layer = QgsVectorLayer(fitted["OUTPUT_PERIODS"])
     drawn = layer.getFeatures(QgsFeatureRequest().setOrderBy(layer.renderer().orderBy()))
     assert list(drawn)[-1]["period"] == "2023"
-    assert list(fitted.table("OUTPUT_PERIODS").columns[1:4]) == ["id", "half", "period"]
+    assert list(fitted.table("OUTPUT_PERIODS").columns[1:5]) == ["id", "name", "half", "period"]
     assert max(map(len, fitted.table("OUTPUT_PERIODS"))) <= 10
 
 

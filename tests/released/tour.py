@@ -49,13 +49,17 @@ class Tour:
         self.run("scan_clusters", **{**counts, "INPUT": fit["OUTPUT"]}, REPLICATES=99)
         safe = self.run("suppress", INPUT=fit["OUTPUT"])
         for name, kind in (("atlas", "html"), ("print_map", "pdf")):
-            self.run(name, INPUT=safe["OUTPUT"], OUTPUT=self.folder / f"{name}.{kind}")
+            self.run(
+                name,
+                INPUT=safe["OUTPUT"],
+                ALLOW_UNTRUSTED=True,
+                OUTPUT=self.folder / f"{name}.{kind}",
+            )
         self.run(
             "summarize_fit",
             FIT=fit["OUTPUT_FIT"],
             INPUT=areas,
             OUTPUT_TOTALS=None,
-            OUTPUT_BENCHMARK=None,
         )
         wide = self.folder / "wide.csv"
         wide.write_text("id,young,old\nA01,10,20\nZ99,30,40\n")
@@ -131,7 +135,6 @@ class Tour:
             **saved,
             INPUT=made["OUTPUT"],
             GROUP_FIELD="region",
-            OUTPUT_BENCHMARK=None,
         )
         self.run("validate", **saved, SURVEY=made["OUTPUT_SURVEY"], FOLDS=2)
 
