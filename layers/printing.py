@@ -10,7 +10,6 @@ import qgis.utils
 from qgis.core import (
     Qgis,
     QgsExpression,
-    QgsFeature,
     QgsLayoutExporter,
     QgsMemoryProviderUtils,
     QgsProject,
@@ -18,7 +17,7 @@ from qgis.core import (
 )
 
 from ..core.errors import SmallAreaError
-from ..core.feedback import Feedback
+from ..core.feedback import LOGGED, Feedback
 from ..core.publish.sheet import Sheet
 from .features import Features
 from .layout import build_layout
@@ -94,15 +93,11 @@ class Printout:
         return layer
 
     def _copy(self) -> QgsVectorLayer:
-        records = self.features.records
+        records = self.features.records.only(self.rows)
         layer = QgsMemoryProviderUtils.createMemoryLayer(
             self.sheet.subject, records.fields, records.wkb_type, records.crs
         )
-        copies = []
-        for row in self.rows:
-            copies.append(QgsFeature(records.fields))
-            copies[-1].setAttributes(records.rows[row])
-            copies[-1].setGeometry((records.geometries or [])[row])
+        copies = list(records.features(LOGGED))
         if not layer.dataProvider().addFeatures(copies)[0]:
             raise SmallAreaError(
                 f"The areas could not be drawn: {layer.dataProvider().lastError()}"

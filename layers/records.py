@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Protocol
@@ -85,6 +85,14 @@ class Records:
             return self
         fields = fields_from([self.fields.at(at) for at in kept])
         return replace(self, fields=fields, rows=[[row[at] for at in kept] for row in self.rows])
+
+    def only(self, rows: Iterable[int]) -> Records:
+        kept, shapes = list(rows), self.geometries
+        return replace(
+            self,
+            rows=[self.rows[row] for row in kept],
+            geometries=shapes and [shapes[row] for row in kept],
+        )
 
     def times(self, count: int) -> Records:
         """All the rows, again and again."""

@@ -140,16 +140,20 @@ def complements(
             return extra
 
 
+def has_periods(table: pd.DataFrame) -> bool:
+    return set(PERIOD_ALIASES) <= set(table.columns)
+
+
 def names_each_row(table: pd.DataFrame, field: str) -> bool:
     """With the period, in a layer that has them."""
     if field not in table or table[field].isna().any():
         return False
-    return not table.duplicated([field, *(["period"] * (set(PERIOD_ALIASES) <= set(table)))]).any()
+    return not table.duplicated([field, "period"] if has_periods(table) else [field]).any()
 
 
 def period_fields(table: pd.DataFrame, id_field: str = "") -> tuple[str, ...]:
     """In a layer with a row for each area and period: the area's id, then the period's fields."""
-    if not set(PERIOD_ALIASES) <= set(table.columns) or table["period"].nunique() < 2:
+    if not has_periods(table) or table["period"].nunique() < 2:
         return ()
     for name in [column(table, id_field).name] if id_field else table.columns:
         if table[name].duplicated().any() and not table.duplicated([name, "period"]).any():

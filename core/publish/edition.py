@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, name_some
-from ..posterior.disclosure import period_fields
+from ..posterior.disclosure import has_periods, period_fields
 from ..posterior.layer_trust import doubt_about, trust_of
-from ..posterior.suffixes import PERIOD_ALIASES
 from ..posterior.verdict import FAILED
 from ..report.words import counted
 from ..tables.cells import to_labels
@@ -86,7 +85,7 @@ class Edition:
 
 
 def rows_of(table: pd.DataFrame, id_field: str) -> Rows:
-    if not set(PERIOD_ALIASES) <= set(table.columns):
+    if not has_periods(table):
         ids = area_ids(column(table, id_field), id_field) if id_field else ()
         return Rows(np.arange(len(table))[None], ids)
     id_field = next(iter(period_fields(table, id_field)), id_field)
