@@ -87,5 +87,7 @@ model {
   matrix[S, K] rest = regional + rep_matrix((project * (alpha - level_guess))', S);
   matrix[N, K] z = innovations_lp(xi, root[1], rest, region, w, pull, rich);
   matrix[S, M] by_region = rep_matrix(alpha', S) + regional * basis';
-  y ~ weighted_binomial_logit(n, to_vector(by_region[region] + z * (basis * root[1])'));
+  // Named, since the embedded engine works an argument out again for each use.
+  vector[N * M] eta = to_vector(by_region[region] + z * (basis * root[1])');
+  y ~ weighted_binomial_logit(n, eta);
 }

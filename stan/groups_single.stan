@@ -114,7 +114,8 @@ model {
   target += -0.5 * alpha_precision * dot_self(alpha - alpha_mean);
 
   matrix[N, K] rest = omega + rep_matrix((project * (alpha - level_guess))', N);
-  matrix[N, K] mu = innovations_lp(xi[1], root[1], rest, itself, w, pull, rich) * root[1]';
+  matrix[N, K] own = xi[1];  // or the embedded engine copies it at each use
+  matrix[N, K] mu = innovations_lp(own, root[1], rest, itself, w, pull, rich) * root[1]';
   vector[N * M] eta = to_vector(rep_matrix(alpha', N) + (omega + mu) * basis');
   if (binomial_counts) {
     y ~ weighted_binomial_logit(n, eta);

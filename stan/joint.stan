@@ -296,9 +296,9 @@ model {
   matrix[P, J] person_odds = exp(person_term);
   vector[packed] odds = to_vector(area_odds[busy_area] * person_odds[common_person]')[packed_at];
   target += sum(area_cases .* area_term) + sum(person_cases .* person_term)
-            - dot_product(packed_total, log1p(odds));
+            - dot_product(packed_total, log(1 + odds));
   if (loose > 0) {
     target += -dot_product(
-      loose_total, log1p(rows_dot_product(area_odds[loose_area], person_odds[loose_person])));
+      loose_total, log(1 + rows_dot_product(area_odds[loose_area], person_odds[loose_person])));
   }
 }

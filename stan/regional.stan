@@ -175,8 +175,8 @@ model {
   target += dot_product(case_totals, effects);
   if (cells > 0) {
     // Multiplying exponentials, in place of an exponential for each cell, is four times as fast.
-    target += -sign * dot_product(cell_weight, log1p((sign * exp(person))[cell_person]
-                                                     .* exp(site)[cell_site]));
+    target += -sign * dot_product(cell_weight, log(1 + (sign * exp(person))[cell_person]
+                                                       .* exp(site)[cell_site]));
   }
   if (nears > 0) {
     // A case's p is capped at 1, as in the paper. A non-case's log(1 - p) follows its tangent past
