@@ -10,12 +10,15 @@ from scipy.interpolate import RBFInterpolator
 from ...feedback import Feedback
 from ...latent.area_model import LatentDraws, LatentModel
 from ...latent.observations import ObservationModel
+from .antithetic import bend_in_pairs, paired
 from .grid import explore
 from .newton import LatentMode, find_latent_mode
 
 _CELL_CUTS = 8  # per side, for drawing hyperparameters between the nodes
 _BLOCK_VALUES = 2**19
 _RARE, _MANY_AREAS = 0.04, 3000  # on a map so large, a node with a smaller share is pooled
+_PREDICTORS = 10  # known modes, from which the next is predicted
+_STALE = 0.01  # with it, a node's log density is within 0.001 on the real maps
 _MAX_SKEWNESS = 0.7  # keeps the correction monotone out to four sds
 
 
@@ -41,19 +44,23 @@ class Approximation:
         self.borrowed = np.maximum(1 / self.phi_variance - own, 1e-6 / self.phi_variance)
 
     def _start(self, free: np.ndarray) -> np.ndarray:
+        """The mode that the nearest known ones predict. If it is close, one factor is enough."""
         if not self._visited:
             return self.model.likelihood.guess()
         untailed = self.model.hyper.untailed
-        gaps = np.abs(untailed(np.array(self._visited)) - untailed(free))
-        return self._modes[int(np.argmin(gaps.sum(axis=1)))]
+        gaps = untailed(np.array(self._visited)) - untailed(free)
+        near = np.argsort(np.abs(gaps).sum(axis=1), kind="stable")[:_PREDICTORS]
+        modes = np.array([self._modes[k] for k in near])
+        return modes[0] + np.clip(_weights_at_zero(gaps[near]) @ (modes - modes[0]), -0.3, 0.3)
 
     def _log_posterior(self, free: np.ndarray) -> float:
         self._feedback.step(len(self._visited) / (len(self._visited) + 40))
-        mode = find_latent_mode(self.model, self.model.hyper.scales(free), self._start(free))
+        scales = self.model.hyper.scales(free)
+        mode = find_latent_mode(self.model, scales, self._start(free), stale=_STALE)
         self._visited.append(free)
         self._modes.append(mode.state.eta)
         prior = float(self.model.hyper.log_prior(free))
-        return mode.log_joint + mode.gaussian.log_volume() + prior
+        return mode.log_joint + mode.log_volume() + prior
 
     def _variance_at(self, free: np.ndarray) -> np.ndarray:
         """Eta's, scaled from the exact one at the peak as if each area stood alone."""
@@ -75,28 +82,26 @@ class Approximation:
         return find_latent_mode(self.model, scales, start, variance, tolerance=0.03)
 
     def draw(self, count: int, rng: np.random.Generator, feedback: Feedback) -> LatentDraws:
-        """Independent draws. Each takes its latent effects from the node of its cell."""
+        """Draws in antithetic pairs, shuffled. Each takes its latent effects from its cell's node."""
         nodes, free = self._draw_hyperparameters(count, rng)
         areas, columns = self.model.design.shape
         nodes = _pooled(nodes, int(count * min(_RARE, _RARE * areas / _MANY_AREAS)), rng)
         by_node = np.argsort(nodes, kind="stable")
         nodes, free = nodes[by_node], free[by_node]
         coefficients, eta = np.empty((count, columns)), np.empty((areas, count), np.float32)
-        width = max(32, _BLOCK_VALUES // areas)
+        width = 2 * max(16, _BLOCK_VALUES // areas // 2)
         for node, first, size in zip(*np.unique(nodes, return_index=True, return_counts=True)):
             mode = self.at_node(node)
             variance = self._variance_at(self.grid.nodes[node])
             bend = skewing_bend(self.model.likelihood, mode.state.eta, variance)
-            shift = (mode.state.eta - bend * variance)[:, None].astype(np.float32)
+            shift = mode.state.eta - bend * variance
             for start in range(first, first + size, width):
                 feedback.step(start / count)
                 block = slice(start, min(start + width, first + size))
-                spread, deviation = mode.gaussian.deviations(block.stop - start, rng)
-                coefficients[block] = mode.state.coefficients + spread.T
-                bent = deviation * bend[:, None].astype(np.float32)
-                bent += 1
-                bent *= deviation
-                np.add(bent, shift, out=eta[:, block])
+                wanted = block.stop - start
+                spread, deviation = mode.gaussian.deviations(-(-wanted // 2), rng)
+                coefficients[block] = mode.state.coefficients + paired(spread, wanted).T
+                bend_in_pairs(deviation, bend, shift, eta[:, block])
         order = rng.permutation(count)
         for rows in np.array_split(eta, 1 + eta.size // _BLOCK_VALUES):
             feedback.step()
@@ -129,6 +134,15 @@ class Approximation:
         chosen = np.searchsorted(np.cumsum(chances), quantiles * chances.sum() * (1 - 1e-12))
         jitter = (rng.random((count, size)) - 0.5) @ grid.steps.T / _CELL_CUTS
         return chosen // len(offsets), points[chosen] + jitter
+
+
+def _weights_at_zero(points: np.ndarray) -> np.ndarray:
+    """Those by which a local quadratic regression on the points predicts at the origin."""
+    points = points / (np.abs(points).max(axis=0) + 1e-12)
+    first, second = np.triu_indices(points.shape[1])
+    terms = np.column_stack([np.ones(len(points)), points, points[:, first] * points[:, second]])
+    ridge = np.r_[0, np.full(points.shape[1], 1e-8), np.full(len(first), 1e-5)]
+    return np.linalg.solve(terms.T @ terms + np.diag(ridge), terms.T)[0]
 
 
 def skewing_bend(likelihood: ObservationModel, eta: np.ndarray, variance: np.ndarray) -> np.ndarray:

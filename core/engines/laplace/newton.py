@@ -24,6 +24,13 @@ class LatentMode(NamedTuple):
     state: State
     gaussian: Gaussian
     log_joint: float
+    curvature: np.ndarray  # at the mode; the Gaussian's was taken a little way off
+
+    def log_volume(self) -> float:
+        """The Gaussian's, moved to the mode by the first term of its series."""
+        gaussian = self.gaussian
+        variance = gaussian.eta_variance(gaussian.phi_conditional_sd() ** 2)
+        return gaussian.log_volume() - 0.5 * variance @ (self.curvature - gaussian.curvature)
 
 
 def find_latent_mode(
@@ -32,8 +39,11 @@ def find_latent_mode(
     eta: np.ndarray,
     variance: np.ndarray | None = None,
     tolerance: float = 1e-4,
+    stale: float = 0.0,
 ) -> LatentMode:
     """Newton steps from `eta`, until the curvature is taken within `tolerance` of the mode.
+
+    It may be up to `stale` from it, where the caller needs only `LatentMode.log_volume`.
 
     With `variance`, the likelihood is averaged over that spread, which moves the mode
     to the mean.
@@ -62,8 +72,8 @@ def find_latent_mode(
                 proposal = State(*((a + b) / 2 for a, b in zip(current, proposal)))
                 reached, slope = assess(proposal)
             current, height, eta = proposal, reached, proposal.eta
-            if length < tolerance and np.abs(eta - anchor)[informed].max() < tolerance:
-                return LatentMode(current, gaussian, height)
+            if length < tolerance and np.abs(eta - anchor)[informed].max() < max(tolerance, stale):
+                return LatentMode(current, gaussian, height, slope.curvature)
             if length < tolerance or length > 1:
                 break
     raise EngineError(NO_MODE)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ....feedback import Feedback
 from ....latent.cell_model import CellBlock
+from ..antithetic import bend_in_pairs, paired
 from ..approximation import skewing_bend
 from ..cavity import Cavity
 from .lanczos import apply, inverse_root_over
@@ -25,8 +26,8 @@ def node_count(peak: Peak) -> int:
 def draw_cells(
     peak: Peak, nodes: np.ndarray, count: int, rng: np.random.Generator, feedback: Feedback
 ) -> Iterator[CellBlock]:
-    """Independent draws, shared equally among the nodes."""
-    model, width = peak.model, max(16, _BLOCK_VALUES // peak.mode.eta.size)
+    """Draws in antithetic pairs, shared equally among the nodes."""
+    model, width = peak.model, 2 * max(16, _BLOCK_VALUES // peak.mode.eta.size)
     forecasts = model.axis.ahead > 0
     for free, share in zip(nodes, np.array_split(np.arange(count), len(nodes))):
         if not len(share):
@@ -34,22 +35,24 @@ def draw_cells(
         mode, variance = peak.centred(free, peak.centre)
         gaussian, excess = mode.gaussian, mode.excess
         bend = skewing_bend(model.likelihood, mode.eta.ravel(), variance.ravel())
-        bend = bend.reshape(*variance.shape, 1)
-        shift = mode.eta[:, :, None] - bend * variance[:, :, None]
+        bend = bend.reshape(variance.shape)
+        shift = mode.eta - bend * variance
         centre = gaussian.structured(mode.right) if forecasts else 0.0
         is_product = np.sqrt(np.mean((gaussian.variance * excess) ** 2)) < _NEGLIGIBLE
         for some in np.array_split(share, -(-len(share) // width)):
             feedback.step(some[0] / count)
-            coefficients, eta, part = gaussian.deviations(len(some), rng, structured=forecasts)
+            size = len(some)
+            coefficients, eta, part = gaussian.deviations(-(-size // 2), rng, structured=forecasts)
             if not is_product:
                 image = apply(inverse_root_over, gaussian, excess, excess[:, :, None] * eta, 0.15)
                 eta += image.eta
                 coefficients += gaussian.coefficients(image.right)
                 part = None if part is None else part + gaussian.structured(image.right)
-            eta *= 1 + bend * eta
-            eta += shift
-            coefficients += mode.coefficients[:, None]
-            yield CellBlock(free, coefficients, eta, None if part is None else part + centre)
+            bent = np.empty((*shift.shape, size), np.float32)
+            bend_in_pairs(eta, bend, shift, bent)
+            coefficients = mode.coefficients[:, None] + paired(coefficients, size)
+            part = None if part is None else centre + paired(part, size)
+            yield CellBlock(free, coefficients, bent, part)
 
 
 def cell_cavity(peak: Peak) -> Cavity:

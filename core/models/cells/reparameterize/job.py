@@ -12,6 +12,7 @@ from ....engines.job import Sampling
 from ....engines.stan.job import STAN_FOLDER, StanDraws, StanJob
 from ....feedback import Feedback
 from ....latent.cell_model import JITTER, CellBlock, CellModel
+from .patterns import HUGE, tree_depth
 from .stand_in import StandIn
 
 _FEW_CELLS = 1000  # the hyperparameters then range widely, and a careful warm-up costs little
@@ -68,6 +69,7 @@ def stan_job(stand_in: StandIn, sampling: Sampling, rng: np.random.Generator) ->
         for _ in range(sampling.chains)
     ]
     few, count = model.likelihood.informed.size < _FEW_CELLS, sum(sizes.values())
+    huge = stand_in.z.size >= HUGE
     return StanJob(
         STAN_FOLDER / "cells.stan",
         {**model_data(model), **_field_data(model, len(stand_in.z)), **stand_in.stan_data()},
@@ -76,7 +78,8 @@ def stan_job(stand_in: StandIn, sampling: Sampling, rng: np.random.Generator) ->
         adapt_metric=few,
         step_size=count**-0.25 / 2,
         warmup=500 if few else 140,
-        target_accept=0.95 if few else 0.85,
+        target_accept=0.95 if few else 0.8 if huge else 0.85,
+        max_depth=tree_depth(model.shape[1]) if huge else 10,
     )
 
 

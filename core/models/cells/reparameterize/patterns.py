@@ -13,8 +13,15 @@ from ....engines.laplace.gaussian import FieldGaussian
 from ....latent.smoothers import AreaField, Scales
 from ...area.reparameterize.stretch import leading_directions
 
-_MOST, _AREAS_FOR_EACH = 48, 4
-_STRETCH = 0.25  # the precision that a pattern is raised to, where a lone area's is 1
+HUGE = 20_000  # effects; steps are then dear, and their number is capped
+_USUAL, _MOST, _AREAS_FOR_EACH = 48, 96, 4
+_AREAS_FOR_MOST = 2400  # on a larger map, even the most patterns leave slow ones behind
+_STRETCH = 0.4  # the precision that a pattern is raised to, where a lone area's is 1
+
+
+def tree_depth(areas: int) -> int:
+    """The cap for a huge model. NUTS often misses its U-turn there, and doubles for nothing."""
+    return 5 if areas <= _AREAS_FOR_MOST else 6
 
 
 class Patterns:
@@ -29,7 +36,8 @@ class Patterns:
         """`own_share` is the data's share of each value's precision, as (columns, areas)."""
         areas = own_share.shape[1]
         prior = FieldGaussian(field, Scales(1.0, 0.0, spatial), np.zeros(areas))
-        count = min(_MOST, areas // _AREAS_FOR_EACH) * bool(len(field.car.graph.edges))
+        most = _MOST if own_share.size >= HUGE and areas <= _AREAS_FOR_MOST else _USUAL
+        count = min(most, areas // _AREAS_FOR_EACH) * bool(len(field.car.graph.edges))
         self.directions = np.zeros((areas, 0))
         if count:
             self.directions = leading_directions(prior, count + 8, rng)[1][:, -count:]

@@ -14,13 +14,12 @@ from ....engines.stan.softplus import KNEE, WIDEN, free_sds
 from ....feedback import Feedback
 from ....graph.graph import Graph
 from ....latent.smoothers import AreaField
-from ...cells.reparameterize.patterns import Patterns
+from ...cells.reparameterize.patterns import HUGE, Patterns, tree_depth
 from ..data import GroupTotals, covariance_prior, prior_basis, spatial_field
 from ..settings import GroupModel
 from .stand_in import Spread, StandIn, find_stand_in
 
 _SMALL = 5000  # effects; small problems have funnels that large ones lack, and time for short steps
-_HUGE = 20_000  # effects; steps are then dear, and with the stretch 31 of them are enough
 _ALWAYS_RICH = 100  # rows
 _RICH = 0.15  # the data's precision over the prior's, from which a row is standardised
 
@@ -225,7 +224,7 @@ def _job(
     knee = 10 * sds if data["wishart"] else KNEE * np.array([x.resolution for x in spreads])
     sd_free, slope = free_sds(sds, knee)
     doubt = np.array([spread.error for spread in spreads]) / slope
-    huge = "region" not in data and stand_in.w.size >= _HUGE
+    huge = "region" not in data and stand_in.w.size >= HUGE
     doubt *= np.where(data["wishart"] or huge, 1, WIDEN)
     inits = [
         {
@@ -258,5 +257,5 @@ def _job(
         step_size=0.1,
         warmup=400 if adapt else 120,
         target_accept=0.9 if small else 0.8,
-        max_depth=10 if adapt else 5 if huge else 8,
+        max_depth=10 if adapt else tree_depth(data["N"]) if huge else 8,
     )
