@@ -100,6 +100,7 @@ fit can be added up by <i>Summarize a saved fit</i>, and checked by <i>Validate<
         tables.declare_filter(form, "POPULATION", "POPULATION_FILTER", "rows of people")
         tables.declare_totals(form)
         survey.declare_weighting(form)
+        survey.declare_prior_effects(form, "with mean for ratio, on the scale of log odds")
         survey.declare_compare(form, "Also fit the GLMM, and compare it")
         neighborhood.declare_neighbors(form)
         sampling.declare_sampling(form)
@@ -126,6 +127,7 @@ fit can be added up by <i>Summarize a saved fit</i>, and checked by <i>Validate<
             scaling=survey.read_scaling(call),
             sampling=sampling.read_sampling(call),
             compare=call.flag("COMPARE"),
+            prior_effects=survey.read_earlier(call),
             feedback=fitting,
         )
         if call.flag("COMPARE"):

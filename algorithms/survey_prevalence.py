@@ -73,14 +73,7 @@ logit link, under <i>Advanced</i>, where more than about half of some kind of pe
             help="Automatic is adaptive up to 120 regions, and plain Leroux beyond.",
         )
         survey.declare_weighting(form)
-        form.table(
-            "PRIOR_EFFECTS",
-            "Earlier estimates of the coefficients",
-            optional=True,
-            advanced=True,
-            help="Columns term, ratio, lo and hi, with 95% intervals; or the coefficients that "
-            "another run wrote. They become priors, so they must come from other respondents.",
-        )
+        survey.declare_prior_effects(form, "the coefficients that another run wrote")
         survey.declare_compare(form, "Also fit the other models, and compare them")
         survey.declare_standard(form, advanced=True)
         form.field(
@@ -156,9 +149,6 @@ def _declare_subareas(form: Form) -> None:
 
 
 def _read_model(call: Call) -> RegionalModel:
-    from ..core.models.prior_effects import read_prior_effects
-
-    earlier = call.table("PRIOR_EFFECTS") if call.given("PRIOR_EFFECTS") else None
     return RegionalModel(
         geography=Variant(call.choice("MODEL")),
         link=Link(call.choice("LINK")),
@@ -169,7 +159,7 @@ def _read_model(call: Call) -> RegionalModel:
         group=call.text("GROUP_FIELD"),
         factors=tuple(call.fields("FACTORS")),
         split=call.text("SPLIT_FIELD"),
-        prior_effects=() if earlier is None else read_prior_effects(earlier, call.feedback),
+        prior_effects=survey.read_earlier(call),
     )
 
 

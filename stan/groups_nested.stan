@@ -23,6 +23,9 @@ data {
 
   real alpha_mean;
   real<lower=0> alpha_precision;                 // 0 is flat
+  int<lower=0> E;                                // earlier estimates, each over its sd
+  matrix[E, M] contrast;
+  vector[E] contrast_mean;
   int<lower=0, upper=1> wishart;                 // see covariance_lpdf
   real<lower=0> lkj_shape;
   real<lower=0> sd_rate;
@@ -35,7 +38,9 @@ data {
   matrix[K, K] turn;
   array[1 + F] vector<lower=0>[K] knee;
   vector[M] level_guess;
+  vector[M] level_centre;
   matrix[M, M] level_root;
+  matrix[M, K] level_offset;
   matrix[S, K] share;                            // of the information in each column
   matrix<lower=0>[N, K] w;
   matrix[N, K] pull;
@@ -80,9 +85,12 @@ model {
   }
   matrix[S, K] regional = waves * by_wave;
 
-  vector[M] alpha = level_guess + level_root * level
-                    - basis * columns_dot_product(share, regional)';
+  vector[M] alpha = level_centre + level_root * level
+                    - level_offset * columns_dot_product(share, regional)';
   target += -0.5 * alpha_precision * dot_self(alpha - alpha_mean);
+  if (E > 0) {
+    target += -0.5 * dot_self(contrast * alpha - contrast_mean);
+  }
 
   matrix[S, K] rest = regional + rep_matrix((project * (alpha - level_guess))', S);
   matrix[N, K] z = innovations_lp(xi, root[1], rest, region, w, pull, rich);

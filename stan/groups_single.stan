@@ -42,6 +42,9 @@ data {
 
   real alpha_mean;
   real<lower=0> alpha_precision;                 // 0 is flat
+  int<lower=0> E;                                // earlier estimates, each over its sd
+  matrix[E, M] contrast;
+  vector[E] contrast_mean;
   int<lower=0, upper=1> wishart;                 // see covariance_lpdf
   real<lower=0> lkj_shape;
   real<lower=0> sd_rate;
@@ -54,7 +57,9 @@ data {
   matrix[K, K] turn;
   array[1 + spatial] vector<lower=0>[K] knee;
   vector[M] level_guess;
+  vector[M] level_centre;
   matrix[M, M] level_root;
+  matrix[M, K] level_offset;
   matrix[N, K] share;                            // of the information in each column
   matrix<lower=0>[N, K] w;
   matrix[N, K] pull;
@@ -110,8 +115,12 @@ model {
     omega = field * root[1 + spatial]';
   }
 
-  vector[M] alpha = level_guess + level_root * level - basis * columns_dot_product(share, omega)';
+  vector[M] alpha = level_centre + level_root * level
+                    - level_offset * columns_dot_product(share, omega)';
   target += -0.5 * alpha_precision * dot_self(alpha - alpha_mean);
+  if (E > 0) {
+    target += -0.5 * dot_self(contrast * alpha - contrast_mean);
+  }
 
   matrix[N, K] rest = omega + rep_matrix((project * (alpha - level_guess))', N);
   matrix[N, K] own = xi[1];  // or the embedded engine copies it at each use

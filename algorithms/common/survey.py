@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
+    from ...core.models.prior_effects import PriorEffect
     from ...core.surveys.respondents import Survey
 
 _SAMPLED_CELLS = 1_000_000
@@ -132,6 +133,25 @@ def declare_compare(form: Form, label: str, *, optional: bool = True) -> None:
         advanced=True,
         help="Each takes about as long again. The report and a table set them side by side.",
     )
+
+
+def declare_prior_effects(form: Form, otherwise: str) -> None:
+    form.table(
+        "PRIOR_EFFECTS",
+        "Earlier estimates of the coefficients",
+        optional=True,
+        advanced=True,
+        help=f"Columns term, ratio, lo and hi, with 95% intervals; or {otherwise}. They become "
+        "priors, so they must come from other respondents.",
+    )
+
+
+def read_earlier(call: Call) -> tuple[PriorEffect, ...]:
+    from ...core.models.prior_effects import read_prior_effects
+
+    if not call.given("PRIOR_EFFECTS"):
+        return ()
+    return read_prior_effects(call.table("PRIOR_EFFECTS"), call.feedback)
 
 
 def declare_standard(form: Form, *, advanced: bool = False) -> None:

@@ -20,7 +20,7 @@ from ..models.groups.settings import GroupModel
 from ..models.joint import model as joint
 from ..models.joint.settings import JointModel
 from ..models.predictors import predictor
-from ..models.prior_effects import read_prior_effects
+from ..models.prior_effects import PriorEffect, read_prior_effects
 from ..models.regional import model as regional
 from ..models.regional.report import Reporting
 from ..models.regional.settings import RegionalModel
@@ -101,9 +101,7 @@ def survey_prevalence(
         factors,
         split_field,
     )
-    if prior_effects is not None:
-        earlier = read_prior_effects(as_table(prior_effects, "prior_effects"), areas.feedback)
-        settings = replace(settings, prior_effects=earlier)
+    settings = replace(settings, prior_effects=_earlier(prior_effects, areas))
     terms = AreaTerms(areas.table, several(covariates), several(area_factors))
     if subareas is not None:
         shapes = geometry_of(subareas)[0]
@@ -160,6 +158,7 @@ def group_prevalence(
     find_totals: bool = True,
     model: Choice = "multivariate car",
     compare: bool = False,
+    prior_effects: pd.DataFrame | None = None,
     **options: Any,
 ) -> Result:
     """Prevalence by area, as pv_*. `tables["cells"]` is by area and group."""
@@ -196,6 +195,7 @@ def group_prevalence(
         model=settings,
         scaling=given.weight_scaling,
         compare=compare,
+        prior_effects=_earlier(prior_effects, areas),
         **areas.fitting,
     )
     result = Result(areas, fit)
@@ -331,3 +331,9 @@ def poststratify(
     result = Result(areas, found.posterior)
     result.tables["cells"] = found.subgroups
     return result
+
+
+def _earlier(table: pd.DataFrame | None, areas: Areas) -> tuple[PriorEffect, ...]:
+    if table is None:
+        return ()
+    return read_prior_effects(as_table(table, "prior_effects"), areas.feedback)

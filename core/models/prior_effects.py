@@ -52,7 +52,14 @@ def read_prior_effects(table: pd.DataFrame, feedback: Feedback = LOGGED) -> tupl
     return kept
 
 
-def names_for(term: str, split: str) -> set[str]:
+def effect_for(
+    effects: Sequence[tuple[str, float, float]], term: str, split: str = ""
+) -> tuple[float, float] | None:
+    """The mean and sd that are given for a coefficient, if any are."""
+    return next(((mean, sd) for x, mean, sd in effects if fold(x) in _spellings(term, split)), None)
+
+
+def _spellings(term: str, split: str) -> set[str]:
     """The spellings that give a prior to a coefficient such as beta_race_2."""
     return {fold(x + y) for x in (term, term.removeprefix("beta_")) for y in ("", f"[{split}]")}
 
@@ -62,7 +69,7 @@ def check_terms(
 ) -> None:
     given, spellings = (
         [fold(x[0]) for x in effects],
-        [names_for(x, y) for x in terms for y in splits],
+        [_spellings(x, y) for x in terms for y in splits],
     )
     if unknown := [x[0] for x in effects if not any(fold(x[0]) in each for each in spellings)]:
         raise InputError(

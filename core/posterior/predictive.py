@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import bdtrc
 
 from ..errors import name_some
 from .posterior import Posterior
@@ -113,7 +113,7 @@ def predictive_checks(posterior: Posterior) -> tuple[PredictiveCheck, ...]:
 def failed_checks(checks: Sequence[PredictiveCheck], ids: Sequence[str]) -> Iterator[str]:
     for check in checks:
         outside, areas = int(check.outside.sum()), len(check.areas)
-        by_chance = stats.binom.sf(outside - 1, areas, 0.05)
+        by_chance = bdtrc(outside - 1, areas, 0.05)
         if outside > _POOR_SHARE * areas and by_chance < _FALSE_ALARMS / len(checks):
             worst = np.argsort(-np.abs(check.residuals) * check.outside)[:outside]
             named = name_some(ids[k] for k in check.areas[worst])

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-from scipy import stats
+from scipy.special import bdtrc
 
 from ..feedback import LOGGED, Feedback
 from ..posterior.convergence import judge
@@ -34,9 +34,7 @@ _FOLDS = (
 def disagrees(agreement: Agreement, level: float) -> bool:
     """Whether more estimates lie outside than even the true values would by chance."""
     outside = agreement.count("above") + agreement.count("below")
-    return bool(
-        outside > 0 and stats.binom.sf(outside, len(agreement.results), 1 - level) < _BY_CHANCE
-    )
+    return bool(outside > 0 and bdtrc(outside, len(agreement.results), 1 - level) < _BY_CHANCE)
 
 
 def cautions_about(

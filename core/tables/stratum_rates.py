@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ..errors import InputError, name_some
 from ..feedback import Feedback
@@ -48,6 +47,7 @@ def internal_rates(
 
 def _mean_within(means: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """The mean of a Poisson count that is known to lie from `low` to `high`."""
+    from scipy import stats  # slow to load, and seldom needed
 
     def chance(first: np.ndarray, last: np.ndarray) -> np.ndarray:
         from_below = stats.poisson.cdf(last, means) - stats.poisson.cdf(first - 1, means)

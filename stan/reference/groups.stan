@@ -24,6 +24,8 @@ data {
   matrix[M, K] basis;        // their mean over groups, then contrasts
   real alpha_mean;
   real alpha_precision;      // 0 is flat, as published
+  int E;                     // earlier estimates of contrasts of alpha, each over its sd
+  matrix[E, M] contrast;  vector[E] contrast_mean;
   int wishart;
   real dof;
   matrix[K, K] R;
@@ -52,6 +54,7 @@ model {
     root[f] = basis * diag_pre_multiply(sd[f], L[f]);
   }
   target += -0.5 * alpha_precision * dot_self(alpha - alpha_mean);
+  if (E > 0) contrast_mean ~ normal(contrast * alpha, 1);
   to_vector(z_mu) ~ std_normal();
   matrix[S, M] by_region = rep_matrix(alpha', S);
   if (has_v) {

@@ -36,11 +36,14 @@ CONTRASTS = np.array([[1, 1, 1], np.array([1, 0, -1]) / 2**0.5, np.array([1, -2,
 
 MODELS = [
     GroupModel(variant, priors) for variant in Variant for priors in Priors
-] + [GroupModel(parts=Parts.AVERAGE_ZERO)]  # fmt: skip
+] + [
+    GroupModel(parts=Parts.AVERAGE_ZERO),
+    GroupModel(contrasts=(("b", (-1, 1, 0), 0.3, 0.05), ("a", (0, 0, 1), -2, 0.4))),
+]  # fmt: skip
 
 
 def name(model):
-    return f"{model.variant.name}-{model.priors.name}-{model.parts.name}"
+    return f"{model.variant.name}-{model.priors.name}-{model.parts.name}-{len(model.contrasts)}"
 
 
 def car_covariance(model):
@@ -75,6 +78,8 @@ def dense_density(totals, region, model, alpha, covariances, fields):
         crude = (cases.sum() + 0.5) / (people.sum() + 1)
         level = np.log(crude / (1 - crude) if totals.binomial else crude)
         density += stats.norm.logpdf(alpha, level, 5).sum()
+    for _, weights, mean, sd in model.contrasts:
+        density += stats.norm.logpdf(np.dot(weights, alpha), mean, sd)
     for number, (covariance, field) in enumerate(zip(covariances, fields)):
         is_car = model.spatial and number == len(fields) - 1
         between = car_covariance(model) if is_car else np.eye(len(field))

@@ -12,6 +12,7 @@ from smallarea.core.latent.icar import IntrinsicCar
 from smallarea.core.models.area.reparameterize.job import model_data, stan_order
 from smallarea.core.models.cells.reparameterize import job as cells_job
 from smallarea.core.models.groups.data import covariance_prior, prior_basis, spatial_field
+from smallarea.core.models.groups.earlier import contrast_data
 from smallarea.core.models.groups.settings import Variant
 from smallarea.core.models.joint.reparameterize.regression import Regression
 from smallarea.core.models.regional.data import covariance_priors, fixed_prior
@@ -82,6 +83,7 @@ def groups_data(totals, graph, region, model):
         "basis": basis,
         "alpha_mean": float(totals.crude_level()),
         "alpha_precision": 0.0 if model.published else model.alpha_sd**-2,
+        **contrast_data(model, len(basis)),
         **prior.stan_data(),
         "R": prior.matrix,
         **spatial_field(graph, model).stan_data(),

@@ -79,3 +79,24 @@ def test_compare_sets_the_groups_beside_the_glmm():
     assert list(row) == pytest.approx(
         [*own, own[0] - own[1], 100 * (own[0] / own[1] - 1)], abs=1e-4
     )
+
+
+def test_a_prior_on_the_groups_odds_ratio_follows_the_conjugate_rule():
+    def contrast(**changes):
+        given = {**GIVEN, "groups": ["school", "sex"], "model": "glmm", "chains": 2, **changes}
+        result = smallarea.group_prevalence(AREAS, SURVEY, **given)
+        assert result.verdict.converged
+        alpha = result.posterior.parameters
+        return sum(alpha[f"alpha_low_{x}"] - alpha[f"alpha_high_{x}"] for x in "fm") / 2
+
+    cases, people = SURVEY.groupby(["school", "sex"]).ill.agg(["sum", "size"]).to_numpy().T
+    own = np.log(cases / (people - cases)) @ [-0.5, -0.5, 0.5, 0.5]
+    variance = (1 / cases + 1 / (people - cases)).sum() / 4
+    for mean, sd in ((0.25, 0.05), (0.25, 0.002), (1, 50)):
+        draws = contrast(prior_effects=earlier(mean, sd))
+        spread = (1 / variance + 1 / sd**2) ** -0.5
+        centre = (own / variance + mean / sd**2) * spread**2
+        assert draws.mean() == pytest.approx(centre, abs=0.15 * spread)
+        assert draws.std() == pytest.approx(spread, rel=0.1)
+    with pytest.raises(InputError, match="'beta_school_low', 'beta_sex_m', 'alpha_high_f'"):
+        contrast(prior_effects=earlier(0, 1, "school_high"))

@@ -82,7 +82,7 @@ class Approximation:
         return find_latent_mode(self.model, scales, start, variance, tolerance=0.03)
 
     def draw(self, count: int, rng: np.random.Generator, feedback: Feedback) -> LatentDraws:
-        """Draws in antithetic pairs, shuffled. Each takes its latent effects from its cell's node."""
+        """Draws in antithetic pairs, shuffled. Each takes its effects from its cell's node."""
         nodes, free = self._draw_hyperparameters(count, rng)
         areas, columns = self.model.design.shape
         nodes = _pooled(nodes, int(count * min(_RARE, _RARE * areas / _MANY_AREAS)), rng)

@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 
 # Hyperparameters keep double precision. Long vectors of effects fill memory, and need only single.
 _LONGEST_DOUBLE = 1000
+_LONG_TREE = 8  # a lower cap on the depth is meant to be reached
 _LONGEST_FIXED_WARMUP = 149  # from 150 iterations on, the embedded engine replaces a given metric
 
 
@@ -134,7 +135,7 @@ def _chain(
     return Chain(
         values,
         divergences=int(columns["divergent__"].sum()),
-        depth_hits=int((columns["treedepth__"] >= job["max_depth"]).sum()),
+        depth_hits=int((columns["treedepth__"] >= max(job["max_depth"], _LONG_TREE)).sum()),
         gradients=int(columns["n_leapfrog__"].sum()),
     )
 

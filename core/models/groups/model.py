@@ -31,8 +31,10 @@ from ...tables.columns import column
 from ...tables.standard import are_band_codes
 from ..checks import FEWEST_AREAS
 from ..fit import Drawn, Model, Results, fit
+from ..prior_effects import PriorEffect
 from ..side_by_side import fit_beside
 from .data import GroupTotals
+from .earlier import as_contrasts
 from .effects import GroupDraws, area_prevalence, fit_places, sampled_per_area
 from .report import beside_glmm, correlation_exhibits, describe_effects, intercepts
 from .settings import MOST_GROUPS, GroupModel, Variant
@@ -100,9 +102,12 @@ def group_prevalence(
     scaling: WeightScaling = WeightScaling.KISH_BY_AREA,
     sampling: Sampling = Sampling(),  # noqa: B008
     compare: bool = False,
+    prior_effects: Sequence[PriorEffect] = (),
     feedback: Feedback = LOGGED,
 ) -> Posterior:
     """`population` is (areas, *levels), as `read_population` gives it for `respondents.levels`."""
+    if prior_effects:
+        model = replace(model, contrasts=as_contrasts(prior_effects, respondents.levels))
 
     def fit_variant(variant: Variant, part: Feedback) -> Posterior:
         settings = replace(model, variant=variant)

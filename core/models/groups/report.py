@@ -45,6 +45,8 @@ def describe_effects(
     found = said(f"{subject} was the sum of a group intercept and {effects}.", citing=(BASKIN,))
     if model.spatial:
         found += spatial_field(graph, model).describe()
+    for term, _, mean, sd in model.contrasts:
+        found += normal_prior_on(f"{term}, from earlier evidence", mean, sd)
     prior, covaried = covariance_prior(groups, model), "each set of effects"
     if model.published:
         return found + prior_on("each intercept", "flat") + prior.describe(covaried)

@@ -13,6 +13,9 @@ from ..area.settings import AreaModel
 # Each covariance has M (M + 1) / 2 parameters, which few data sets inform beyond this.
 MOST_GROUPS = 48
 
+# A term, its weight on each group's intercept, and the mean and sd of its normal prior.
+Contrast = tuple[str, tuple[float, ...], float, float]
+
 
 class Variant(IntEnum):
     MULTIVARIATE_CAR = 0
@@ -28,6 +31,7 @@ class GroupModel:
     # The weakly informative prior of each group's intercept. None centres it on the overall level.
     alpha_mean: float | None = None
     alpha_sd: float = INTERCEPT_SD
+    contrasts: tuple[Contrast, ...] = ()
 
     def __post_init__(self) -> None:
         read_choices(self)

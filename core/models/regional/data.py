@@ -20,8 +20,7 @@ from ...surveys.cells import Cells, collapse
 from ...surveys.places import AreaTerms, Places, place_respondents
 from ...surveys.respondents import Survey
 from ...surveys.weights import Weighting, person_groups, weigh
-from ...tables.cells import fold
-from ..prior_effects import names_for
+from ..prior_effects import effect_for
 from .settings import Link, RegionalModel, Variant
 
 PUBLISHED_VARIANCE = 1000.0  # of the fixed effects
@@ -181,9 +180,8 @@ def fixed_prior(terms: Terms, totals: PersonTotals) -> tuple[np.ndarray, np.ndar
     """The mean and the sd of each fixed effect, in the one split that the totals are of."""
     mean, sd = _usual_prior(terms, totals)
     split = terms.levels("split")[terms.codes(totals.cells, "split")[0]]
-    for term, *earlier in terms.model.prior_effects:
-        named = [fold(term) in names_for(name, split) for name in terms.fixed_names]
-        mean[named], sd[named] = earlier
+    for k, name in enumerate(terms.fixed_names):
+        mean[k], sd[k] = effect_for(terms.model.prior_effects, name, split) or (mean[k], sd[k])
     return mean, sd
 
 

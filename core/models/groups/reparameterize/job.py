@@ -16,6 +16,7 @@ from ....graph.graph import Graph
 from ....latent.smoothers import AreaField
 from ...cells.reparameterize.patterns import HUGE, Patterns, tree_depth
 from ..data import GroupTotals, covariance_prior, prior_basis, spatial_field
+from ..earlier import contrast_data
 from ..settings import GroupModel
 from .stand_in import Spread, StandIn, find_stand_in
 
@@ -149,10 +150,22 @@ def _common_data(
         "project": stand_in.project,
         "turn": stand_in.turn,
         "level_guess": stand_in.level_guess,
-        "level_root": stand_in.level_root,
+        **_level_data(stand_in, priors["contrast"], priors["contrast_mean"]),
         "w": stand_in.w,
         "pull": stand_in.pull,
         "rich": rich,
+    }
+
+
+def _level_data(stand_in: StandIn, contrast: np.ndarray, mean: np.ndarray) -> dict[str, Any]:
+    """Alpha makes up for the fields' mean, but only as far as the earlier evidence lets it."""
+    spread = stand_in.level_root @ stand_in.level_root.T
+    gain = np.linalg.solve(np.eye(len(mean)) + contrast @ spread @ contrast.T, contrast @ spread).T
+    free = np.eye(len(spread)) - gain @ contrast
+    return {
+        "level_centre": free @ stand_in.level_guess + gain @ mean,
+        "level_root": np.linalg.cholesky(free @ spread @ free.T + gain @ gain.T),
+        "level_offset": free @ stand_in.basis,
     }
 
 
@@ -164,6 +177,7 @@ def _prior_data(totals: GroupTotals, model: GroupModel) -> dict[str, Any]:
     return {
         "alpha_mean": float(totals.crude_level() if model.alpha_mean is None else model.alpha_mean),
         "alpha_precision": 0.0 if model.published else model.alpha_sd**-2,
+        **contrast_data(model, len(basis)),
         **prior.stan_data(),
         "scale_root": root,
     }

@@ -39,7 +39,8 @@ def effects(values: Values, data: Data) -> Effects:
         v = np.zeros(xi.shape)
         omega = _spatial(values["xi"][:, 1], roots[:, 1], data) if data["spatial"] else v
     mean_effect = np.einsum("sk,dsk->dk", data["share"], v + omega)
-    shift = values["level"] @ data["level_root"].T - mean_effect @ data["basis"].T
+    shift = values["level"] @ data["level_root"].T - mean_effect @ data["level_offset"].T
+    shift += data["level_centre"] - data["level_guess"]
     rest = v + omega + (shift @ data["project"].T)[:, None]
     mu = _innovations(xi, roots[:, 0], rest[:, region], data) @ roots[:, 0].swapaxes(1, 2)
     return Effects(data["level_guess"] + shift, roots, mu, v, omega)
