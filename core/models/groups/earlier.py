@@ -36,8 +36,6 @@ def as_contrasts(
 
 def contrast_data(model: GroupModel, groups: int) -> dict[str, Any]:
     """Scaled so that `contrast` @ alpha - `contrast_mean` is standard normal."""
-    rows = np.reshape(
-        [(*weights, mean) for _, weights, mean, _ in model.contrasts], (-1, groups + 1)
-    )
-    rows = rows / np.array([sd for *_, sd in model.contrasts])[:, None]
+    scaled = [np.r_[weights, mean] / sd for _, weights, mean, sd in model.contrasts]
+    rows = np.reshape(scaled, (-1, groups + 1))
     return {"E": len(rows), "contrast": rows[:, :-1], "contrast_mean": rows[:, -1]}
