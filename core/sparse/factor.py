@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from .elimination import EliminationTree
+from .normals import standard_normals
 from .substitution import BackSubstitution
 
 
@@ -86,7 +87,7 @@ class Factor:
         """(size, count) float32 normal draws, with this matrix as their precision."""
         lower = self._lu.L
         steps = self._pattern.substitution(lower)
-        draws = rng.standard_normal((self._pattern.size, count), dtype=np.float32)
+        draws = standard_normals(self._pattern.size, count, rng)
         draws *= (self._pivots[steps.order, None] ** -0.5).astype(np.float32)
         steps.solve_in_place(lower, draws)
         return draws[steps.rank[self._pattern.rank]]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_triangular
@@ -18,7 +20,7 @@ class BackSubstitution:
     def __init__(self, lower: sparse.csc_matrix) -> None:
         self._starts, self._rows = lower.indptr.copy(), lower.indices.copy()
         size = lower.shape[0]
-        level = _levels(np.split(self._rows, self._starts[1:-1]))
+        level = _levels(lower)
         self.order = np.argsort(level, kind="stable")
         self.rank = np.argsort(self.order)
 
@@ -58,13 +60,17 @@ class BackSubstitution:
                 right[unknowns] -= links @ right
 
 
-def _levels(rows_of: list[np.ndarray]) -> np.ndarray:
+def _levels(lower: sparse.csc_matrix) -> np.ndarray:
     """0 for the crown; otherwise one more than the highest level that an unknown needs."""
-    height = np.zeros(len(rows_of), dtype=np.intp)
-    for column, rows in enumerate(rows_of):
-        above = rows[rows != column]
-        height[above] = np.maximum(height[above], height[column] + 1)
-    level = np.zeros_like(height)
-    for column in np.argsort(-height, kind="stable")[_CROWN:]:
-        level[column] = level[rows_of[column]].max() + 1
-    return level
+    size = lower.shape[0]
+    height = _longest_paths(lower.tocsr(), range(size))
+    return _longest_paths(lower, np.argsort(-height, kind="stable")[_CROWN:].tolist())
+
+
+def _longest_paths(links: sparse.spmatrix, order: Iterable[int]) -> np.ndarray:
+    """In turn, each gets one more than the most among those that it links to, and itself."""
+    starts, linked = links.indptr.tolist(), links.indices.tolist()
+    length = [0] * links.shape[0]
+    for each in order:
+        length[each] = 1 + max(map(length.__getitem__, linked[starts[each] : starts[each + 1]]))
+    return np.array(length)

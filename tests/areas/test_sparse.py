@@ -8,6 +8,7 @@ from smallarea.core.graph.graph import Graph
 from smallarea.core.graph.scaling import marginal_variances, scaling_factors
 from smallarea.core.graph.spectrum import laplacian_spectrum
 from smallarea.core.sparse.factor import Pattern
+from smallarea.core.sparse.normals import standard_normals
 from smallarea.tests.support.count_sets import scotland, simulated
 
 
@@ -56,6 +57,17 @@ def test_draws_have_the_matrix_as_their_precision(graph):
     whitened = root.T @ draws
     errors = (whitened @ whitened.T / count - np.eye(graph.size)) * np.sqrt(count)
     assert np.abs(errors).max() < 6  # in standard errors, over at most 180,000 entries
+
+
+def test_standard_normals_are_normal_and_independent():
+    drawn = standard_normals(1001, 999, np.random.default_rng(1))
+    assert (drawn.shape, drawn.dtype) == ((1001, 999), np.float32)
+    values = drawn.ravel().astype(float)
+    assert stats.kstest(values, "norm").pvalue > 0.001
+    far = int((np.abs(values) > 3.5).sum())
+    assert stats.binomtest(far, values.size, 2 * stats.norm.sf(3.5)).pvalue > 0.001
+    cosines, sines = values[:499_999], values[500_000:]  # each pair shares a radius
+    assert stats.pearsonr(cosines**2, sines**2)[1] > 0.001
 
 
 def test_variances_and_scaling_equal_the_pseudo_inverse(graph):

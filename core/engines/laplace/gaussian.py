@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ...latent.area_model import LatentModel
 from ...latent.smoothers import AreaField, FieldLayout, Scales
+from ...sparse.normals import standard_normals
 
 # Keeps a part with no data invertible. Its mean is then set by the part's own constraint or level.
 _RIDGE = 1e-8
@@ -91,7 +92,7 @@ class FieldGaussian:
 
     def noise_deviations(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """The same of eta, given phi."""
-        noise = rng.standard_normal((len(self.kept), count), dtype=np.float32)
+        noise = standard_normals(len(self.kept), count, rng)
         noise *= (self.scales.noise * np.sqrt(self.kept))[:, None].astype(np.float32)
         return noise
 

@@ -82,7 +82,7 @@ def _own_and_variance(
 
 def find_stand_in(fit: Approximation, rng: np.random.Generator) -> tuple[StandIn, np.ndarray]:
     """The stand-in, and the posterior variance that it expects of each phi_raw."""
-    model, (state, gaussian, _) = fit.model, fit.centre
+    model, state, gaussian = fit.model, fit.centre.state, fit.centre.gaussian
     field, peak = model.field, gaussian.scales
     borrowed = (fit.borrowed - (1 - peak.spatial)) / peak.spatial if peak.spatial else 0.0
     pairs = np.column_stack(np.broadcast_arrays(rounded(gaussian.curvature), rounded(borrowed)))
