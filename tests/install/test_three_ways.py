@@ -56,6 +56,27 @@ def test_the_zip_meets_the_plugin_repositorys_rules(tmp_path):
             assert source.suffix == ".pyc" or f"smallarea/{source.relative_to(ROOT)}" in files
 
 
+def test_the_zip_takes_the_real_addresses(tmp_path):
+    given = {"email": "maps@health.test", "tracker": "https://health.test/small%20area?x=1"}
+    command = [ROOT / "scripts/package", tmp_path, *(f"--{k}={v}" for k, v in given.items())]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "also give --homepage, --repository." in done.stderr
+    about = configparser.ConfigParser()  # as QGIS reads it
+    with zipfile.ZipFile(done.stdout.strip()) as archive:
+        about.read_string(archive.read("smallarea/metadata.txt").decode())
+    general = dict(about["general"])
+    assert {key: general[key] for key in given} == given
+    assert general["changelog"].startswith(general["version"])
+    assert f"version: {general['version']}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+@pytest.mark.parametrize("wrong", ["--email=nobody", "--homepage=https://a.test\nversion=9"])
+def test_a_malformed_address_writes_no_zip(tmp_path, wrong):
+    done = subprocess.run([ROOT / "scripts/package", tmp_path, wrong], capture_output=True)
+    assert b"must have the form" in done.stderr
+    assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("way", ["zip", "clone"])
 def test_the_plugin_sets_itself_up_in_a_clean_profile(qgis_app, data, tmp_path, way):

@@ -19,6 +19,7 @@ LIBRARY = {
     "library": (
         *("smooth_risk", "smooth_rate", "smooth_estimates", "smooth_adjusted_rate"),
         *("group_prevalence", "survey_prevalence", "joint_prevalence", "poststratify"),
+        *("smooth_over_time", "smooth_outcomes"),
         *("Result.to_frame", "Result.report", "Result.save"),
     ),
     "models.area": ("AreaModel", "smooth_rate", "smooth_risk"),
