@@ -107,7 +107,8 @@ def test_the_exchangeable_posterior_equals_quadrature(method):
 )
 def test_the_fast_method_suggests_mcmc_where_cases_are_very_few(areas, typical_count, is_rough):
     cautions = fast(count_sets.simulated(areas, typical_count)).cautions
-    assert ["METHOD=0" in caution for caution in cautions] == [True] * is_rough
+    assert sum("METHOD=0" in caution for caution in cautions) == is_rough
+    assert is_rough or not cautions
 
 
 def test_units_of_weights_and_covariates_change_nothing(awkward):

@@ -11,8 +11,12 @@ from smallarea.core.latent.age_walk import walk_basis
 from smallarea.core.latent.icar import IntrinsicCar
 from smallarea.core.models.area.reparameterize.job import model_data, stan_order
 from smallarea.core.models.cells.reparameterize import job as cells_job
-from smallarea.core.models.groups.data import covariance_prior, prior_basis, spatial_field
-from smallarea.core.models.groups.earlier import contrast_data
+from smallarea.core.models.groups.data import (
+    contrast_data,
+    covariance_prior,
+    prior_basis,
+    spatial_field,
+)
 from smallarea.core.models.groups.settings import Variant
 from smallarea.core.models.joint.reparameterize.regression import Regression
 from smallarea.core.models.regional.data import covariance_priors, fixed_prior

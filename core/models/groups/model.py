@@ -33,8 +33,7 @@ from ..checks import FEWEST_AREAS
 from ..fit import Drawn, Model, Results, fit
 from ..prior_effects import PriorEffect
 from ..side_by_side import fit_beside
-from .data import GroupTotals
-from .earlier import as_contrasts
+from .data import GroupTotals, as_contrasts
 from .effects import GroupDraws, area_prevalence, fit_places, sampled_per_area
 from .report import beside_glmm, correlation_exhibits, describe_effects, intercepts
 from .settings import MOST_GROUPS, GroupModel, Variant

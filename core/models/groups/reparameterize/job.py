@@ -15,8 +15,7 @@ from ....feedback import Feedback
 from ....graph.graph import Graph
 from ....latent.smoothers import AreaField
 from ...cells.reparameterize.patterns import HUGE, Patterns, tree_depth
-from ..data import GroupTotals, covariance_prior, prior_basis, spatial_field
-from ..earlier import contrast_data
+from ..data import GroupTotals, contrast_data, covariance_prior, prior_basis, spatial_field
 from ..settings import GroupModel
 from .stand_in import Spread, StandIn, find_stand_in
 
