@@ -7,6 +7,8 @@ import pytest
 import smallarea
 from smallarea.core.errors import InputError
 from smallarea.core.models.prior_effects import read_prior_effects
+from smallarea.core.posterior.saved import load_fit
+from smallarea.tests.support.plugin import run_algorithm
 from smallarea.tests.support.small_survey import GRAPH, respondents
 
 AREAS, SURVEY = pd.DataFrame(index=GRAPH.ids), respondents(6000)
@@ -100,3 +102,41 @@ def test_a_prior_on_the_groups_odds_ratio_follows_the_conjugate_rule():
         assert draws.std() == pytest.approx(spread, rel=0.1)
     with pytest.raises(InputError, match="'beta_school_low', 'beta_sex_m', 'alpha_high_f'"):
         contrast(prior_effects=earlier(0, 1, "school_high"))
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "settings"),
+    [("survey_prevalence", {"FACTORS": "sex"}), ("group_prevalence", {"GROUPS": "sex"})],
+)
+def test_the_algorithms_read_the_table_from_a_file(provider, tmp_path, algorithm, settings):
+    made = run_algorithm(
+        "example_data",
+        KIND=2,
+        AREAS=12,
+        RESPONDENTS=1500,
+        OUTPUT=tmp_path / "areas.gpkg",
+        OUTPUT_SURVEY=tmp_path / "survey.csv",
+    )
+    second = sorted(set(pd.read_csv(made["OUTPUT_SURVEY"]).sex))[1]
+    earlier(-0.7, 0.002, f"sex_{second}").to_csv(tmp_path / "earlier.csv", index=False)
+    run_algorithm(
+        algorithm,
+        INPUT=made["OUTPUT"],
+        ID_FIELD="id",
+        SURVEY=made["OUTPUT_SURVEY"],
+        SURVEY_AREA="area",
+        OUTCOME="diabetes",
+        PRIOR_EFFECTS=tmp_path / "earlier.csv",
+        CHAINS=1,
+        DRAWS=50,
+        OUTPUT="TEMPORARY_OUTPUT",
+        OUTPUT_FIT=tmp_path / "fit.sabfit",
+        **settings,
+    )
+    drawn = load_fit(tmp_path / "fit.sabfit").parameters
+    if algorithm == "survey_prevalence":
+        contrast = drawn[f"beta_sex_{second}"]
+    else:
+        first, other = (drawn[name] for name in sorted(drawn) if name.startswith("alpha_"))
+        contrast = other - first
+    assert contrast.mean() == pytest.approx(-0.7, abs=0.005)
