@@ -103,6 +103,10 @@ class SecondAxis(ABC):
         is_sd = np.arange(len(peak)) < len(self.sd_priors)
         return np.where(is_sd, np.arcsinh(2 * np.exp(free - peak)), np.arctan(np.exp(free / 2)))
 
+    def slope_variance(self, free: np.ndarray) -> np.ndarray | None:
+        """Of the areas' straight-line trends along the axis, up to a factor, if they differ."""
+        return None
+
     def describe(self) -> Description:
         """The priors. A subclass adds its structure."""
         priors: dict[str, SdPrior | BetaPrior] = {**self.sd_priors, **self.share_priors}
@@ -233,8 +237,19 @@ class OrderedAxis(SecondAxis):
         variances, seen = np.exp(2 * free[..., : sds + 1]), free.copy()
         more = variances[..., sds] * lasts / variances[..., :sds].sum(axis=-1)
         seen[..., :sds] += 0.5 * np.log1p(more)[..., None]
-        seen[..., sds] += 0.5 * np.log1p(-lasts)
+        seen[..., sds] += 0.5 * np.log1p(-np.minimum(lasts, 1 - 1e-15))
         return seen
+
+    def slope_variance(self, free: np.ndarray) -> np.ndarray | None:
+        named, times = self.named(free), self.times[: self.size]
+        if "sigma_change" not in named:
+            return None
+        if not self._fades:
+            return named["sigma_change"] ** 2
+        centred = times - times.mean()
+        gaps, which = np.unique(np.abs(np.subtract.outer(times, times)), return_inverse=True)
+        weights = np.bincount(which.ravel(), np.outer(centred, centred).ravel())
+        return named["sigma_change"] ** 2 * (named["persistence"][..., None] ** gaps @ weights)
 
     def basis(self, given: Covariances, weight: np.ndarray) -> np.ndarray:
         if self.interaction == Interaction.AUTOREGRESSIVE:

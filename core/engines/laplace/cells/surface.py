@@ -16,7 +16,7 @@ from ....feedback import Feedback
 from .peak import BOUND, Peak
 
 GOOD_ERROR = 0.35  # in log density, as a root mean square over a round's fits
-_MOST_ROUNDS = 10
+_MOST_ROUNDS, _PASSES = 10, 3
 _WALKERS, _MOVES = 600, 25
 _ACROSS, _SMOOTHING = 0.05, 1e-2
 _HEAT = 1.5  # a round looks a little further than the posterior reaches
@@ -50,8 +50,12 @@ def draw_hyperparameters(
         walkers = _walk(surface.density, walkers, 1.0, 8 if number else _MOVES, rng)
         draws.append(walkers)
     drawn = np.vstack(draws)
-    chosen = _herd(surface.whitening(drawn)(drawn), nodes)
-    return Hyperparameters(drawn[:count], drawn[chosen], error)
+    places = surface.whitening(drawn)(drawn)
+    moments = np.hstack([3 * places, _quadratic(places)])
+    # Where the areas' trends hardly differ, a long tail sets their intervals. Few nodes miss it.
+    if (variance := peak.model.axis.slope_variance(drawn)) is not None:
+        moments = np.column_stack([moments, 3 * variance / variance.std()])
+    return Hyperparameters(drawn[:count], drawn[_herd(moments, nodes)], error)
 
 
 class _Surface:
@@ -150,15 +154,16 @@ def _walk(
     return walkers
 
 
-def _herd(places: np.ndarray, count: int) -> list[int]:
-    """Each next one brings the chosen's first two moments closest to those of all."""
-    moments = np.hstack([3 * places, _quadratic(places)])
-    moments -= moments.mean(axis=0)
+def _herd(moments: np.ndarray, count: int) -> list[int]:
+    """Rows whose means are close to those of all. Each is the best, given the others."""
+    moments = moments - moments.mean(axis=0)
+    squares = (moments**2).sum(axis=1)
     chosen: list[int] = []
-    total = np.zeros(moments.shape[1])
-    for _ in range(count):
-        costs = ((total + moments) ** 2).sum(axis=1)
+    # The first pass shuns the tails, so each row is chosen again.
+    for _ in range(_PASSES * count):
+        if len(chosen) == count:
+            del chosen[0]
+        costs = squares + moments @ (2 * moments[chosen].sum(axis=0))
         costs[chosen] = np.inf
         chosen.append(int(np.argmin(costs)))
-        total += moments[chosen[-1]]
     return chosen
