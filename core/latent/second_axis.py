@@ -230,15 +230,21 @@ class OrderedAxis(SecondAxis):
 
     def _as_the_data_see(self, free: np.ndarray) -> np.ndarray:
         """With the spread of the areas' means over time, and the spread around those."""
-        free, times = self.stated(free), self.times[: self.size]
-        sds = len(self.smoothing.sd_priors)
-        gaps, pairs = np.unique(np.abs(np.subtract.outer(times, times)), return_counts=True)
-        lasts = expit(free[..., -1:]) ** gaps @ pairs / self.size**2
+        free, sds = self.stated(free), len(self.smoothing.sd_priors)
+        lasts = self._variance_of_sum(np.ones(self.size), expit(free[..., -1])) / self.size**2
         variances, seen = np.exp(2 * free[..., : sds + 1]), free.copy()
         more = variances[..., sds] * lasts / variances[..., :sds].sum(axis=-1)
         seen[..., :sds] += 0.5 * np.log1p(more)[..., None]
+        # Near a persistence of 1, what lasts can round to 1.
         seen[..., sds] += 0.5 * np.log1p(-np.minimum(lasts, 1 - 1e-15))
         return seen
+
+    def _variance_of_sum(self, weights: np.ndarray, persistence: np.ndarray) -> np.ndarray:
+        """Of a weighted sum over the periods of an autoregression whose sd is 1."""
+        times = self.times[: self.size]
+        gaps, which = np.unique(np.abs(np.subtract.outer(times, times)), return_inverse=True)
+        by_gap = np.bincount(which.ravel(), np.outer(weights, weights).ravel())
+        return persistence[..., None] ** gaps @ by_gap
 
     def slope_variance(self, free: np.ndarray) -> np.ndarray | None:
         named, times = self.named(free), self.times[: self.size]
@@ -246,10 +252,8 @@ class OrderedAxis(SecondAxis):
             return None
         if not self._fades:
             return named["sigma_change"] ** 2
-        centred = times - times.mean()
-        gaps, which = np.unique(np.abs(np.subtract.outer(times, times)), return_inverse=True)
-        weights = np.bincount(which.ravel(), np.outer(centred, centred).ravel())
-        return named["sigma_change"] ** 2 * (named["persistence"][..., None] ** gaps @ weights)
+        of_slope = self._variance_of_sum(times - times.mean(), named["persistence"])
+        return named["sigma_change"] ** 2 * of_slope
 
     def basis(self, given: Covariances, weight: np.ndarray) -> np.ndarray:
         if self.interaction == Interaction.AUTOREGRESSIVE:
