@@ -2,17 +2,21 @@
 
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
+import stanli
 from scipy import stats
 from scipy.special import expit
 
-from smallarea.core.choices import Parts, Priors
+from smallarea.core.choices import Engine, Parts, Priors
 from smallarea.core.engines.job import Sampling
+from smallarea.core.engines.stan import sampler
 from smallarea.core.engines.stan.job import StanJob
 from smallarea.core.engines.stan.sampler import sample
+from smallarea.core.errors import CancelledError
 from smallarea.core.examples import comorbidity as simulate
 from smallarea.core.graph.contiguity import contiguity
 from smallarea.core.graph.graph import Graph
@@ -99,6 +103,27 @@ def test_with_no_geography_the_loadings_are_doubted_and_the_prevalences_converge
     assert verdict.converged, verdict.text
     assert ["barely identify the loadings" in each for each in fit.assumptions].count(True) == 2
     assert not any("ratio" in name for name in fit.parameters)
+
+
+def test_a_step_that_hides_the_u_turn_does_not_stall_a_large_map(data):
+    with mock.patch.object(sampler, "_write_job", side_effect=CancelledError) as written:
+        with pytest.raises(CancelledError):
+            joint_surveys.on_us_counties(data).fit(engine=Engine.EMBEDDED)
+    job = written.call_args.args[1]
+    program = stanli.Model(stan_code=sampler.program_source(job.program), data=job.data)
+    drawn = program.sample(
+        chains=1,
+        seed=1,
+        inits=program.unconstrain(job.inits[0]),
+        warmup=0,
+        samples=8,
+        adapt_engaged=False,
+        step_size=2 * np.pi / 31.5,
+        max_depth=job.max_depth,
+        refresh=0,
+    )
+    # Half a period takes 16 steps, so the longest paths did miss their U-turn.
+    assert drawn["n_leapfrog__"].max() == 63
 
 
 @pytest.mark.long

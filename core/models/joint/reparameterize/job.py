@@ -16,6 +16,9 @@ from .raw_field import RawField
 from .stand_in import StandIn
 
 _MANY_AREAS = 1000
+# With no own effects, a large map's stand-in is so exact that all directions swing together. A step
+# size that divides their period then hides the U-turn from NUTS, which doubles on to 1,023 steps.
+_DEPTH_IF_EXACT = 6
 _LOOSE_COST = 5  # a cell taken by itself costs as much as this many entries of a matrix product
 
 
@@ -24,8 +27,9 @@ def stan_job(
 ) -> StanJob:
     rng = np.random.default_rng(sampling.seed)
     inits = [_start(data, stand_in, rng) for _ in range(sampling.chains)]
+    has_own, large = data.own_directions.size > 0, data.graph.size > _MANY_AREAS
     # Own effects compete with the factor, in ways that only a large map settles in advance.
-    adapt = data.own_directions.size > 0 and data.graph.size <= _MANY_AREAS
+    adapt = has_own and not large
     return StanJob(
         STAN_FOLDER / "joint.stan",
         {**_model_data(data, field, priors), **stand_in.stan_data},
@@ -35,7 +39,8 @@ def stan_job(
         step_size=0.2,
         warmup=400 if adapt else 100,
         # Among thousands of directions a rare stiff one matters less, and each step costs more.
-        target_accept=0.8 if data.graph.size > _MANY_AREAS else 0.9,
+        target_accept=0.8 if large else 0.9,
+        max_depth=_DEPTH_IF_EXACT if large and not has_own else 10,
         unwanted=("area_noise", "own_noise"),
     )
 
