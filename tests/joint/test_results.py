@@ -14,6 +14,7 @@ from smallarea.core.errors import CancelledError
 from smallarea.core.latent.age_walk import walk_basis
 from smallarea.core.models.joint.data import prepare_study
 from smallarea.core.models.joint.effects import _one_sign
+from smallarea.core.models.joint.report import _unsettled
 from smallarea.core.models.joint.settings import JointModel
 from smallarea.core.models.predictors import predictor
 from smallarea.core.posterior.saved import load_fit, save_fit
@@ -224,3 +225,11 @@ def test_cancel_is_answered_before_sampling(simulation, log):
     log.cancel = True
     with pytest.raises(CancelledError):
         simulation.fit(feedback=log)
+
+
+def test_ratios_of_loadings_are_doubted_where_a_chain_strays():
+    ratio = np.random.default_rng(1).normal(1.3, 0.25, (4, 1000, 3))
+    ratio[:, :, 0] = 1  # the anchor's own
+    assert _unsettled(ratio, "area").assumptions == ()
+    ratio[2, 400:650, 1] -= 1
+    assert "area factor's loadings have not settled" in _unsettled(ratio, "area").assumptions[0]

@@ -19,6 +19,8 @@ from ...latent.defaults import SD_RATE
 from ...latent.description import EACH_COEFFICIENT, Description, normal_prior_on, said
 from ...latent.icar import IntrinsicCar
 from ...latent.priors import SdPrior, exponential
+from ...posterior.convergence import GOOD_ESS, GOOD_RHAT
+from ...posterior.diagnostics import rhat_ess
 from ...posterior.posterior import Exhibit, Findings
 from ...posterior.summary import describe
 from ...surveys.observed import Observed
@@ -114,6 +116,7 @@ class Estimates:
                 ratio = loading / loading[:, :, anchor, None]
                 self.unjudged += self._add_parameters(f"{symbol}_ratio", ratio)
                 ratios = describe(ratio)[list(ratios)]
+                self.findings += _unsettled(ratio, level)
             tables.append(table.join(ratios.add_prefix("ratio_")))
         caption = (
             "How far each category's log odds move with a shared factor of unit scale. A factor "
@@ -260,6 +263,20 @@ def _in_blocks(areas: int, feedback: Feedback) -> Iterator[np.ndarray]:
     for first in range(0, areas, _AREAS_AT_ONCE):
         feedback.step()
         yield np.arange(first, min(first + _AREAS_AT_ONCE, areas))
+
+
+def _unsettled(ratio: np.ndarray, level: str) -> Findings:
+    """A chain may stray to where the factor follows another condition, which moves no map."""
+    rhat, ess = rhat_ess(ratio)
+    too_short = ratio[:, :, 0].size < GOOD_ESS  # the whole fit then fails
+    if too_short or not ((rhat > GOOD_RHAT) | (ess < GOOD_ESS)).any():
+        return Findings()
+    text = (
+        f"The ratios of the {level} factor's loadings have not settled (R-hat "
+        f"{np.nanmax(rhat):.3f}, {np.nanmin(ess):,.0f} effective draws), so the ends of their "
+        "intervals are rough. Raise DRAWS before you quote them. The maps are judged separately."
+    )
+    return Findings(assumptions=(text,))
 
 
 def _is_far_from_zero(loading: np.ndarray) -> bool:
