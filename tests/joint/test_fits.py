@@ -106,9 +106,9 @@ def test_with_no_geography_the_loadings_are_doubted_and_the_prevalences_converge
 
 
 def test_a_step_that_hides_the_u_turn_does_not_stall_a_large_map(data):
-    with mock.patch.object(sampler, "_write_job", side_effect=CancelledError) as written:
-        with pytest.raises(CancelledError):
-            joint_surveys.on_us_counties(data).fit(engine=Engine.EMBEDDED)
+    stopped = mock.patch.object(sampler, "_write_job", side_effect=CancelledError)
+    with stopped as written, pytest.raises(CancelledError):
+        joint_surveys.on_us_counties(data).fit(engine=Engine.EMBEDDED)
     job = written.call_args.args[1]
     program = stanli.Model(stan_code=sampler.program_source(job.program), data=job.data)
     drawn = program.sample(
