@@ -78,7 +78,7 @@ def main(arguments=None):
     for name in dict.fromkeys(name for names in matches.values() for name in names):
         if options.fresh:
             (folder / f"{name}.jsonl").unlink(missing_ok=True)
-        sets = SCENARIOS[name].sets or options.sets
+        sets = SCENARIOS[name].sets or options.sets * SCENARIOS[name].effort
         records = replicated(name, lambda *given, name=name: once(name, *given), sets, folder)
         rows[name] = row(SCENARIOS[name], pd.DataFrame(records))
         sys.stdout.write(f"{name}: {rows[name].pop('more')}\n")

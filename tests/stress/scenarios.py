@@ -15,6 +15,7 @@ class Scenario:
     least: dict = field(default_factory=dict)
     most: dict = field(default_factory=dict)
     sets: int = 0  # where the data are fixed, so that more runs would only repeat them
+    effort: int = 1  # times the usual data sets, where those cannot tell a figure from its bound
 
 
 RARELY_WARNS = {"not_ok": 0.1}
@@ -88,7 +89,8 @@ for model in ("groups", "regions", "joint"):
         if model == "regions" and kind not in ("clusters", "oversampled"):
             plan = replace(plan, side=6)  # its dense field takes time as the cube of the areas
         once = partial(getattr(surveys, model), plan=plan)
-        SCENARIOS[f"{model}_{kind}"] = Scenario(once, least, most)
+        effort = 3 if kind == "clusters" else 1
+        SCENARIOS[f"{model}_{kind}"] = Scenario(once, least, most, effort=effort)
     SCENARIOS[f"{model}_states"] = Scenario(partial(real.states_resampled, model=model))
 
 # Over all runs this model covers under 91%: its spatial field fits independent areas less well.
