@@ -2,7 +2,7 @@
 
 Usage: scripts/benchmark areas [mcmc] [engines] [fast] [accuracy] [scale] [options]
 
-With no part named, all run. At the default sizes the baselines take hours.
+With no part named, all run, which takes over an hour.
 """
 
 from __future__ import annotations
