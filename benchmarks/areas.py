@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from smallarea.benchmarks.area_baselines import Timing, stan_baseline, tmb_baseline
-from smallarea.benchmarks.harness import DATA, smallest_ess, with_peak_memory
+from smallarea.benchmarks.harness import DATA, fast_method_warned, smallest_ess, with_peak_memory
 from smallarea.core.choices import Engine, Method
 from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.stan.cmdstan import find_cmdstan
@@ -122,7 +122,7 @@ def accuracy(names: list[str], sampling: Sampling, _: int) -> None:
         print(
             f"  {name:19}{found.median:.3f} {found.lower:.3f} {found.upper:.3f} "
             f"{found.exceedance:.4f}  {'within' if found.are_small else 'OUTSIDE'}  "
-            f"warned: {bool(quick.cautions)}  MCMC converged: {judge(exact).converged}",
+            f"warned: {fast_method_warned(quick)}  MCMC converged: {judge(exact).converged}",
             flush=True,
         )
 

@@ -13,7 +13,13 @@ from functools import partial
 import numpy as np
 
 from smallarea.benchmarks.area_baselines import run_tmb
-from smallarea.benchmarks.harness import DATA, show, smallest_ess, with_peak_memory
+from smallarea.benchmarks.harness import (
+    DATA,
+    fast_method_warned,
+    show,
+    smallest_ess,
+    with_peak_memory,
+)
 from smallarea.core.choices import Interaction, Method
 from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.stan.job import StanJob
@@ -58,7 +64,7 @@ def accuracy(options: Options) -> None:
         whole = OVER_TIME[name](DATA)
         for label, cells in (("complete", whole), ("a fifth missing", whole.with_missing())):
             exact, quick = (cells.over_time(method=method) for method in Method)
-            warned = any("fast method" in text for text in quick.cautions)
+            warned = fast_method_warned(quick)
             print(f"  {name}, {label}: warned {warned}. {summarize(exact).verdict.text}")
             print(f"    {exact.run.seconds:.1f} s by MCMC, and {quick.run.seconds:.1f} s")
             pairs = zip(

@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from smallarea.benchmarks.areas import fit
+from smallarea.benchmarks.harness import fast_method_warned
 from smallarea.core.choices import Engine, Method
 from smallarea.core.engines.job import Sampling
 from smallarea.tests.support.agreement import gaps
@@ -30,6 +31,7 @@ def main() -> None:
         spread = np.sqrt(np.log(draws).var(axis=(0, 1)).mean())
         print(
             f"{areas:4} {count:5} {sigma}  {cases:5.0f}  {spread:.2f}  {np.round(found, 3)} "
-            f"{'within' if found.are_small else 'OUTSIDE'}  warned: {bool(quick.cautions)}",
+            f"{'within' if found.are_small else 'OUTSIDE'}  "
+            f"warned: {fast_method_warned(quick)}",
             flush=True,
         )

@@ -12,6 +12,7 @@ import numpy as np
 import psutil
 
 from smallarea.core.posterior.diagnostics import rhat_ess
+from smallarea.core.posterior.posterior import Posterior
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 BASELINES = Path(__file__).resolve().with_name("baselines")
@@ -43,6 +44,11 @@ def with_peak_memory(work: Callable[[], Result]) -> tuple[Result, float]:
 def smallest_ess(*draws: np.ndarray) -> float:
     """Bulk ESS, over arrays shaped (chains, draws, ...)."""
     return min(float(np.nanmin(rhat_ess(values)[1])) for values in draws)
+
+
+def fast_method_warned(posterior: Posterior) -> bool:
+    """Other cautions are about the data, and say nothing of the approximation."""
+    return any("fast method" in text for text in posterior.cautions)
 
 
 def show(title: str, figures: dict[str, Any]) -> float:
