@@ -179,7 +179,8 @@ def test_deciles_and_the_reference_person(fit, simulation):
     table = exhibit(fit, "deciles_poverty").set_index(["decile", "category"])
     top = table.loc[(10, "diabetes, obese")]
     assert top["most"] == poverty.max() and (poverty >= top["least"]).sum() in (2, 3)
-    assert top["mean"] == pytest.approx(draws_of(fit, "f5")[:, :, poverty >= top["least"]].mean())
+    poorest = draws_of(fit, "f5")[:, :, poverty >= top["least"]]
+    assert top["mean"] == pytest.approx(poorest.mean(dtype=float))
 
     first = {"place": 2, "race": "1 White", "education": "1 No diploma"}
     every_age = log_odds(fit, simulation, pd.DataFrame({"band": [0, 1, 2], **first}))
