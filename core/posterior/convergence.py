@@ -25,6 +25,11 @@ _ODD_PERIODS = 0.1
 Diagnostics = tuple[np.ndarray, np.ndarray]  # R-hat and ESS
 
 
+def falls_short(rhat: np.ndarray, ess: np.ndarray) -> np.ndarray:
+    """Which values miss the stricter pair of limits."""
+    return (rhat > GOOD_RHAT) | (ess < GOOD_ESS)
+
+
 def judge(posterior: Posterior, feedback: Feedback = LOGGED) -> Verdict:
     """The verdict alone. `summarize` gives it too, at no further cost."""
     checks = predictive_checks(posterior)
@@ -111,7 +116,7 @@ def _convergence(
             f"(as few as {math.floor(min_ess)}; {WORST_ESS} are needed)."
         )
     checked = known & is_mapped
-    missed = int((checked & ((rhat > GOOD_RHAT) | (ess < GOOD_ESS))).sum())
+    missed = int((checked & falls_short(rhat, ess)).sum())
     if checked.sum() - missed < GOOD_SHARE * checked.sum():
         problems.append(
             f"{missed:,} of {checked.sum():,} mapped values have an R-hat above {GOOD_RHAT} or "
@@ -142,7 +147,7 @@ def _convergence(
 
 def is_poorly_mixed(rhat: np.ndarray, ess: np.ndarray) -> bool:
     """By the mapped values alone."""
-    missed, worst = (rhat > GOOD_RHAT) | (ess < GOOD_ESS), (rhat > WORST_RHAT) | (ess < WORST_ESS)
+    missed, worst = falls_short(rhat, ess), (rhat > WORST_RHAT) | (ess < WORST_ESS)
     return bool(worst.any() or missed.sum() > (1 - GOOD_SHARE) * np.isfinite(ess).sum())
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..errors import figure, name_some
 from ..graph.graph import Graph
-from ..posterior.convergence import GOOD_ESS, GOOD_RHAT
+from ..posterior.convergence import GOOD_ESS, GOOD_RHAT, falls_short
 from ..posterior.posterior import Criteria, Posterior
 from ..posterior.predictive import PredictiveCheck
 from ..posterior.summary import Summary
@@ -181,7 +181,7 @@ def convergence(summary: Summary) -> Iterator[Block]:
         wide=True,
     )
     rhat, ess = rhat.ravel(), ess.ravel()
-    missed = (rhat > GOOD_RHAT) | (ess < GOOD_ESS)
+    missed = falls_short(rhat, ess)
     yield Picture(
         "Every mapped value",
         plots.scatter(ess, rhat, "Effective draws", "R-hat", marked=missed, y_guide=GOOD_RHAT),

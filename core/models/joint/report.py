@@ -19,7 +19,7 @@ from ...latent.defaults import SD_RATE
 from ...latent.description import EACH_COEFFICIENT, Description, normal_prior_on, said
 from ...latent.icar import IntrinsicCar
 from ...latent.priors import SdPrior, exponential
-from ...posterior.convergence import GOOD_ESS, GOOD_RHAT
+from ...posterior.convergence import GOOD_ESS, falls_short
 from ...posterior.diagnostics import rhat_ess
 from ...posterior.posterior import Exhibit, Findings
 from ...posterior.summary import describe
@@ -269,7 +269,7 @@ def _unsettled(ratio: np.ndarray, level: str) -> Findings:
     """A chain may stray to where the factor follows another condition, which moves no map."""
     rhat, ess = rhat_ess(ratio)
     too_short = ratio[:, :, 0].size < GOOD_ESS  # the whole fit then fails
-    if too_short or not ((rhat > GOOD_RHAT) | (ess < GOOD_ESS)).any():
+    if too_short or not falls_short(rhat, ess).any():
         return Findings()
     text = (
         f"The ratios of the {level} factor's loadings have not settled (R-hat "
