@@ -27,7 +27,7 @@ from ...surveys.observed import Observed
 from ...tables.design import Design
 from ...tables.standard import SOURCES
 from ..checks import Slopes
-from .data import JointData, membership
+from .data import JointData
 from .effects import Effects, LogOdds
 from .settings import LOADING_SD, JointModel
 
@@ -187,11 +187,9 @@ class Estimates:
             # Tied areas stay together, in the decile of their middle rank.
             rank = pd.Series(values).rank().to_numpy() - 0.5
             deciles, decile = np.unique((10 * rank / len(values)).astype(int), return_inverse=True)
-            average = membership(decile, len(deciles)).toarray().T / np.bincount(decile)
-            means = np.stack([each @ average.astype(np.float32) for each in composites], axis=3)
             rows = [
                 self._by_category(
-                    means[:, :, k],
+                    np.dstack([x[:, :, decile == k].mean(axis=2, dtype=float) for x in composites]),
                     covariate=name,
                     decile=int(number + 1),
                     least=values[decile == k].min(),
