@@ -1,6 +1,6 @@
 """The models of periods, ages and outcomes, beside their baselines.
 
-Usage: scripts/benchmark cells PART... [--sets NAME...] [--baseline-draws N]
+Usage: scripts/benchmark cells PART... [--sets NAME...] [--baseline-draws N] [--seed N]
 """
 
 from __future__ import annotations
@@ -120,12 +120,13 @@ def mcmc(options: Options) -> None:
     """One chain each. The reference has Stan's defaults."""
     for name in options.sets or ["glasgow", "valencia"]:
         cells = OVER_TIME[name](DATA)
-        fit = cells.over_time(sampling=Sampling(chains=1))
+        fit = cells.over_time(sampling=Sampling(chains=1, seed=options.seed))
         ess = smallest_ess(cell_draws(fit), *fit.parameters.values())
         ours = show(name, {"seconds": fit.run.seconds, "smallest ESS": ess})
         unwanted, draws = ("x", "theta", "trend_steps"), options.baseline_draws
         job = StanJob(REFERENCE / "cells.stan", cells_data(cells.posed()), unwanted=unwanted)
-        plain = sample(job, Sampling(chains=1, draws=draws, warmup=min(draws, 1000) // 2))
+        warmup = min(draws, 1000) // 2
+        plain = sample(job, Sampling(chains=1, draws=draws, warmup=warmup, seed=options.seed))
         judged = (
             plain.values[x] for x in ("eta", "sigma", "share", "alpha", "beta") if x in plain.values
         )
@@ -186,6 +187,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="+", choices=PARTS)
     parser.add_argument("--sets", nargs="+", default=[])
     parser.add_argument("--baseline-draws", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=Sampling().seed, help="for the part mcmc")
     options = parser.parse_args()
     for part in options.parts:
         PARTS[part](options)
