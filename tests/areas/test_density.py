@@ -1,10 +1,6 @@
 """stan/area.stan, with its change of variable, against a dense statement and the reference."""
 
-import json
-import subprocess
-
 import numpy as np
-import pandas as pd
 import pytest
 import stanli
 from scipy import linalg, stats
@@ -13,7 +9,6 @@ from scipy.special import expit
 from smallarea.core.choices import Parts, Smoother
 from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.laplace.approximation import Approximation
-from smallarea.core.engines.stan.cmdstan import compiled
 from smallarea.core.engines.stan.job import STAN_FOLDER, StanDraws
 from smallarea.core.engines.stan.sampler import program_source
 from smallarea.core.feedback import LOGGED
@@ -24,6 +19,7 @@ from smallarea.core.models.area.reparameterize.job import AreaProgram, prepare, 
 from smallarea.core.models.area.settings import AreaModel
 from smallarea.core.tables.counts import Counts
 from smallarea.core.tables.design import Design
+from smallarea.tests.support.compiled import density_and_gradient
 from smallarea.tests.support.reference import area_data, gaps_from_reference, reference_program
 
 NAN = np.nan
@@ -218,18 +214,8 @@ def test_density_gradient_and_derived_effects(smoother, parts, binomial, prior):
 def test_cmdstans_optimised_build_has_the_same_density(real_cmdstan, tmp_path, smoother, binomial):
     case = Case(smoother, Parts.OWN_LEVEL, binomial, "exponential(4.6)")
     points = case.centre + np.random.default_rng(2).normal(0, 0.5, (4, len(case.centre)))
-    program = compiled(real_cmdstan, "area", program_source(STAN_FOLDER / "area.stan"), LOGGED)
-
-    def density_and_gradient(point):
-        # One at a time: CmdStan's versions read several points in different orders.
-        for name, values in (("data", case.program.data()), ("point", {"params_r": point})):
-            text = json.dumps(values, default=lambda array: array.tolist())
-            (tmp_path / f"{name}.json").write_text(text)
-        words = "log_prob unconstrained_params=point.json data file=data.json output sig_figs=15"
-        subprocess.run([program, *words.split()], cwd=tmp_path, check=True, capture_output=True)
-        return pd.read_csv(tmp_path / "output.csv", comment="#").to_numpy()[0]
-
-    found = np.array([density_and_gradient(point) for point in points])
+    given = (real_cmdstan, STAN_FOLDER / "area.stan", case.program.data())
+    heights, gradients = zip(*(density_and_gradient(*given, point, tmp_path) for point in points))
     densities = [case.plain(point)[0] for point in points]
-    assert np.diff(found[:, 0]) == pytest.approx(np.diff(densities), abs=1e-6)
-    assert found[0, 1:] == pytest.approx(case.stan.log_prob_grad(points[0])[1], rel=1e-8, abs=1e-8)
+    assert np.diff(heights) == pytest.approx(np.diff(densities), abs=1e-6)
+    assert gradients[0] == pytest.approx(case.stan.log_prob_grad(points[0])[1], rel=1e-8, abs=1e-8)

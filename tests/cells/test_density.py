@@ -4,13 +4,10 @@ For given hyperparameters, each program's prior is Gaussian in what it samples. 
 therefore right if eta has the stated mean and covariance, and its integral is the hyperprior.
 """
 
-import json
-import subprocess
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 import pytest
 import stanli
 from scipy import stats
@@ -19,7 +16,6 @@ from scipy.special import expit
 from smallarea.core.choices import Interaction, Parts, Smoother
 from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.laplace.cells.peak import Peak
-from smallarea.core.engines.stan.cmdstan import compiled
 from smallarea.core.engines.stan.sampler import program_source
 from smallarea.core.feedback import LOGGED
 from smallarea.core.graph.graph import Graph
@@ -34,6 +30,7 @@ from smallarea.core.models.cells.reparameterize.job import stan_job
 from smallarea.core.models.cells.reparameterize.stand_in import StandIn
 from smallarea.core.tables.counts import Counts
 from smallarea.core.tables.design import Design
+from smallarea.tests.support.compiled import density_and_gradient
 from smallarea.tests.support.reference import cells_data, reference_program
 
 # Two parts, shuffled together, and the island 4. The calendar has a gap.
@@ -285,12 +282,6 @@ def test_the_fast_methods_gaussian_is_the_dense_one(case):
 def test_cmdstans_optimised_build_has_the_same_density(real_cmdstan, tmp_path, case):
     job = case.tuned[1]
     embedded = stanli.Model(stan_code=program_source(job.program), data=job.data)
-    program = compiled(real_cmdstan, "cells", program_source(job.program), LOGGED)
     point = np.random.default_rng(7).normal(0, 0.7, embedded.n_unconstrained)
-    for name, values in (("data", job.data), ("point", {"params_r": point})):
-        text = json.dumps(values, default=lambda array: array.tolist())
-        (tmp_path / f"{name}.json").write_text(text)
-    words = "log_prob unconstrained_params=point.json data file=data.json output sig_figs=15"
-    subprocess.run([program, *words.split()], cwd=tmp_path, check=True, capture_output=True)
-    found = pd.read_csv(tmp_path / "output.csv", comment="#").to_numpy()[0]
-    assert found[1:] == pytest.approx(embedded.log_prob_grad(point)[1], rel=1e-7, abs=1e-7)
+    _, gradient = density_and_gradient(real_cmdstan, job.program, job.data, point, tmp_path)
+    assert gradient == pytest.approx(embedded.log_prob_grad(point)[1], rel=1e-7, abs=1e-7)
