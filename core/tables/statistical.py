@@ -56,13 +56,14 @@ def read_statistical(
                 stream, kind, path, columns, file, encoding, feedback, first_cells
             )
     library = reader_package("pyreadstat", file)
+    errors = library if hasattr(library, "PyreadstatError") else library._readstat_parser  # 1.2.8
 
     def read(**options: Any) -> Any:
         feedback.step()
         function = getattr(library, f"read_{kind}")
         try:
             return function(str(path), output_format="dict", encoding=encoding, **options)
-        except (library.ReadstatError, library.PyreadstatError, ValueError, OverflowError) as error:
+        except (errors.ReadstatError, errors.PyreadstatError, ValueError, OverflowError) as error:
             raise InputError(
                 f"'{file}' is damaged, or in a version or encoding that cannot be read ({error}). "
                 "Give its ENCODING to Import table, or export it as CSV."
