@@ -133,7 +133,7 @@ def _replicate_counts(posterior: Posterior) -> dict[str, np.ndarray]:
     picked = spaced_draws(chains * length)
     risk = quantity.draws[picked // length, picked % length].astype(float) / quantity.per
     risk, exposure = np.where(known, risk, 0), np.where(known, quantity.exposure, 0)
-    if not (risk * exposure < 1e18).all():
+    if not ((risk >= 0) & (risk * exposure < 1e18)).all():
         return {}
     generator = np.random.default_rng(1)
     if likelihood == "poisson":

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from smallarea.core.errors import CancelledError, InputError, SmallAreaError
 from smallarea.core.posterior.fingerprint import fingerprint
+from smallarea.core.posterior.predictive import predictive_checks
 from smallarea.core.posterior.saved import VERSION, load_fit, save_fit
 from smallarea.core.posterior.summary import Reading, summarize
 from smallarea.tests.support.posteriors import gamma_posterior, with_quantity
@@ -139,6 +140,14 @@ def test_damaged_bytes_give_the_same_fit_or_a_refusal(small, choices):
 def test_an_altered_array_gives_a_fit_or_a_refusal(small, choices):
     name, content = choices.draw(st.sampled_from(sorted(members(small).items())))
     loads_or_refuses(repacked(small, {name: spliced(content, choices.draw, within=200)}))
+
+
+def test_no_counts_are_replicated_from_a_negative_risk(small):
+    fit = load_fit(small)
+    draws = fit.quantities[0].draws.copy()
+    draws[:, :, 0] = -1e-30
+    assert len(predictive_checks(fit)) == 1
+    assert predictive_checks(with_quantity(fit, draws=draws)) == ()
 
 
 JSON = st.recursive(
