@@ -13,7 +13,7 @@ import pytest
 from smallarea.core.errors import InputError, SmallAreaError
 from smallarea.core.files import is_writable
 from smallarea.layers.staging import Stage, check_replaceable
-from smallarea.tests.support.windows import lock_open_files
+from smallarea.tests.support.windows import lock_open_files, patch_os
 
 OLDER = {"a.shp": b"older shapes", "a.dbf": b"a long older table", "a.qix": b"index"}
 NEWER = {"a.shp": b"newer and longer shapes", "a.dbf": b"table", "a.prj": b"crs"}
@@ -128,7 +128,8 @@ def test_a_closed_folder_is_an_error_at_the_first_refusal(tmp_path, monkeypatch)
 
         return act
 
-    for owner, name in ((os, "mkdir"), (os, "open"), (Path, "open")):
+    patch_os(monkeypatch, "mkdir", refusing(os.mkdir))
+    for owner, name in ((os, "open"), (Path, "open")):
         monkeypatch.setattr(owner, name, refusing(getattr(owner, name)))
     with pytest.raises(InputError, match="nothing can be written .*Access is denied"):
         check_replaceable(tmp_path / "out.gpkg")
@@ -138,7 +139,7 @@ def test_a_closed_folder_is_an_error_at_the_first_refusal(tmp_path, monkeypatch)
 def test_outputs_take_their_folders_permissions(tmp_path, monkeypatch):
     """Windows keeps a private folder's access list on files that are moved out of it."""
     modes, mkdir = [], os.mkdir
-    monkeypatch.setattr(os, "mkdir", lambda path, mode: modes.append(mode) or mkdir(path, mode))
+    patch_os(monkeypatch, "mkdir", lambda path, mode: modes.append(mode) or mkdir(path, mode))
     stage = staged(tmp_path / "a.csv", {"a.csv": b""})
     stage.publish()
     (tmp_path / "plain.csv").touch()

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import pathlib
 import sys
 
 import psutil
@@ -10,6 +11,13 @@ import psutil
 def is_open(path):
     """In this process, by Python or by a library such as GDAL."""
     return os.path.realpath(path) in {each.path for each in psutil.Process().open_files()}
+
+
+def patch_os(monkeypatch, name, action):
+    """Up to Python 3.10, pathlib keeps its own references to the functions of os."""
+    monkeypatch.setattr(os, name, action)
+    if hasattr(pathlib, "_NormalAccessor"):
+        monkeypatch.setattr(pathlib._NormalAccessor, name, staticmethod(action))
 
 
 def lock_open_files(monkeypatch):
@@ -25,4 +33,4 @@ def lock_open_files(monkeypatch):
         return act
 
     for name in ("replace", "rename", "unlink"):
-        monkeypatch.setattr(os, name, refusing(getattr(os, name)))
+        patch_os(monkeypatch, name, refusing(getattr(os, name)))
