@@ -63,7 +63,8 @@ class Suppression:
         for field, rows in self.nulls.items():
             shown[field] = shown[field].mask(rows)
         for field in self.status_fields:
-            shown[field] = shown[field].astype(object).mask(self.withheld, "suppressed")
+            text = shown[field].dtype if isinstance(shown[field].dtype, pd.StringDtype) else object
+            shown[field] = shown[field].astype(text).mask(self.withheld, "suppressed")
         return shown
 
 
