@@ -135,7 +135,9 @@ class Algorithm(QgsProcessingAlgorithm):
         if not self.NEEDS_PACKAGES:
             return self.execute(call)
         require_packages()
-        with call.outputs:
+        from ...core.engines.blas import one_blas_thread
+
+        with one_blas_thread(call.feedback), call.outputs:
             values = self.execute(call)
             call.feedback.step()
             written = call.outputs.commit()

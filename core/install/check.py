@@ -14,6 +14,7 @@ from .needs import (
     ENGINES,
     READERS,
     SET_UP,
+    THREADS,
     engine_folders,
     installed_version,
     require_packages,
@@ -22,7 +23,7 @@ from .needs import (
 
 
 def versions() -> str:
-    found = {need.name: installed_version(need.name) for need in (*CORE, *READERS)}
+    found = {need.name: installed_version(need.name) for need in (*CORE, *READERS, *THREADS)}
     found.update({need.name: installed_version(need.name, engine_folders()) for need in ENGINES})
     listed = [f"{name} {version or 'missing'}" for name, version in found.items()]
     return ", ".join([f"Python {platform.python_version()}", *listed])

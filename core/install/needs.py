@@ -52,6 +52,8 @@ READERS = (
     Need("pyreadstat", "1.2.8", shared_with_qgis=False),
     Need("xlrd", "1.2", shared_with_qgis=False),
 )
+# Without it a run goes ahead too, and says that its draws can depend on the number of cores.
+THREADS = (Need("threadpoolctl", "3.7", shared_with_qgis=False),)
 ENGINES = (
     Need("stanli", "0.24.0", pinned=True, shared_with_qgis=False),
     # Version 2 would refuse any CmdStan before 2.37.

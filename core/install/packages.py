@@ -21,6 +21,7 @@ from .needs import (
     CORE,
     ENGINES,
     READERS,
+    THREADS,
     Need,
     engine_folders,
     installed_version,
@@ -49,10 +50,14 @@ def install_packages(
         use(here)
         feedback.step(0.5)
         pip.install(unmet(ENGINES, engine_folders()), here.engine_packages, engine_folders())
-        try:
-            pip.install(unmet(READERS), here.packages, sys.path)
-        except EngineError as error:
-            feedback.warn(f"Stata, SPSS and old Excel files cannot be read yet. {error}")
+        for optional, loss in (
+            (READERS, "Stata, SPSS and old Excel files cannot be read yet."),
+            (THREADS, "A seed's draws can still depend on the number of cores."),
+        ):
+            try:
+                pip.install(unmet(optional), here.packages, sys.path)
+            except EngineError as error:
+                feedback.warn(f"{loss} {error}")
         use(here)
 
 

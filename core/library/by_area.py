@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..choices import ErrorKind, Smoother, chosen
+from ..engines.blas import one_blas_thread
 from ..errors import InputError
 from ..models import adjusted_rate, estimates
 from ..models.area import model as area
@@ -31,6 +32,7 @@ from .arguments import Choice, Options, Several, as_table, joined, passing, seve
 from .result import Result, posterior_of
 
 
+@one_blas_thread()
 def smooth_risk(
     frame: pd.DataFrame,
     observed: str,
@@ -70,6 +72,7 @@ def smooth_risk(
     return Result(areas, fit)
 
 
+@one_blas_thread()
 def smooth_rate(
     frame: pd.DataFrame,
     observed: str,
@@ -118,6 +121,7 @@ def smooth_rate(
     return Result(areas, fit)
 
 
+@one_blas_thread()
 def smooth_estimates(
     frame: pd.DataFrame,
     estimate: str,
@@ -165,6 +169,7 @@ def smooth_estimates(
     return Result(areas, fit)
 
 
+@one_blas_thread()
 def smooth_adjusted_rate(
     frame: pd.DataFrame,
     table: pd.DataFrame,

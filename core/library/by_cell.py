@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..choices import PeriodLength, Smoother, chosen
+from ..engines.blas import one_blas_thread
 from ..models import outcomes, over_time
 from ..models.cells.settings import OutcomesModel, TimeModel
 from ..posterior.summary import fields_of
@@ -30,6 +31,7 @@ from .arguments import (
 from .result import Result
 
 
+@one_blas_thread()
 def smooth_over_time(
     frame: pd.DataFrame,
     table: pd.DataFrame,
@@ -95,6 +97,7 @@ def smooth_over_time(
     return result
 
 
+@one_blas_thread()
 def smooth_outcomes(
     frame: pd.DataFrame,
     observed: Several,

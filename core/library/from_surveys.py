@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from ..choices import Priors, Standard, chosen
+from ..engines.blas import one_blas_thread
 from ..errors import InputError
 from ..models.groups import model as by_group
 from ..models.groups.report import group_table
@@ -63,6 +64,7 @@ class SurveyOptions(Options):
         return SurveyFields(several(outcomes), area=area, **texts, **units, **people)
 
 
+@one_blas_thread()
 def survey_prevalence(
     frame: pd.DataFrame,
     survey: pd.DataFrame,
@@ -139,6 +141,7 @@ def survey_prevalence(
     return Result(areas, fit)
 
 
+@one_blas_thread()
 def group_prevalence(
     frame: pd.DataFrame,
     survey: pd.DataFrame,
@@ -203,6 +206,7 @@ def group_prevalence(
     return result
 
 
+@one_blas_thread()
 def joint_prevalence(
     frame: pd.DataFrame,
     survey: pd.DataFrame,
@@ -244,6 +248,7 @@ def joint_prevalence(
     return Result(areas, fit)
 
 
+@one_blas_thread()
 def poststratify(
     frame: pd.DataFrame,
     fit: Result | str | Path,

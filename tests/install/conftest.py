@@ -19,6 +19,7 @@ def home(tmp_path, monkeypatch):
     monkeypatch.setattr(packages, "CORE", [Need("sab_maps", "2.0", shared_with_qgis=False)])
     monkeypatch.setattr(packages, "ENGINES", [])
     monkeypatch.setattr(packages, "READERS", [])
+    monkeypatch.setattr(packages, "THREADS", [])
     for name in list(os.environ):
         if name.startswith("PIP_") or name.lower().endswith("_proxy"):
             monkeypatch.delenv(name)

@@ -16,7 +16,7 @@ from smallarea.core.engines import install_paths
 from smallarea.core.errors import CancelledError, EngineError
 from smallarea.core.install import packages
 from smallarea.core.install.check import cannot_load
-from smallarea.core.install.needs import CORE, ENGINES, READERS, Need, installed_version
+from smallarea.core.install.needs import CORE, ENGINES, READERS, THREADS, Need, installed_version
 from smallarea.core.install.process import explain
 from smallarea.tests.support.waiting import wait_for
 from smallarea.tests.support.wheels import make_wheel
@@ -105,7 +105,8 @@ import smallarea.core.install.packages as packages
 from smallarea.core.engines.install_paths import Locations, use
 from smallarea.core.feedback import LOGGED
 use(Locations(Path(sys.argv[1])))
-packages.CORE, packages.ENGINES, packages.READERS = [packages.Need("sab_maps", "2.0")], [], []
+packages.CORE = [packages.Need("sab_maps", "2.0")]
+packages.ENGINES = packages.READERS = packages.THREADS = []
 packages.install_packages(None, LOGGED)
 """
 
@@ -168,7 +169,8 @@ def test_code_signing_is_explained():
 def test_the_library_and_the_plugin_ask_for_the_same_packages():
     project = (ROOT / "pyproject.toml").read_text()
     assert all(
-        f'"{need.requirement.split(",")[0]}' in project for need in (*CORE, *READERS, *ENGINES)
+        f'"{need.requirement.split(",")[0]}' in project
+        for need in (*CORE, *READERS, *THREADS, *ENGINES)
     )
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import shapely
 from qgis.core import QgsVectorLayer
+from threadpoolctl import threadpool_limits
 
 import smallarea
 from smallarea.core.library.arguments import Options
@@ -94,10 +95,10 @@ def frame_of(path):
     return table
 
 
-def example(run, kind, folder):
+def example(run, kind, folder, areas=16):
     names = ("OUTPUT", "OUTPUT_REGIONS", "OUTPUT_SURVEY", "OUTPUT_TABLE", "OUTPUT_POPULATION")
     files = {name: folder / f"{name}.gpkg" for name in names}
-    return run("example_data", KIND=kind, AREAS=16, RESPONDENTS=3000, **files)
+    return run("example_data", KIND=kind, AREAS=areas, RESPONDENTS=3000, **files)
 
 
 def both_ways(run, made, name, areas, arguments):
@@ -124,6 +125,16 @@ def test_each_model(run, name, tmp_path):
     if name == "survey_prevalence":
         carried = {**PEOPLE, "fit": str(tmp_path / "fit.sabfit"), "place_field": "state"}
         both_ways(run, made, "poststratify", "OUTPUT", carried)
+
+
+def test_the_threads_of_blas_change_no_draw(run, tmp_path):
+    kind, arguments = CALLS["joint_prevalence"]
+    made, found = example(run, kind, tmp_path, areas=40), []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            result = both_ways(run, made, "joint_prevalence", "OUTPUT", {**arguments, **BRIEF})
+        found.append(result.to_frame().drop(columns="geometry"))
+    pd.testing.assert_frame_equal(*found, check_exact=True)
 
 
 @pytest.mark.long

@@ -8,8 +8,8 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 from qgis.core import QgsApplication
-from threadpoolctl import threadpool_limits
 
+from smallarea.core.engines.blas import one_blas_thread
 from smallarea.core.engines.stan import sampler
 from smallarea.core.models.predictors import predictor
 from smallarea.core.posterior.saved import load_fit
@@ -56,11 +56,7 @@ FITS = {
 SAVED = ("survey_prevalence", "group_prevalence", "joint_prevalence", "smooth_adjusted_rate")
 
 
-# BLAS rounds differently with each number of threads.
-_on_one_thread = threadpool_limits.wrap(limits=1)
-
-
-@_on_one_thread
+@one_blas_thread()
 def software():
     """Stan's data and draws can differ with the versions, and with how the processor rounds."""
     values = np.exp(np.random.default_rng(1).normal(size=(50, 50)))
@@ -75,7 +71,6 @@ def sketch(values):
     return [len(flat), *(float(f"{x:.9g}") for x in (np.abs(flat).sum(), *(waves @ flat)))]
 
 
-@_on_one_thread
 def fit(name, folder):
     """Stan's data, starts and metric for each job, then every output."""
     algorithm, kind, areas, settings = FITS[name]
