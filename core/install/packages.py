@@ -8,6 +8,7 @@ import os
 import re
 import shutil
 import sys
+import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -106,7 +107,7 @@ class _Pip:
         self._run("--no-deps", "--upgrade", "--target", str(staged), *missing)
         self._feedback.step()
         if target.is_dir():
-            _set_aside(target, self._scratch / f"old {target.name}")
+            _set_aside(target, Path(tempfile.mkdtemp(dir=self._scratch)) / target.name)
         staged.rename(target)
         importlib.invalidate_caches()
         self._feedback.info(f"Installed {', '.join(missing)} into '{target}'.")

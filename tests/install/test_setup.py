@@ -55,6 +55,20 @@ def test_only_what_is_missing_is_installed_and_numpy_is_left_alone(home, wheels,
     assert contents(home.engine_packages) == {"sab_engine", "sab_engine-1.1.dist-info"}
 
 
+@pytest.mark.parametrize("absent", [None, "sab_reader", "sab_threads"])
+def test_optional_packages_are_added_each_without_the_other(home, wheels, monkeypatch, log, absent):
+    monkeypatch.setattr(packages, "READERS", [Need("sab_reader", "1.0")])
+    monkeypatch.setattr(packages, "THREADS", [Need("sab_threads", "1.0")])
+    offered = {"sab_reader", "sab_threads"} - {absent}
+    for name in offered:
+        make_wheel(wheels, name, "1.0")
+    packages.install_packages(wheels, log)
+    found = {name for name in contents(home.packages) if "-" not in name}
+    assert found == {"sab_maps", "sab_helper", *offered}
+    assert ("cannot be read yet" in log.text) == (absent == "sab_reader")
+    assert ("number of cores" in log.text) == (absent == "sab_threads")
+
+
 def test_a_package_of_qgis_that_is_too_old_is_not_hidden(home, wheels, monkeypatch, log):
     monkeypatch.setattr(packages, "CORE", [Need("numpy", "99")])
     with pytest.raises(EngineError, match=f"numpy {numpy.__version__} .*Update QGIS"):
