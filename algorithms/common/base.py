@@ -135,7 +135,7 @@ class Algorithm(QgsProcessingAlgorithm):
         if not self.NEEDS_PACKAGES:
             return self.execute(call)
         require_packages()
-        from ...core.engines.blas import one_blas_thread
+        from ...core.install.blas import one_blas_thread
 
         with one_blas_thread(call.feedback), call.outputs:
             values = self.execute(call)

@@ -53,6 +53,7 @@ READERS = (
     Need("xlrd", "1.2", shared_with_qgis=False),
 )
 # Without it a run goes ahead too, and says that its draws can depend on the number of cores.
+# Before 3.7 it can deadlock with another thread that loads a library.
 THREADS = (Need("threadpoolctl", "3.7", shared_with_qgis=False),)
 ENGINES = (
     Need("stanli", "0.24.0", pinned=True, shared_with_qgis=False),

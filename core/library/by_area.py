@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ..choices import ErrorKind, Smoother, chosen
-from ..engines.blas import one_blas_thread
 from ..errors import InputError
+from ..install.blas import one_blas_thread
 from ..models import adjusted_rate, estimates
 from ..models.area import model as area
 from ..models.area.settings import AreaModel

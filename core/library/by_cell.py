@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..choices import PeriodLength, Smoother, chosen
-from ..engines.blas import one_blas_thread
+from ..install.blas import one_blas_thread
 from ..models import outcomes, over_time
 from ..models.cells.settings import OutcomesModel, TimeModel
 from ..posterior.summary import fields_of

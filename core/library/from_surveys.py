@@ -13,8 +13,8 @@ from typing import Any
 import pandas as pd
 
 from ..choices import Priors, Standard, chosen
-from ..engines.blas import one_blas_thread
 from ..errors import InputError
+from ..install.blas import one_blas_thread
 from ..models.groups import model as by_group
 from ..models.groups.report import group_table
 from ..models.groups.settings import GroupModel

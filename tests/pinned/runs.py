@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from qgis.core import QgsApplication
 
-from smallarea.core.engines.blas import one_blas_thread
 from smallarea.core.engines.stan import sampler
+from smallarea.core.install.blas import one_blas_thread
 from smallarea.core.models.predictors import predictor
 from smallarea.core.posterior.saved import load_fit
 from smallarea.tests.support.plugin import make_layer, run_algorithm, table_of

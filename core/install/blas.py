@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import importlib
-import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ..engines.limits import usable_cores
 from ..feedback import LOGGED, Feedback
-from .limits import usable_cores
+from .needs import THREADS
 
-_OLDEST = (3, 7)  # earlier versions can deadlock with another thread that loads a library
 _lock = threading.Lock()
 # The earlier limits, once for each run in progress. Runs can overlap, and the last restores them.
 _originals: list[Any] = []
@@ -40,8 +39,9 @@ def _loaded_blas(feedback: Feedback) -> Any:
     importlib.import_module("scipy.linalg")  # its wheels have a BLAS of their own, beside numpy's
     blas, remedy = None, ""
     try:
-        library = importlib.import_module("threadpoolctl")
-        if tuple(map(int, re.findall(r"\d+", library.__version__)[:2])) < _OLDEST:
+        (need,) = THREADS
+        library = importlib.import_module(need.name)
+        if not need.accepts(library.__version__):
             raise ImportError
         blas = library.ThreadpoolController().select(user_api="blas")
     except ImportError:

@@ -7,8 +7,8 @@ import pytest
 import scipy.linalg  # noqa: F401
 import threadpoolctl
 
-from smallarea.core.engines import blas
-from smallarea.core.engines.blas import one_blas_thread
+from smallarea.core.install import blas
+from smallarea.core.install.blas import one_blas_thread
 
 
 def threads():
