@@ -19,7 +19,7 @@ from smallarea.core.engines.stan.job import StanJob
 from smallarea.core.engines.stan.sampler import sample
 from smallarea.core.feedback import LOGGED
 from smallarea.core.latent.area_model import LatentModel
-from smallarea.core.latent.counts import CountLikelihood
+from smallarea.core.latent.likelihoods.counts import CountLikelihood
 from smallarea.core.models.area.data import pose
 from smallarea.core.models.area.reparameterize.job import model_data
 from smallarea.core.models.area.settings import AreaModel

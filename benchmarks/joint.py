@@ -20,7 +20,7 @@ from smallarea.core.choices import Engine, Parts
 from smallarea.core.examples import comorbidity as simulate
 from smallarea.core.graph.graph import Graph
 from smallarea.core.graph.regions import contract
-from smallarea.core.latent.icar import IntrinsicCar
+from smallarea.core.latent.terms.car import IntrinsicCar
 from smallarea.core.models.joint.data import JointData, prepare_study
 from smallarea.core.models.joint.reparameterize.raw_field import RawField
 from smallarea.core.posterior.posterior import Posterior

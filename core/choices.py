@@ -23,6 +23,7 @@ class Engine(IntEnum):
 class Method(IntEnum):
     MCMC = 0
     FAST = 1
+    AUTOMATIC = 2
 
 
 class Parts(IntEnum):

@@ -51,6 +51,15 @@ def check_memory(values_per_draw: int, sampling: Sampling) -> None:
         )
 
 
+def check_working_memory(needed: float) -> None:
+    """For the Gaussian approximation, which both methods make."""
+    if needed > (usable := usable_memory()):
+        raise InputError(
+            f"This model needs {needed / 1e9:,.1f} GB of memory to work in, and the limit on this "
+            f"computer is {usable / 1e9:,.1f} GB. Use fewer areas, groups, ages or covariates."
+        )
+
+
 def chains_at_once(parameters: int, warmup: int, sampling: Sampling) -> int:
     """As many as cores and memory allow. An engine may hold its warm-up as well as its draws."""
     each = WORKER_BYTES_PER_VALUE * (parameters + _SAMPLER_COLUMNS) * (warmup + sampling.draws)

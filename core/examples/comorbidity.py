@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import splu
 from scipy.special import softmax
 
 from ..choices import Parts
-from ..engines.laplace.mode import Mode
 from ..feedback import LOGGED, Feedback
 from ..graph.graph import Graph
 from ..graph.regions import contract
@@ -131,7 +132,15 @@ def _probabilities(log_odds: np.ndarray) -> np.ndarray:
 def _smooth(graph: Graph, rng: np.random.Generator) -> np.ndarray:
     """A draw of the model's own field, of unit mean square."""
     field = RawField(graph, Parts.OWN_LEVEL)
-    values = field.centre(Mode(np.zeros(graph.size), field.sparse_precision).draws(1, rng)[0])
+    # SuperLU's ordering is part of what a seed gives, and saved examples must keep their data.
+    lu = splu(
+        sparse.csc_matrix(field.sparse_precision),
+        "MMD_AT_PLUS_A",
+        0.0,
+        options={"SymmetricMode": True},
+    )
+    noise = lu.L @ (np.sqrt(lu.U.diagonal()) * rng.standard_normal(graph.size))
+    values = field.centre(lu.solve(noise[lu.perm_r]))
     return values / np.sqrt(np.mean(values**2))
 
 

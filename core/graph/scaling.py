@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..sparse.factor import Factor, Pattern
+from ..sparse.cholesky import Factor
+from ..sparse.shifted import ShiftedLaplacian
 from .graph import Graph
 
 
-def tied_factor(graph: Graph, pattern: Pattern) -> Factor:
+def tied_factor(graph: Graph, pattern: ShiftedLaplacian) -> Factor:
     """Tying one area of each part to zero makes Q invertible, and changes no contrast."""
     ties = np.zeros(graph.size)
     ties[np.unique(graph.parts, return_index=True)[1]] = 1.0
     return pattern.factor(1.0, ties)
 
 
-def marginal_variances(graph: Graph, pattern: Pattern | None = None) -> np.ndarray:
+def marginal_variances(graph: Graph, pattern: ShiftedLaplacian | None = None) -> np.ndarray:
     """Of a unit intrinsic CAR that sums to zero in each part. An island's is zero.
 
     `pattern` is that of the graph's Laplacian, where the caller has it already.
     """
-    pattern = pattern or Pattern(graph.laplacian())
+    pattern = pattern or ShiftedLaplacian(graph.laplacian())
     parts, sizes = graph.parts, graph.part_sizes
     factor = tied_factor(graph, pattern)
     with_mean = factor.solve(1.0 / sizes[parts])
@@ -29,7 +30,7 @@ def marginal_variances(graph: Graph, pattern: Pattern | None = None) -> np.ndarr
     return np.where(graph.islands, 0.0, variances)
 
 
-def scaling_factors(graph: Graph, pattern: Pattern | None = None) -> np.ndarray:
+def scaling_factors(graph: Graph, pattern: ShiftedLaplacian | None = None) -> np.ndarray:
     """For each part, the geometric mean of its marginal variances; 1 for an island.
 
     Multiplying a part's link weights by its factor brings that mean to 1, as BYM2 needs.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..feedback import LOGGED, Feedback
-from ..sparse.factor import Pattern
+from ..sparse.shifted import ShiftedLaplacian
 from .graph import Graph
 from .scaling import marginal_variances
 
@@ -29,14 +29,14 @@ class Spectrum:
 
 
 def laplacian_spectrum(
-    graph: Graph, pattern: Pattern | None = None, feedback: Feedback = LOGGED
+    graph: Graph, pattern: ShiftedLaplacian | None = None, feedback: Feedback = LOGGED
 ) -> Spectrum:
     """Fits the shares to exact sparse determinants over the whole range of lambda."""
     parts = len(graph.part_sizes)
     if parts == graph.size:
         return Spectrum(np.zeros(1), np.array([float(parts)]))
     laplacian = graph.laplacian()
-    pattern = pattern or Pattern(laplacian)
+    pattern = pattern or ShiftedLaplacian(laplacian)
     # The non-zero eigenvalues lie between 1 / trace(pseudo-inverse) and twice the largest degree.
     lowest = -np.log(marginal_variances(graph, pattern).sum()) - _MARGIN
     highest = np.log(2 * laplacian.diagonal().max()) + _MARGIN
@@ -45,7 +45,7 @@ def laplacian_spectrum(
     exact = []
     for shift in shifts:
         feedback.step()
-        exact.append(pattern.factor(1.0, shift).log_determinant() - parts * np.log(shift))
+        exact.append(pattern.factor(1.0, shift).log_determinant - parts * np.log(shift))
     # The heavy last equation makes the shares add up to the rank, as lambda = 0 requires.
     terms = np.vstack([np.log(shifts[:, None] + values), np.full(len(values), 100.0)])
     shares = np.linalg.lstsq(terms, np.r_[exact, 100.0 * (graph.size - parts)], rcond=1e-14)[0]

@@ -1,87 +1,135 @@
-"""The latent Gaussian model with an effect in each cell of an area and a second axis.
+"""The model with an effect in each cell of an area and a second axis.
 
 eta[t, i] = level[t] + x[t, i] @ slopes + b[t, i]. Arrays over cells are (levels, areas), and the
-likelihood has them in that order. The coefficients are the levels, then the slopes.
+likelihood has them in that order.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from .observations import ObservationModel
-from .second_axis import Covariances, SecondAxis
-from .smoothers import AreaField
+from .hyperparameters import Hyperparameters, Values
+from .likelihoods.counts import CountLikelihood
+from .model import LatentModel, Term, indicators
+from .second_axis import SecondAxis
+from .terms.regression import Regression, fixed_effects
+from .terms.smoothers import AreaField
 
 JITTER = 1e-10  # a variance that keeps the levels' prior invertible where there is no trend
 
 
+class Covariances(NamedTuple):
+    """Over the axis. That of b is `field` (x) the unit field's + `noise` (x) the identity."""
+
+    field: np.ndarray
+    noise: np.ndarray
+    trend: np.ndarray  # of the levels that all areas share, besides their fixed prior
+    spatial: float
+
+
 @dataclass(frozen=True, eq=False)
 class CellModel:
-    likelihood: ObservationModel
+    likelihood: CountLikelihood
+    regression: Regression
     field: AreaField
     axis: SecondAxis
-    design: np.ndarray  # (levels, areas, covariates), less `centres` and over `units`
-    prior_mean: np.ndarray  # of the coefficients
-    level_sd: float
-    slope_sd: float
-    start: np.ndarray  # a guess at the free hyperparameters
-    start_eta: np.ndarray
-    covariates: tuple[str, ...]
-    centres: np.ndarray
-    units: np.ndarray
+    spread: float  # a guess at the sd of the areas' effects
+    start: np.ndarray  # and at eta
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.design.shape[0], self.design.shape[1]
+        return self.axis.size, self.field.size
 
-    def at(self, free: np.ndarray) -> Covariances:
-        """Over the levels that have data."""
-        return self.axis.at(free).first(self.axis.size)
+    def latent(self, *, by_period: bool = False) -> LatentModel:
+        """`by_period` states the same model with a row for each period, which suits long series."""
+        fixed, (size, areas) = self.regression, self.shape
+        count = 1 if self.axis.has_common_level else size
+        levels = indicators(np.repeat(np.arange(size), areas) % count, count)
+        terms = fixed_effects("intercepts", levels, np.full(count, fixed.prior_sd[0]))
+        terms += fixed_effects("slopes", fixed.design[:, 1:], fixed.prior_sd[1:])
+        terms += self.axis.terms(self.field, by_period=by_period)
+        hyperparameters = Hyperparameters(
+            self.axis.hyperparameters(self.spread, self.start[::areas]), self.axis.as_seen
+        )
+        mean = fixed.design @ fixed.prior_mean
+        return LatentModel(self.likelihood, terms, hyperparameters, mean, self.start)
+
+    # The rest merges the terms into dense matrices over the axis, as stan/cells.stan and the
+    # Kronecker solver have them. There the coefficients are the levels, then the slopes.
+
+    @cached_property
+    def _terms(self) -> list[Term]:
+        return self.axis.terms(self.field, by_period=False)
+
+    def at(self, given: Values) -> Covariances:
+        field, noise, trend = np.zeros((3, self.axis.size, self.axis.size))
+        for term in self._terms:
+            if term.name == "trend":
+                trend += term.covariance(given) * term.structure.covariance(given)
+            else:
+                merged = noise if term.structure is self.field.noise else field
+                merged += term.covariance(given)
+        return Covariances(field, noise, trend, float(self.axis.smoothing.scales(given).spatial))
+
+    @cached_property
+    def design(self) -> np.ndarray:
+        """(levels, areas, slopes)."""
+        return self.regression.design[:, 1:].reshape(*self.shape, len(self.regression.units))
+
+    @property
+    def prior_mean(self) -> np.ndarray:
+        mean = self.regression.prior_mean
+        return np.r_[np.full(self.axis.size, mean[0]), mean[1:]]
 
     def fixed(self, coefficients: np.ndarray) -> np.ndarray:
         """(levels, areas, m) from (coefficients, m)."""
         levels, slopes = np.split(coefficients, [self.axis.size])
         return levels[:, None] + self.design @ slopes
 
-    def intercept_covariance(self, size: int) -> np.ndarray:
-        shared = np.ones((size, size)) if self.axis.has_common_level else np.eye(size)
-        return self.level_sd**2 * shared
+    @property
+    def _intercept_loading(self) -> np.ndarray:
+        return (
+            np.ones((self.axis.size, 1)) if self.axis.has_common_level else np.eye(self.axis.size)
+        )
 
-    def level_covariance(self, given: Covariances) -> np.ndarray:
-        """The levels absorb a proper field's overall mean, as the intercept does in one map."""
-        size = len(given.trend)
-        covariance = self.intercept_covariance(size) + given.trend + JITTER * np.eye(size)
-        if self.field.is_proper:
-            covariance += given.field / (self.shape[1] * (1 - given.spatial))
-        return covariance
+    def coefficient_covariance(self, varying: np.ndarray | float = 0.0) -> np.ndarray:
+        sd, loading = self.regression.prior_sd, self._intercept_loading
+        levels = sd[0] ** 2 * loading @ loading.T + JITTER * np.eye(len(loading)) + varying
+        return block_diag(levels, np.diag(sd[1:] ** 2))
 
-    def prior_root(self, given: Covariances) -> np.ndarray:
+    def _varying(self, merged: Covariances) -> np.ndarray:
+        """Of the levels around the intercepts. They absorb a proper field's overall mean."""
+        if not self.field.is_proper:
+            return merged.trend
+        return merged.trend + merged.field / (self.field.size * (1 - merged.spatial))
+
+    def prior_root(self, merged: Covariances) -> np.ndarray:
         """The Cholesky factor of the coefficients' prior covariance."""
-        slopes = self.slope_sd * np.eye(len(self.covariates))
-        return block_diag(np.linalg.cholesky(self.level_covariance(given)), slopes)
+        return np.linalg.cholesky(self.coefficient_covariance(self._varying(merged)))
 
     def intercepts(
-        self, given: Covariances, levels: np.ndarray, rng: np.random.Generator
+        self, merged: Covariances, levels: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         """Takes the trend and a field's mean out of (levels, m), as the priors tell them apart."""
-        size, mean = self.axis.size, self.prior_mean[: self.axis.size, None]
-        loading = np.ones((size, 1)) if self.axis.has_common_level else np.eye(size)
-        rest = self.level_covariance(given) - self.intercept_covariance(size)
-        pulls = np.linalg.solve(rest, loading).T
-        covariance = np.linalg.inv(pulls @ loading + np.eye(len(pulls)) / self.level_sd**2)
-        noise = rng.standard_normal((len(pulls), levels.shape[1]))
-        centre = mean[: len(pulls)] + covariance @ pulls @ (levels - mean)
+        loading, fixed = self._intercept_loading, self.regression
+        rest = self._varying(merged) + JITTER * np.eye(len(loading))
+        scores = np.linalg.solve(rest, loading).T
+        covariance = np.linalg.inv(scores @ loading + np.eye(len(scores)) / fixed.prior_sd[0] ** 2)
+        noise = rng.standard_normal((len(scores), levels.shape[1]))
+        centre = fixed.prior_mean[0] + covariance @ scores @ (levels - fixed.prior_mean[0])
         return centre + np.linalg.cholesky(covariance) @ noise
 
 
 @dataclass(frozen=True, eq=False)
 class CellBlock:
-    """Some draws that share their hyperparameters. Draws are the last axis."""
+    """Some draws of the merged terms that share their hyperparameters. Draws are the last axis."""
 
-    free: np.ndarray
+    given: Values
     coefficients: np.ndarray
     eta: np.ndarray
     structured: np.ndarray | None = None  # the field's part of b, which forecasts need

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -11,6 +12,7 @@ from scipy import linalg
 
 from .defaults import LKJ_SHAPE, SD_RATE
 from .description import Description, prior_on
+from .hyperparameters import Hyperparameter, Natural, Sd, log_hazard
 from .priors import SdPrior, exponential
 
 
@@ -38,23 +40,11 @@ class CovariancePrior:
             return {}
         return dict.fromkeys(names, exponential(self.sd_rate))
 
-    def log_sd_density(self, sd: np.ndarray) -> np.ndarray:
-        """The marginal log density of the log of one sd, up to a constant."""
+    def hyperparameter(self, spread: float = 0.15) -> Hyperparameter:
+        """Its value is a square root of the covariance. `spread` is a guess at each sd."""
         if self.wishart:
-            return -(self.dof - self.columns + 1) * np.log(sd) - self.scale / (2 * sd**2)
-        return np.log(sd) - self.sd_rate * sd
-
-    def log_root_density(self, root: np.ndarray) -> float:
-        """Of the entries of the covariance's Cholesky factor, up to a constant."""
-        before = np.arange(self.columns)
-        log_diagonal, sds = np.log(np.diag(root)), linalg.norm(root, axis=1)
-        if self.wishart:
-            inverse = linalg.inv(root)
-            trace = (self.scale - self.off_diagonal) * (inverse**2).sum()
-            trace += self.off_diagonal * (inverse.sum(axis=1) ** 2).sum()
-            return -(self.dof + 1 + before) @ log_diagonal - trace / 2
-        lkj = (self.columns - before + 2 * (LKJ_SHAPE - 1)) @ (log_diagonal - np.log(sds))
-        return lkj - before @ np.log(sds) - self.sd_rate * sds.sum()
+            return _Bartlett(self, spread)
+        return _Correlated(Sd(exponential(self.sd_rate), spread, self.columns), self.columns)
 
     def stan_data(self) -> dict[str, Any]:
         return {
@@ -76,6 +66,134 @@ class CovariancePrior:
         if self.columns == 1:
             return prior_on(f"the sd of {effects}", sds)
         return prior_on(f"the sds and correlations of {effects}", f"{sds} and LKJ({LKJ_SHAPE:g})")
+
+
+class _Covariance(Hyperparameter):
+    @abstractmethod
+    def _back(self, free: np.ndarray, root: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """From a gradient in the entries of the root to one in the free numbers."""
+
+    def variances(self, free: np.ndarray) -> np.ndarray:
+        return np.exp(
+            self.natural(free, np.zeros(len(self.value(free))))[0][: len(self.value(free))]
+        )
+
+    def natural(self, free: np.ndarray, noise: np.ndarray) -> Natural:
+        """Each column's regression on those before it, with the noise added: the logs of the
+        variances that are left, then the coefficients."""
+        root, size = self.value(free), len(noise)
+        seen, below = root @ root.swapaxes(-1, -2), (..., *np.tril_indices(size, -1))
+        undo = np.linalg.inv(np.linalg.cholesky(seen + (noise + 1e-12 * seen) * np.eye(size)))
+        left = 1 / np.einsum("...jj->...j", undo)[..., None]
+
+        def back(gradient: np.ndarray) -> np.ndarray:
+            inner = np.zeros((*gradient.shape[:-1], size, size))
+            inner[below] = gradient[..., size:]
+            inner = -np.tri(size, k=-1) * ((left * inner) @ undo.swapaxes(-1, -2))
+            inner += inner.swapaxes(-1, -2) + 2 * gradient[..., :size, None] * np.eye(size)
+            return self._back(free, root, undo.swapaxes(-1, -2) @ (inner @ (undo @ root)))
+
+        return np.concatenate([2 * np.log(left[..., 0]), (left * undo)[below]], axis=-1), back
+
+
+@dataclass(frozen=True)
+class _Correlated(_Covariance):
+    """The sds, then the atanh of the partial correlations, row after row, in units of their sd."""
+
+    sds: Sd
+    columns: int
+
+    @property
+    def start(self) -> np.ndarray:
+        return np.r_[self.sds.start, 0 * self._shapes]
+
+    @property
+    def _shapes(self) -> np.ndarray:
+        """Under the LKJ prior they are independent, and each is a symmetric beta."""
+        return LKJ_SHAPE + (self.columns - 2 - np.tril_indices(self.columns, -1)[1]) / 2
+
+    def _atanh(self, free: np.ndarray) -> np.ndarray:
+        return free[..., self.columns :] / np.sqrt(2 * self._shapes - 1)
+
+    def value(self, free: np.ndarray) -> np.ndarray:
+        sds = self.sds.value(free[..., : self.columns])
+        return sds[..., None] * correlation_root(np.tanh(self._atanh(free)), self.columns)
+
+    def log_prior(self, free: np.ndarray) -> np.ndarray:
+        lkj = -2 * np.log(np.cosh(self._atanh(free))) * self._shapes
+        return np.concatenate([self.sds.log_prior(free[..., : self.columns]), lkj], axis=-1)
+
+    def _back(self, free: np.ndarray, root: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        size, partial = self.columns, np.tanh(self._atanh(free))
+        later, below = np.tri(size), (..., *np.tril_indices(size, -1))
+        onward, left = (gradient * root) @ later, np.sqrt(root**2 @ later)
+        of_sds = onward[..., 0] / left[..., 0] * np.exp(log_hazard(free[..., :size])) / SD_RATE
+        rest = (gradient * left)[below] - partial * onward[below]
+        return np.concatenate([of_sds, rest / np.sqrt(2 * self._shapes - 1)], axis=-1)
+
+    def bend(self, free: np.ndarray) -> np.ndarray:
+        of_tanh = -2 * np.tanh(self._atanh(free)) / np.sqrt(2 * self._shapes - 1)
+        return np.r_[self.sds.bend(free[: self.columns]), of_tanh]
+
+    def untailed(self, free: np.ndarray, peak: np.ndarray) -> np.ndarray:
+        sds = self.sds.untailed(free[..., : self.columns], peak[: self.columns])
+        return np.concatenate([sds, np.arcsin(np.tanh(self._atanh(free)))], axis=-1)
+
+
+@dataclass(frozen=True)
+class _Bartlett(_Covariance):
+    """Bartlett's triangle of a Wishart precision: the logs of its diagonal, then the rest."""
+
+    prior: CovariancePrior
+    spread: float
+
+    @property
+    def start(self) -> np.ndarray:
+        prior, size = self.prior, self.prior.columns
+        diagonal = 0.5 * np.log(min(prior.dof, prior.scale / self.spread**2))
+        return np.r_[np.full(size, diagonal), np.zeros(size * (size - 1) // 2)]
+
+    def value(self, free: np.ndarray) -> np.ndarray:
+        size = self.prior.columns
+        upper = np.exp(free[..., :size, None]) * np.eye(size)
+        upper[(..., *np.triu_indices(size, 1))] = free[..., size:]
+        return linalg.cholesky(self.prior.matrix, lower=True) @ np.linalg.inv(upper)
+
+    def log_prior(self, free: np.ndarray) -> np.ndarray:
+        logs, rest = np.split(free, [self.prior.columns], axis=-1)
+        of_logs = logs * (self.prior.dof - np.arange(self.prior.columns)) - np.exp(2 * logs) / 2
+        return np.concatenate([of_logs, -(rest**2) / 2], axis=-1)
+
+    def _back(self, free: np.ndarray, root: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        size = self.prior.columns
+        undone = linalg.inv(linalg.cholesky(self.prior.matrix, lower=True)) @ root
+        of_upper = -root.swapaxes(-1, -2) @ gradient @ undone.swapaxes(-1, -2)
+        of_logs = np.einsum("...jj->...j", of_upper) * np.exp(free[..., :size])
+        return np.concatenate([of_logs, of_upper[(..., *np.triu_indices(size, 1))]], axis=-1)
+
+
+def correlation_root(partial: np.ndarray, size: int) -> np.ndarray:
+    """The Cholesky factor that has these partial correlations, row after row."""
+    shares = np.zeros((*partial.shape[:-1], size, size)) + np.eye(size)
+    shares[(..., *np.tril_indices(size, -1))] = partial
+    shares[..., 1:] *= np.sqrt(np.cumprod(1 - shares[..., :-1] ** 2, axis=-1))
+    return shares
+
+
+def sds_and_correlations(root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the covariance that has this square root."""
+    sds = np.linalg.norm(root, axis=-1)
+    unit = root / sds[..., None]
+    return sds, unit @ unit.swapaxes(-1, -2)
+
+
+def partial_correlations(correlations: np.ndarray) -> np.ndarray:
+    """The inverse of `correlation_root`, from the whole matrix."""
+    size = correlations.shape[-1]
+    root = np.linalg.cholesky(correlations + 1e-12 * np.eye(size))
+    left = np.sqrt(np.cumsum(root[..., ::-1] ** 2, axis=-1)[..., ::-1])
+    below = (..., *np.tril_indices(size, -1))
+    return root[below] / left[below]
 
 
 def contrast_basis(shape: tuple[int, ...]) -> np.ndarray:

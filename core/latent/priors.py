@@ -43,6 +43,9 @@ class BetaPrior:
     shapes: tuple[float, float]
 
 
+UNIFORM = BetaPrior("beta(1,1)", (1.0, 1.0))
+
+
 def exponential(rate: float) -> SdPrior:
     return SdPrior(_spell("exponential", [rate]), (0.0, rate, 0.0, 0.0))
 

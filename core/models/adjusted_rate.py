@@ -9,12 +9,12 @@ import numpy as np
 
 from ..choices import STANDARD_NAMES, Method, Standard, chosen
 from ..engines.job import Run, Sampling
-from ..engines.laplace.approximation import Approximation
+from ..engines.laplace.cavity import cavities
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback, Quiet
 from ..graph.graph import Graph
-from ..latent.counts import CountLikelihood
 from ..latent.description import Description, said
+from ..latent.likelihoods.counts import CountLikelihood
 from ..posterior.axes import Axis, CellDraws, stored_whole
 from ..posterior.by_cell import direct_over_all_areas, over_all_areas
 from ..posterior.chunks import by_chain
@@ -28,14 +28,16 @@ from ..tables.cases.age_counts import AgeCounts
 from ..tables.counts import Counts
 from ..tables.design import Design
 from .age_effects import AgeEffects, correlated_ages, sampling_for_smooth_ages, smooth_ages
-from .area.data import pose
+from .area.data import approximate, pose
 from .area.report import fast_cautions
 from .area.settings import AreaModel
+from .cells.effects import mcmc_seconds
 from .checks import FEWEST_AREAS
 from .fit import Drawn, Model, Results, fit
 from .groups.data import Censored, GroupTotals
 from .groups.effects import sampled_per_area
 from .groups.settings import MOST_GROUPS, GroupModel
+from .methods import choose_method
 from .surprise import judge_counts, surprise
 
 _WIDEST_RANGE = 200  # of a censored count; each possible value is a term of the likelihood
@@ -50,28 +52,20 @@ def smooth_adjusted_rate(
     *,
     per: float = 100_000,
     model: GroupModel | AreaModel = GroupModel(),  # noqa: B008
-    method: Method = Method.MCMC,
+    method: Method = Method.AUTOMATIC,
     sampling: Sampling = Sampling(),  # noqa: B008
     feedback: Feedback = LOGGED,
 ) -> Posterior:
     """A standard of one's own maps age bands to their people.
 
-    An `AreaModel` asks for effects that change smoothly with age, as the fast method always does.
+    An `AreaModel` asks for effects that change smoothly with age.
     """
-    method = chosen(Method, method, "METHOD")
-    if method == Method.FAST and isinstance(model, GroupModel):
-        feedback.info(
-            "The fast method fits effects that change smoothly with age (MODEL=2), with weakly "
-            "informative priors, whichever were chosen."
-        )
-        model = AreaModel(parts=model.parts)
     rates = AdjustedRates(graph, rows, standard, per, model, method, sampling, feedback)
     return fit(rates, feedback)
 
 
 class AdjustedRates(Model[AgeEffects]):
     ID = "smooth_adjusted_rate"
-    QUICKER = "The fast method (METHOD=1) is far quicker, and so are wider bands (AGE_BREAKS)."
 
     def __init__(
         self,
@@ -84,7 +78,7 @@ class AdjustedRates(Model[AgeEffects]):
         sampling: Sampling,
         feedback: Feedback,
     ) -> None:
-        self.rows, self.per, self.settings, self.method = rows, per, settings, method
+        self.rows, self.per, self.settings = rows, per, settings
         self.named = (
             None if isinstance(standard, Mapping) else chosen(Standard, standard, "STANDARD")
         )
@@ -93,10 +87,13 @@ class AdjustedRates(Model[AgeEffects]):
         self.shares = pooled.weights
         self.totals, self.people = _totals(rows, graph.size)
         _check(self.totals, rows, graph, settings, per)
-        self.likelihood, self.cell = _observations(self.totals)
-        sampled = sampled_per_area(len(rows.ages), False)
+        self.likelihood, self.cell = self.totals.observations()
+        self.method = method = choose_method(
+            method, mcmc_seconds(graph.size, len(rows.ages)), feedback
+        )
+        sampled = sampled_per_area(len(rows.ages), False, method)
         if isinstance(settings, AreaModel):
-            self.IF_PRIOR_BINDS = "Compare with the multivariate CAR (MODEL=0, METHOD=0)."
+            self.IF_PRIOR_BINDS = "Compare with the multivariate CAR (MODEL=0)."
             sampling = sampling_for_smooth_ages(graph.size, rows.ages, method, sampling, feedback)
             sampled = 0
         super().__init__(graph, settings.parts, sampling, sampled)
@@ -104,7 +101,9 @@ class AdjustedRates(Model[AgeEffects]):
     def draw(self, feedback: Feedback) -> tuple[AgeEffects, Run]:
         graph, ages, settings, sampling = self.graph, self.rows.ages, self.settings, self.sampling
         if isinstance(settings, GroupModel):
-            return correlated_ages(graph, self.totals, ages, settings, sampling, feedback)
+            return correlated_ages(
+                graph, self.totals, ages, settings, self.method, sampling, feedback
+            )
         rows = self.likelihood, self.cell
         return smooth_ages(graph, *rows, ages, settings, self.method, sampling, feedback)
 
@@ -213,20 +212,6 @@ class AdjustedRates(Model[AgeEffects]):
         )
 
 
-def _observations(totals: GroupTotals) -> tuple[CountLikelihood, np.ndarray]:
-    """The exact counts, then the censored ones, and the cell of each."""
-    exact, ranged = np.flatnonzero(totals.people), totals.censored
-    cell = np.r_[exact, ranged.area * totals.people.shape[1] + ranged.group]
-    none = np.full(len(cell), np.nan)
-    counts = Counts(
-        np.r_[totals.cases.ravel()[exact], none[len(exact) :]],
-        np.r_[none[: len(exact)], ranged.least],
-        np.r_[none[: len(exact)], ranged.most],
-    )
-    people = np.r_[totals.people.ravel()[exact], ranged.people]
-    return CountLikelihood(counts, people, binomial=False), cell
-
-
 def _gaps(graph: Graph, incomplete: np.ndarray) -> Findings:
     named = name_some(graph.ids[i] for i in np.flatnonzero(incomplete))
     text = (
@@ -264,7 +249,7 @@ def _check_totals(
     counts = Counts.between(least, most)
     likelihood, quiet = CountLikelihood(counts, expected, binomial=False), Quiet(feedback)
     problem = pose(graph, likelihood, Design.empty(graph.size), AreaModel(), quiet)
-    found = surprise(Approximation(problem, quiet))
+    found = surprise(likelihood, cavities(approximate(problem, quiet)))
     return found.tail, judge_counts(graph.ids, found, likelihood)
 
 

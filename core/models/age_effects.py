@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 
 import numpy as np
 
@@ -12,17 +13,16 @@ from ..engines.job import Run, Sampling
 from ..errors import InputError
 from ..feedback import Feedback
 from ..graph.graph import Graph
-from ..latent.counts import CountLikelihood
 from ..latent.description import said
-from ..latent.pooled_counts import PooledCounts
+from ..latent.likelihoods.counts import CountLikelihood
+from ..latent.likelihoods.pooled_counts import PooledCounts
 from ..latent.second_axis import OrderedAxis
-from ..posterior.posterior import Findings
 from ..tables.design import Design
 from .area.data import read_smoothing
 from .area.settings import AreaModel
 from .cells.data import pose
 from .cells.effects import affordable, draw_effects
-from .cells.report import describe_cells, reported, surface_cautions
+from .cells.report import describe_cells, reported
 from .fit import Results
 from .groups.data import GroupTotals
 from .groups.effects import draw_groups
@@ -38,11 +38,12 @@ def correlated_ages(
     totals: GroupTotals,
     ages: Sequence[str],
     settings: GroupModel,
+    method: Method,
     sampling: Sampling,
     feedback: Feedback,
 ) -> tuple[AgeEffects, Run]:
     """Any covariance between ages (Baskin and others)."""
-    drawn, run = draw_groups(totals, graph, None, settings, sampling, feedback)
+    drawn, run = draw_groups(totals, graph, None, settings, method, sampling, feedback)
     rates = np.empty((graph.size, *drawn.by_region.shape[1:]), np.float32)
     for area in range(graph.size):
         feedback.step()
@@ -52,7 +53,7 @@ def correlated_ages(
         parameters=drawn.parameters(ages, sampling.chains),
         description=describe_effects(_subject(ages), len(ages), graph, False, settings),
         inputs=(),
-        settings={"model": asdict(settings)},
+        settings={"model": asdict(settings), "method": method.name},
         sd_priors=drawn.sd_priors(settings),
         exhibits=correlation_exhibits(drawn, ages),
     )
@@ -77,8 +78,8 @@ def smooth_ages(
     likelihood = PooledCounts(rows, age * graph.size + area, size)
     smoothing, bands = read_smoothing(settings, feedback), np.arange(float(len(ages)))
     axis = OrderedAxis(smoothing, bands, has_common_level=False, has_trend=False, step="age band")
-    model = pose(graph, likelihood, Design.empty(size), axis, settings, feedback)
-    effects, run = draw_effects(model, method, sampling, feedback)
+    posed = partial(pose, graph, likelihood, Design.empty(size), axis, settings)
+    effects, run = draw_effects(posed, method, sampling, feedback)
     for level in effects.eta:
         feedback.step()
         level[:] = likelihood.mean(level)
@@ -86,11 +87,10 @@ def smooth_ages(
         quantities=(),
         parameters=reported(effects, ages, (sampling.chains, sampling.draws)),
         description=said(f"{_subject(ages)} was the sum of the age's intercept and an area effect.")
-        + describe_cells(model),
+        + describe_cells(effects.model),
         inputs=(),
         settings={"model": {"variant": "AGE_SMOOTH", **asdict(settings)}, "method": method.name},
         sd_priors=axis.sd_priors,
-        findings=Findings(cautions=surface_cautions(effects)),
     )
     return (effects.eta.transpose(1, 2, 0), own), run
 

@@ -8,21 +8,23 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from ..choices import Smoother
-from ..engines.laplace.approximation import Approximation
+from ..engines.laplace.surface import Surface
 from ..errors import InputError
 from ..feedback import LOGGED, Feedback, Quiet
 from ..graph.graph import Graph
 from ..graph.scaling import tied_factor
-from ..latent.counts import CountLikelihood
+from ..latent.likelihoods.counts import CountLikelihood
+from ..sparse.shifted import ShiftedLaplacian
 from ..tables.cases.area_counts import AreaData
 from ..tables.design import Design
-from .area.data import as_expected, check_counts, pose
+from .area.data import approximate, as_expected, check_counts, pose
 from .area.settings import AreaModel
 
 _HELD = 0.95
@@ -96,9 +98,9 @@ def learn_decay(
         feedback.step(number / len(powers))
         graph = graphs[power]
         problem = pose(graph, likelihood, covariates, model, quiet)
-        grid, field = Approximation(problem, quiet).grid, problem.field
-        height = logsumexp(grid.log_density) + np.linalg.slogdet(grid.steps)[1]
-        if not field.is_proper:  # within one fit this is a constant, and is left out
-            height += 0.5 * tied_factor(graph, field.pattern).log_determinant()
+        height = cast(Surface, approximate(problem, quiet).posterior).log_evidence
+        if not problem.field.is_proper:  # within one fit this is a constant, and is left out
+            scaled = ShiftedLaplacian(problem.field.car.laplacian)
+            height += 0.5 * tied_factor(graph, scaled).log_determinant
         evidence.append(height)
     return Decay(np.array(powers), np.array(evidence))

@@ -98,7 +98,7 @@ def rate_among(
     if chosen(Likelihood, likelihood, "LIKELIHOOD") == Likelihood.BINOMIAL:
         raise InputError("With POPULATION_FIT, LIKELIHOOD must be Poisson: the total is not known.")
     count, total = len(population.draws), sampling.chains * sampling.draws
-    if chosen(Method, method, "METHOD") != Method.FAST:
+    if chosen(Method, method, "METHOD") == Method.MCMC:
         feedback.warn(
             f"With POPULATION_FIT the rate is fitted {count} times, so the fast method is used."
         )

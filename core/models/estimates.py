@@ -13,7 +13,7 @@ from ..errors import InputError, figure
 from ..feedback import LOGGED, Feedback
 from ..graph.graph import Graph
 from ..latent.description import said
-from ..latent.normal import NormalLikelihood
+from ..latent.likelihoods.normal import NormalLikelihood
 from ..latent.priors import SdPrior
 from ..posterior.posterior import Findings, Posterior, Quantity
 from ..posterior.predictive import check_arrays, spaced_draws
@@ -53,7 +53,7 @@ def smooth_estimates(
     *,
     covariates: Design | None = None,
     model: EstimatesModel = EstimatesModel(),
-    method: Method = Method.MCMC,
+    method: Method = Method.AUTOMATIC,
     sampling: Sampling = Sampling(),  # noqa: B008
     feedback: Feedback = LOGGED,
 ) -> Posterior:
@@ -85,7 +85,7 @@ class PublishedEstimates(AreaLevelModel):
         likelihood = NormalLikelihood(z, s, estimates.side)
         rate = 1 / likelihood.unit
         self.blank_prior = SdPrior(f"exponential({rate:.4g})", (0.0, rate, 0.0, 0.0))
-        super().__init__(graph, likelihood, covariates, settings, method, sampling)
+        super().__init__(graph, likelihood, covariates, settings, method, sampling, feedback)
 
     def mapped(self, mean: np.ndarray) -> np.ndarray:
         z = self.likelihood.origin + self.likelihood.unit * mean.astype(float)

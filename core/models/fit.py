@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic
 
 import numpy as np
 
-from ..choices import Parts
+from ..choices import Method, Parts
 from ..engines.job import Run, Sampling
 from ..engines.limits import check_size
-from ..engines.stan.job import StanDraws, StanJob
-from ..engines.stan.sampler import sample
 from ..feedback import LOGGED, Feedback
 from ..graph.graph import Graph
 from ..graph.parts import require_linked
@@ -27,12 +24,8 @@ from ..posterior.criteria import Pointwise, fit_criteria, morans_i
 from ..posterior.fingerprint import fingerprint
 from ..posterior.posterior import Criteria, Exhibit, Findings, Posterior, Quantity
 from .checks import Slopes, binding_priors, spatial_confounding
+from .methods import Effects
 
-Effects = TypeVar("Effects")  # a model's draws, in whatever form suits it
-# A Stan job, and the way from its draws back to the model's own effects.
-Program = tuple[StanJob, Callable[[StanDraws, Feedback], Effects]]
-
-_CAUTIOUS_ACCEPT = 0.99
 _ADDITIVE = ("mean_deviance", "dic", "p_dic", "waic", "p_waic")
 
 
@@ -60,8 +53,8 @@ class Model(ABC, Generic[Effects]):
     """A model with its data."""
 
     ID: str  # of the algorithm that fits it
+    method: Method  # never automatic
     IF_PRIOR_BINDS = "Compare with the published priors (PRIORS)."
-    QUICKER = "Fewer groups or a simpler MODEL are quicker."  # than a fit that is slow
 
     def __init__(
         self, graph: Graph, parts: Parts, sampling: Sampling, sampled_per_area: int
@@ -74,7 +67,7 @@ class Model(ABC, Generic[Effects]):
 
     @abstractmethod
     def draw(self, feedback: Feedback) -> tuple[Effects, Run]:
-        """By `run_stan` or `run_laplace`."""
+        """By `methods.draw_by`."""
 
     @abstractmethod
     def pointwise(self, effects: Effects, feedback: Feedback) -> Sequence[Iterable[Pointwise]]:
@@ -132,41 +125,7 @@ def fit(model: Model[Effects], feedback: Feedback = LOGGED) -> Posterior:
 
 def draw_and_measure(model: Model[Effects], feedback: Feedback) -> Drawn[Effects]:
     """All that a comparison of models needs."""
-    effects, run = model.draw(Paced(feedback.span(0, 0.92), model.QUICKER))
+    quicker = "The fast method (METHOD=1) is far quicker." * (model.method == Method.MCMC)
+    effects, run = model.draw(Paced(feedback.span(0, 0.92), quicker))
     parts = model.pointwise(effects, feedback.span(0.92, 1))
     return Drawn(effects, run, tuple(fit_criteria(part, feedback=feedback) for part in parts))
-
-
-def run_stan(
-    prepare: Callable[[Feedback], Program[Effects]], sampling: Sampling, feedback: Feedback
-) -> tuple[Effects, Run]:
-    """The time runs from the model's data to its effects, and leaves out compiling."""
-    (job, derive), before = _timed(lambda: prepare(feedback.span(0, 0.04)))
-    drawn = sample_with_retry(job, sampling, feedback.span(0.04, 0.96))
-    effects, after = _timed(lambda: derive(drawn, feedback.span(0.96, 1)))
-    return effects, replace(drawn.run, seconds=before + drawn.run.seconds + after)
-
-
-def run_laplace(approximate: Callable[[], Effects]) -> tuple[Effects, Run]:
-    effects, seconds = _timed(approximate)
-    return effects, Run("laplace", seconds)
-
-
-def sample_with_retry(job: StanJob, sampling: Sampling, feedback: Feedback = LOGGED) -> StanDraws:
-    """After a divergence, once more with shorter steps, unless the user chose their length."""
-    drawn = sample(job, sampling, feedback)
-    if not drawn.run.divergences or sampling.target_accept is not None:
-        return drawn
-    feedback.info(
-        f"The sampler diverged in {drawn.run.divergences:,} of its draws, so the fit is run again "
-        f"with shorter steps (TARGET_ACCEPT {_CAUTIOUS_ACCEPT})."
-    )
-    spent = drawn.run.seconds
-    del drawn  # the draws may take a gigabyte
-    again = sample(replace(job, target_accept=_CAUTIOUS_ACCEPT), sampling, feedback)
-    return replace(again, run=replace(again.run, seconds=again.run.seconds + spent))
-
-
-def _timed(work: Callable[[], Effects]) -> tuple[Effects, float]:
-    started = time.perf_counter()
-    return work(), time.perf_counter() - started

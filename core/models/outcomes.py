@@ -16,7 +16,7 @@ from ..errors import InputError, about, figure, name_some
 from ..feedback import LOGGED, Feedback
 from ..graph.graph import Graph
 from ..latent.citations import JOHNSON
-from ..latent.covariance import CovariancePrior
+from ..latent.covariance import CovariancePrior, sds_and_correlations
 from ..latent.description import said
 from ..latent.priors import sd_prior
 from ..latent.second_axis import OutcomeAxis
@@ -42,11 +42,12 @@ def smooth_outcomes(
     *,
     weights: Sequence[float] = (),
     model: OutcomesModel = OutcomesModel(),  # noqa: B008
+    method: Method = Method.AUTOMATIC,
     sampling: Sampling = Sampling(),  # noqa: B008
     feedback: Feedback = LOGGED,
 ) -> Posterior:
     """With no `weights`, the composite weights the outcomes by each area's expected cases."""
-    return fit(Outcomes(graph, outcomes, weights, model, sampling, feedback), feedback)
+    return fit(Outcomes(graph, outcomes, weights, model, method, sampling, feedback), feedback)
 
 
 def correlation_table(fitted: Posterior, level: float = 0.95) -> pd.DataFrame:
@@ -56,7 +57,6 @@ def correlation_table(fitted: Posterior, level: float = 0.95) -> pd.DataFrame:
 
 class Outcomes(CellLevelModel):
     ID = "smooth_outcomes"
-    QUICKER = "Fewer outcomes are quicker, and 'Smooth relative risk' maps one in seconds."
     axis: OutcomeAxis
 
     def __init__(
@@ -65,6 +65,7 @@ class Outcomes(CellLevelModel):
         outcomes: Sequence[AreaData],
         weights: Sequence[float],
         settings: OutcomesModel,
+        method: Method,
         sampling: Sampling,
         feedback: Feedback,
     ) -> None:
@@ -87,7 +88,7 @@ class Outcomes(CellLevelModel):
         )
         smoothing = replace(read_smoothing(settings, feedback), sd_priors=())
         axis = OutcomeAxis(smoothing, _covariance_prior(len(names), settings))
-        super().__init__(graph, data, names, axis, settings, Method.MCMC, sampling, feedback)
+        super().__init__(graph, data, names, axis, settings, method, sampling, feedback)
 
     def results(self, drawn: Drawn[CellEffects], feedback: Feedback) -> Results:
         effects, names = drawn.effects, self.levels
@@ -108,7 +109,7 @@ class Outcomes(CellLevelModel):
             )
             for k, name in enumerate(names)
         ]
-        parameters = {**found.parameters, **self._covariance(effects.free)}
+        parameters = {**found.parameters, **self._covariance(effects.hyperparameters["outcomes"])}
         weighted = (
             f"the weights {', '.join(map(figure, self.weights / self.weights.sum()))}"
             if len(self.weights)
@@ -138,13 +139,12 @@ class Outcomes(CellLevelModel):
             exhibits=(Exhibit("correlations", "Correlations between outcomes", caption, table),),
         )
 
-    def _covariance(self, free: np.ndarray) -> dict[str, np.ndarray]:
-        roots = np.array([self.axis.root(each) for each in free])
-        sds = np.linalg.norm(roots, axis=2)
+    def _covariance(self, roots: np.ndarray) -> dict[str, np.ndarray]:
+        sds, correlations = sds_and_correlations(roots)
         found = {f"sigma_{name}": sd for name, sd in zip(self.levels, sds.T)}
-        for j, k in combinations(range(len(self.levels)), 2):
-            covariance = (roots[:, j] * roots[:, k]).sum(axis=1)
-            found[_pair(j, k)] = covariance / (sds[:, j] * sds[:, k])
+        found.update(
+            {_pair(j, k): correlations[:, j, k] for j, k in combinations(range(len(sds.T)), 2)}
+        )
         return {name: values.reshape(self.shape) for name, values in found.items()}
 
     def _composite(self, risks: np.ndarray) -> Quantity:

@@ -38,7 +38,7 @@ def smooth_over_time(
     *,
     per: float = 100_000,
     model: TimeModel = TimeModel(),  # noqa: B008
-    method: Method = Method.MCMC,
+    method: Method = Method.AUTOMATIC,
     sampling: Sampling = Sampling(),  # noqa: B008
     feedback: Feedback = LOGGED,
 ) -> Posterior:
@@ -48,7 +48,6 @@ def smooth_over_time(
 
 class OverTime(CellLevelModel):
     ID = "smooth_over_time"
-    QUICKER = "The fast method (METHOD=1) is far quicker."
     settings: TimeModel
 
     def __init__(

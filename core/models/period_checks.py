@@ -8,7 +8,7 @@ import numpy as np
 
 from ..choices import Interaction
 from ..errors import name_some
-from ..latent.counts import CountLikelihood
+from ..latent.likelihoods.counts import CountLikelihood
 from ..posterior.posterior import Findings
 from ..tables.cases.period_counts import PeriodCounts
 from .cells.data import crude_levels

@@ -9,11 +9,10 @@ from typing import Union
 import numpy as np
 from scipy import optimize
 
-from ..engines.laplace.approximation import Approximation
-from ..engines.laplace.cavity import Cavity, cavities
+from ..engines.laplace.cavity import Cavity
 from ..errors import name_some
-from ..latent.counts import CountLikelihood
-from ..latent.observations import ObservationModel
+from ..latent.likelihoods.counts import CountLikelihood
+from ..latent.likelihoods.observations import ObservationModel
 from ..posterior.posterior import Findings
 
 Ids = Union[Sequence[str], np.ndarray]
@@ -33,11 +32,7 @@ class Surprise:
     is_excess: np.ndarray
 
 
-def surprise(fit: Approximation) -> Surprise:
-    return surprise_from(fit.model.likelihood, cavities(fit))
-
-
-def surprise_from(likelihood: ObservationModel, without_own: Iterable[Cavity]) -> Surprise:
+def surprise(likelihood: ObservationModel, without_own: Iterable[Cavity]) -> Surprise:
     known = np.flatnonzero(likelihood.informed)
     above, total = np.zeros((2, len(known)))
     for weight, mean, sd in without_own:

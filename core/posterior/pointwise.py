@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from ..feedback import Feedback
-from ..latent.observations import ObservationModel
+from ..latent.likelihoods.observations import ObservationModel
 from .chunks import by_chain, column_blocks
 from .criteria import Pointwise
 

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..choices import Method
 from ..engines.job import Sampling
 from ..feedback import LOGGED, Feedback
 from ..posterior.axes import all_cells
@@ -66,9 +67,14 @@ class Predictor(ABC):
         positions in each variable's levels.
         """
 
+    @property
+    @abstractmethod
+    def mcmc_seconds(self) -> float:
+        """Of a refit, for the automatic choice of method."""
+
     @abstractmethod
     def refit(
-        self, held_out: np.ndarray, sampling: Sampling, feedback: Feedback = LOGGED
+        self, held_out: np.ndarray, method: Method, sampling: Sampling, feedback: Feedback = LOGGED
     ) -> Predictor:
         """The same model without the respondents of the places where `held_out` is true.
 

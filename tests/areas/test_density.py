@@ -13,7 +13,7 @@ from smallarea.core.engines.stan.job import STAN_FOLDER, StanDraws
 from smallarea.core.engines.stan.sampler import program_source
 from smallarea.core.feedback import LOGGED
 from smallarea.core.graph.graph import Graph
-from smallarea.core.latent.counts import CountLikelihood
+from smallarea.core.latent.likelihoods.counts import CountLikelihood
 from smallarea.core.models.area.data import pose
 from smallarea.core.models.area.reparameterize.job import AreaProgram, prepare, stan_order
 from smallarea.core.models.area.settings import AreaModel

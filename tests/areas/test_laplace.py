@@ -7,7 +7,7 @@ from smallarea.core.engines.laplace.antithetic import bend_in_pairs, paired
 from smallarea.core.engines.laplace.approximation import Approximation
 from smallarea.core.engines.laplace.newton import find_latent_mode
 from smallarea.core.feedback import LOGGED
-from smallarea.core.latent.counts import CountLikelihood
+from smallarea.core.latent.likelihoods.counts import CountLikelihood
 from smallarea.core.models.area.data import pose
 from smallarea.core.models.area.settings import AreaModel
 from smallarea.core.tables.design import Design

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 from scipy.special import expit
 
-from smallarea.core.latent.counts import CountLikelihood
+from smallarea.core.latent.likelihoods.counts import CountLikelihood
 from smallarea.core.tables.counts import Counts
 
 NAN = np.nan

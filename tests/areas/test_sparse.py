@@ -7,8 +7,8 @@ from scipy import stats
 from smallarea.core.graph.graph import Graph
 from smallarea.core.graph.scaling import marginal_variances, scaling_factors
 from smallarea.core.graph.spectrum import laplacian_spectrum
-from smallarea.core.sparse.factor import Pattern
 from smallarea.core.sparse.normals import standard_normals
+from smallarea.core.sparse.shifted import ShiftedLaplacian
 from smallarea.tests.support.count_sets import scotland, simulated
 
 
@@ -41,15 +41,15 @@ def graph(request):
 def test_a_factor_solves_and_inverts(graph, multiple):
     diagonal = np.random.default_rng(1).uniform(0.01, 2, graph.size)
     dense = multiple * graph.laplacian().toarray() + np.diag(diagonal)
-    factor = Pattern(graph.laplacian()).factor(multiple, diagonal)
+    factor = ShiftedLaplacian(graph.laplacian()).factor(multiple, diagonal)
 
     assert factor.solve(diagonal**2) == pytest.approx(np.linalg.solve(dense, diagonal**2))
-    assert factor.log_determinant() == pytest.approx(np.linalg.slogdet(dense)[1])
+    assert factor.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
     assert factor.inverse_diagonal() == pytest.approx(np.diag(np.linalg.inv(dense)))
 
 
 def test_draws_have_the_matrix_as_their_precision(graph):
-    pattern, count = Pattern(graph.laplacian()), 4000
+    pattern, count = ShiftedLaplacian(graph.laplacian()), 4000
     pattern.factor(1e-30, 1.0).draw(1, np.random.default_rng(0))  # leaves another pattern behind
     draws = pattern.factor(1.0, 0.05).draw(count, np.random.default_rng(1))
 

@@ -6,7 +6,7 @@ from scipy import integrate, special, stats
 
 from smallarea.core.choices import Likelihood, Method
 from smallarea.core.engines.job import Sampling
-from smallarea.core.latent.counts import at_least
+from smallarea.core.latent.likelihoods.counts import at_least
 from smallarea.core.models.area.model import smooth_rate, smooth_risk
 from smallarea.core.posterior.summary import summarize
 from smallarea.core.tables.counts import Counts

@@ -19,9 +19,9 @@ from smallarea.core.engines.laplace.cells.peak import Peak
 from smallarea.core.engines.stan.sampler import program_source
 from smallarea.core.feedback import LOGGED
 from smallarea.core.graph.graph import Graph
-from smallarea.core.latent.counts import CountLikelihood
 from smallarea.core.latent.covariance import CovariancePrior
-from smallarea.core.latent.pooled_counts import PooledCounts
+from smallarea.core.latent.likelihoods.counts import CountLikelihood
+from smallarea.core.latent.likelihoods.pooled_counts import PooledCounts
 from smallarea.core.latent.second_axis import OrderedAxis, OutcomeAxis
 from smallarea.core.models.area.data import read_smoothing
 from smallarea.core.models.area.settings import AreaModel

@@ -12,7 +12,7 @@ from smallarea.core.engines.laplace.approximation import Approximation
 from smallarea.core.engines.stan.sampler import program_source
 from smallarea.core.feedback import LOGGED
 from smallarea.core.graph.graph import Graph
-from smallarea.core.latent.normal import NormalLikelihood
+from smallarea.core.latent.likelihoods.normal import NormalLikelihood
 from smallarea.core.models.area.data import pose
 from smallarea.core.models.area.reparameterize.job import prepare
 from smallarea.core.models.area.settings import AreaModel

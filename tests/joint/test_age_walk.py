@@ -4,7 +4,7 @@ import stanli
 from scipy import stats
 
 from smallarea.core.engines.stan.job import STAN_FOLDER
-from smallarea.core.latent.age_walk import walk_basis
+from smallarea.core.latent.terms.series import walk_basis
 
 PROGRAM = """
 functions {

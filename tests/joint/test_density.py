@@ -13,7 +13,7 @@ from smallarea.core.choices import Parts, Priors
 from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.stan.job import STAN_FOLDER
 from smallarea.core.graph.graph import Graph
-from smallarea.core.latent.age_walk import walk_basis
+from smallarea.core.latent.terms.series import walk_basis
 from smallarea.core.models.joint.data import prepare_study
 from smallarea.core.models.joint.reparameterize import patterns, walk
 from smallarea.core.models.joint.reparameterize.job import stan_job

@@ -11,7 +11,7 @@ from scipy.special import logsumexp, softmax
 from smallarea.core.choices import Standard
 from smallarea.core.engines.job import Sampling
 from smallarea.core.errors import CancelledError
-from smallarea.core.latent.age_walk import walk_basis
+from smallarea.core.latent.terms.series import walk_basis
 from smallarea.core.models.joint.data import prepare_study
 from smallarea.core.models.joint.effects import _one_sign
 from smallarea.core.models.joint.report import _unsettled

@@ -8,7 +8,7 @@ import pandas as pd
 from smallarea.core.choices import Method
 from smallarea.core.examples.example import Places
 from smallarea.core.graph.graph import Graph
-from smallarea.core.latent.counts import CountLikelihood
+from smallarea.core.latent.likelihoods.counts import CountLikelihood
 from smallarea.core.latent.second_axis import OrderedAxis
 from smallarea.core.models.area.data import read_smoothing
 from smallarea.core.models.cells.data import pose
@@ -75,8 +75,11 @@ class CellSet:
         return replace(self, observed=np.where(lost, np.nan, self.observed))
 
     def first(self, count):
-        covariates = {name: values[:count] for name, values in self.covariates.items()}
-        cut = (each[:count] for each in (self.levels, self.observed, self.expected))
+        return self.between(0, count)
+
+    def between(self, start, end):
+        covariates = {name: values[start:end] for name, values in self.covariates.items()}
+        cut = (each[start:end] for each in (self.levels, self.observed, self.expected))
         return CellSet(self.graph, *cut, covariates)
 
 
@@ -139,6 +142,21 @@ def spain(data):
 def new_york_cancers(data):
     table, graph = layer_and_graph(data / "ny_cancer_tracts/regions.gpkg", "region")
     return _wide(graph, table, CANCERS)
+
+
+def valencia_causes(data):
+    _, graph = layer_and_graph(data / "valencia_cancer/municipalities.gpkg", "id")
+    table = pd.read_csv(data / "valencia_cancer/three_causes.csv", dtype={"id": str})
+    return _wide(graph, table.set_index("id").loc[list(graph.ids)], ("cirrhosis", "lung", "oral"))
+
+
+def influenza(data):
+    """Germany's 416 weeks, at the overall rate."""
+    districts, graph = layer_and_graph(data / "germany_flu/districts.gpkg", "id")
+    table = pd.read_csv(data / "germany_flu/weekly.csv", dtype={"id": str})
+    people = table["id"].map(districts["population_2001"]).astype(float)
+    table["expected"] = people * table["cases"].sum() / people.sum()
+    return _long(graph, table, "id", "t", "cases")
 
 
 def west_yorkshire(data):

@@ -10,7 +10,7 @@ from scipy.spatial import Delaunay
 from smallarea.core.graph.contiguity import contiguity
 from smallarea.core.graph.graph import Graph
 from smallarea.core.graph.scaling import scaling_factors
-from smallarea.core.sparse.factor import Pattern
+from smallarea.core.sparse.shifted import ShiftedLaplacian
 from smallarea.core.tables.counts import Counts
 from smallarea.tests.support.feedback import RecordedFeedback
 from smallarea.tests.support.maps import read_map
@@ -113,7 +113,7 @@ def simulated(areas, typical_count=10.0, sigma=0.3, seed=1):
     triangles = Delaunay(rng.uniform(size=(areas, 2))).simplices
     pairs = np.vstack([triangles[:, [0, 1]], triangles[:, [1, 2]], triangles[:, [0, 2]]])
     graph = Graph.from_pairs([f"a{area}" for area in range(areas)], pairs)
-    pattern = Pattern(graph.laplacian())
+    pattern = ShiftedLaplacian(graph.laplacian())
     phi = pattern.factor(scaling_factors(graph, pattern)[0], 1e-6).draw(1, rng)[:, 0]
     effect = sigma * (0.8**0.5 * (phi - phi.mean()) + 0.2**0.5 * rng.standard_normal(areas))
     expected = typical_count * rng.lognormal(0, 0.8, areas)

@@ -7,8 +7,8 @@ from scipy import stats
 from smallarea.core.choices import Priors, Smoother
 from smallarea.core.engines.stan.job import STAN_FOLDER
 from smallarea.core.engines.stan.sampler import program_source
-from smallarea.core.latent.age_walk import walk_basis
-from smallarea.core.latent.icar import IntrinsicCar
+from smallarea.core.latent.terms.car import IntrinsicCar
+from smallarea.core.latent.terms.series import walk_basis
 from smallarea.core.models.area.reparameterize.job import model_data, stan_order
 from smallarea.core.models.cells.reparameterize import job as cells_job
 from smallarea.core.models.groups.data import (

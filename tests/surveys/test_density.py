@@ -15,7 +15,7 @@ from smallarea.core.choices import Parts, Priors
 from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.stan.job import STAN_FOLDER
 from smallarea.core.feedback import LOGGED
-from smallarea.core.latent.age_walk import walk_basis
+from smallarea.core.latent.terms.series import walk_basis
 from smallarea.core.models.regional.data import prepare
 from smallarea.core.models.regional.effects import name_parameters
 from smallarea.core.models.regional.reparameterize import field as fields

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from smallarea.core.latent.counts import CountLikelihood
+from smallarea.core.latent.likelihoods.counts import CountLikelihood
 from smallarea.core.tables.case_fields import CaseFields
 from smallarea.core.tables.cases.expected import expected_counts
 from smallarea.core.tables.cases.tally import CaseTables

@@ -1,1 +1,1 @@
-"""The fast method: a nested Laplace approximation for one field over areas."""
+"""The fast method: a nested Laplace approximation for any latent Gaussian model."""

@@ -1,4 +1,4 @@
-"""What the other areas say of each area's eta: its posterior with its own data taken out."""
+"""What the other rows say of each row's eta: its posterior with its own data taken out."""
 
 from __future__ import annotations
 
@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .approximation import Approximation
-from .newton import LatentMode
+from .mode import Mode
+from .surface import Surface
 
-_MANY_AREAS = 500  # these pin the hyperparameters down, so that the peak stands for the grid
+_MANY_ROWS = 500  # these pin the hyperparameters down, so that their mode stands for the rest
+_NODES, _HEAT = 40, 2.5  # an outlier moves the hyperparameters, so its check looks further out
 
 
 class Cavity(NamedTuple):
@@ -21,21 +23,14 @@ class Cavity(NamedTuple):
 
 def cavities(fit: Approximation) -> Iterator[Cavity]:
     """From the Gaussians and not from draws, whose noise would swamp so small a difference."""
-    if len(fit.eta_variance) > _MANY_AREAS:
-        yield Cavity(1.0, *_without_own_data(fit, fit.centre, fit.eta_variance))
+    if len(fit.centre.eta) > _MANY_ROWS or not isinstance(fit.posterior, Surface):
+        yield Cavity(1.0, *_without_own_data(fit.centre))
         return
-    for node, weight in enumerate(fit.grid.weights):
-        mode = fit.at_node(node)
-        variance = mode.gaussian.eta_variance(mode.gaussian.phi_variance())
-        yield Cavity(weight, *_without_own_data(fit, mode, variance))
+    for free, weight in zip(*fit.posterior.heated(_NODES, _HEAT)):
+        yield Cavity(weight, *_without_own_data(fit.at(free, renew=True)))
 
 
-def _without_own_data(
-    fit: Approximation, mode: LatentMode, variance: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    # One more Newton step, so that the mean belongs to exactly the term that is taken out.
-    curvature, eta = mode.gaussian.curvature, mode.state.eta
-    linear = curvature * eta + fit.model.likelihood.slope(eta, variance).gradient
-    eta = mode.gaussian.mean(linear).eta
-    precision = np.maximum(1 / variance - curvature, 1e-9 / variance)
-    return eta - (linear - curvature * eta) / precision, precision**-0.5
+def _without_own_data(mode: Mode) -> tuple[np.ndarray, np.ndarray]:
+    variance = mode.gaussian.variance
+    precision = np.maximum(1 / variance - mode.gaussian.curvature, 1e-9 / variance)
+    return mode.eta - mode.state.score / precision, precision**-0.5

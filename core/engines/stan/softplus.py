@@ -5,10 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 KNEE = 1.5  # in units of an sd's resolution
-WIDEN = 1.5  # an sd's posterior reaches further than a stand-in says
 
 
-def free_sds(sds: np.ndarray, knee: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The sampler's number for each sd, and how fast the sd changes with it."""
-    share = -np.expm1(-sds / knee)
-    return sds / knee + np.log(share), knee * share
+def free_sds(sds: np.ndarray, knee: np.ndarray) -> np.ndarray:
+    """The sampler's number for each sd."""
+    return sds / knee + np.log(-np.expm1(-sds / knee))
+
+
+def centre_and_root(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of (draws, numbers). A long tail must not set steps that have to suit a steep side too."""
+    clipped = np.clip(draws, *np.quantile(draws, [0.03, 0.97], axis=0))
+    centre = np.median(draws, axis=0)
+    return centre, np.linalg.cholesky((clipped - centre).T @ (clipped - centre) / len(draws))

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ...choices import Smoother
+from ...engines.laplace.approximation import Approximation
+from ...engines.laplace.solvers.cholesky import CholeskySolver
 from ...errors import InputError, name_some
 from ...feedback import Feedback
 from ...graph.graph import Graph
-from ...latent.area_model import LatentModel
-from ...latent.counts import CountLikelihood
+from ...latent.area_model import MapModel
 from ...latent.defaults import COEFFICIENT_SD, INTERCEPT_SD
-from ...latent.observations import ObservationModel
+from ...latent.likelihoods.counts import CountLikelihood
+from ...latent.likelihoods.observations import ObservationModel
 from ...latent.priors import SdPrior, beta_prior, normal_prior, sd_prior
-from ...latent.smoothers import AreaField, Smoothing
+from ...latent.terms.regression import Regression
+from ...latent.terms.smoothers import AreaField, Smoothing
 from ...tables.counts import Counts
 from ...tables.design import Design
 from ..checks import FEWEST_AREAS
@@ -129,6 +131,10 @@ def _warn_of_mismatch(counts: Counts, expected: np.ndarray, field: str, feedback
         )
 
 
+def approximate(model: MapModel, feedback: Feedback) -> Approximation:
+    return Approximation(CholeskySolver(model.latent, feedback), feedback)
+
+
 def pose(
     graph: Graph,
     likelihood: ObservationModel,
@@ -136,29 +142,16 @@ def pose(
     model: AreaModel,
     feedback: Feedback,
     blank: SdPrior | None = None,
-) -> LatentModel:
+) -> MapModel:
     """`blank` is the prior of an sd for which none was typed."""
-    hyper = read_smoothing(model, feedback, blank, likelihood.unit)
-    log_sd = np.log(unexplained_sd(likelihood, np.full(graph.size, likelihood.level())))
-    start = [log_sd, log_sd - 1][: len(hyper.sd_priors)] + [1.5] * bool(hyper.mix_prior)
-    return LatentModel(
-        likelihood=likelihood,
-        field=AreaField(graph, hyper.smoother, model.parts, feedback),
-        hyper=hyper,
-        start=np.array(start),
-        covariates=covariates.names,
-        **regression(likelihood, covariates, model)._asdict(),
+    smoothing = read_smoothing(model, feedback, blank, likelihood.unit)
+    return MapModel(
+        likelihood,
+        regression(likelihood, covariates, model),
+        AreaField(graph, smoothing.smoother, model.parts, feedback),
+        smoothing,
+        unexplained_sd(likelihood, np.full(graph.size, likelihood.level())),
     )
-
-
-class Regression(NamedTuple):
-    """As in `LatentModel`."""
-
-    design: np.ndarray
-    prior_mean: np.ndarray
-    prior_sd: np.ndarray
-    centres: np.ndarray
-    units: np.ndarray
 
 
 def regression(likelihood: ObservationModel, covariates: Design, model: AreaModel) -> Regression:
@@ -173,7 +166,7 @@ def regression(likelihood: ObservationModel, covariates: Design, model: AreaMode
         slope, units = (mean / unit, sd / unit), np.ones_like(units)
     prior_mean, prior_sd = np.array([intercept, *[slope] * len(units)]).T
     design = np.column_stack([np.ones(len(values)), (values - centres) / units])
-    return Regression(design, prior_mean, prior_sd, centres, units)
+    return Regression(likelihood, covariates.names, design, centres, units, prior_mean, prior_sd)
 
 
 def read_smoothing(

@@ -8,13 +8,16 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from ...choices import Method, chosen
+from ...choices import Method
 from ...engines.job import Run, Sampling
 from ...engines.laplace.approximation import Approximation
+from ...engines.laplace.cavity import cavities
+from ...engines.laplace.draws import blocks, collect
+from ...engines.laplace.solvers.cholesky import CholeskySolver
 from ...feedback import Feedback
 from ...graph.graph import Graph
-from ...latent.area_model import LatentDraws
-from ...latent.observations import ObservationModel
+from ...latent.area_model import MapDraws, MapModel
+from ...latent.likelihoods.observations import ObservationModel
 from ...latent.priors import SdPrior
 from ...posterior.chunks import by_chain, column_blocks
 from ...posterior.criteria import Pointwise
@@ -22,7 +25,8 @@ from ...posterior.pointwise import of_observations
 from ...posterior.posterior import Findings, Quantity
 from ...tables.design import Design
 from ..checks import Slopes
-from ..fit import Drawn, Model, Program, Results, run_laplace, run_stan
+from ..fit import Drawn, Model, Results
+from ..methods import Program, choose_method, draw_by
 from ..surprise import Surprise, surprise
 from .data import check_covariates, pose
 from .reparameterize.job import prepare
@@ -32,15 +36,15 @@ from .settings import AreaModel
 
 @dataclass(frozen=True, eq=False)
 class AreaEffects:
-    approximation: Approximation  # MCMC starts from it, and each area's own check needs it
-    draws: LatentDraws
+    model: MapModel
+    approximation: Approximation  # each area's own check needs it
+    draws: MapDraws
 
 
 class AreaLevelModel(Model[AreaEffects]):
     """A subclass brings the observation model, and says what is mapped."""
 
     IF_PRIOR_BINDS = "Try a vaguer prior (PRIOR_SD), such as exponential(1)."
-    QUICKER = "The fast method (METHOD=1) is far quicker."
     blank_prior: SdPrior | None = None  # of an sd for which none was typed
 
     def __init__(
@@ -51,9 +55,10 @@ class AreaLevelModel(Model[AreaEffects]):
         settings: AreaModel,
         method: Method,
         sampling: Sampling,
+        feedback: Feedback,
     ) -> None:
         self.likelihood, self.settings = likelihood, settings
-        self.method = chosen(Method, method, "METHOD")
+        self.method = choose_method(method, 81 * (graph.size / 4775) ** 1.5, feedback)
         self.covariates = covariates or Design.empty(graph.size)
         check_covariates(graph.size, self.covariates)
         super().__init__(graph, settings.parts, sampling, 0 if self.method == Method.FAST else 2)
@@ -71,9 +76,9 @@ class AreaLevelModel(Model[AreaEffects]):
 
     def draw(self, feedback: Feedback) -> tuple[AreaEffects, Run]:
         announce_data(self.graph, self.likelihood, self.settings, feedback)
-        if self.method == Method.FAST:
-            return run_laplace(lambda: self._draw_fast(feedback))
-        return run_stan(self._program, self.sampling, feedback)
+        return draw_by(
+            self.method, self._solver, self._fast, self._program, self.sampling, feedback
+        )
 
     def pointwise(self, effects: AreaEffects, feedback: Feedback) -> Sequence[Iterable[Pointwise]]:
         eta_of = effects.draws.eta.__getitem__
@@ -81,11 +86,14 @@ class AreaLevelModel(Model[AreaEffects]):
 
     def results(self, drawn: Drawn[AreaEffects], feedback: Feedback) -> Results:
         draws, approximation = drawn.effects.draws, drawn.effects.approximation
-        problem, likelihood, sampling = approximation.model, self.likelihood, self.sampling
-        rng = np.random.default_rng([sampling.seed, 2])
-        reported = problem.reported(draws.free, draws.coefficients, rng)
-        parameters = {name: values.reshape(self.shape) for name, values in reported.items()}
-        found, rough = surprise(approximation), self.method == Method.FAST and likelihood.is_skewed
+        problem, likelihood, sampling = drawn.effects.model, self.likelihood, self.sampling
+        parameters = {
+            x: values.reshape(self.shape) for x, values in problem.reported(draws).items()
+        }
+        found, rough = (
+            surprise(likelihood, cavities(approximation)),
+            self.method == Method.FAST and likelihood.is_skewed,
+        )
         findings = Findings(cautions=fast_cautions(draws.eta, likelihood.informed) if rough else ())
 
         values, fitted = draws.eta, np.empty(self.graph.size)
@@ -109,21 +117,25 @@ class AreaLevelModel(Model[AreaEffects]):
                 **{name: getattr(sampling, name) for name in ("chains", "draws", "seed")},
             },
             residuals=likelihood.residuals(fitted),
-            sd_priors=problem.hyper.priors,
+            sd_priors=problem.smoothing.priors,
             slopes=Slopes(self.covariates, [parameters[f"beta_{name}"] for name in names]),
             findings=findings + self.judge(found),
         )
 
-    def _approximate(self, feedback: Feedback) -> Approximation:
+    def _solver(self, feedback: Feedback) -> CholeskySolver:
         given = self.graph, self.likelihood, self.covariates, self.settings
-        return Approximation(pose(*given, feedback, self.blank_prior), feedback)
+        self._posed = pose(*given, feedback, self.blank_prior)
+        return CholeskySolver(self._posed.latent, feedback)
 
-    def _draw_fast(self, feedback: Feedback) -> AreaEffects:
-        approximation = self._approximate(feedback.span(0, 0.5))
-        count, rng = self.shape[0] * self.shape[1], np.random.default_rng([self.sampling.seed, 0])
-        return AreaEffects(approximation, approximation.draw(count, rng, feedback.span(0.5, 1)))
+    def _fast(
+        self, fit: Approximation, count: int, rng: np.random.Generator, feedback: Feedback
+    ) -> AreaEffects:
+        drawn = (x for _, x in blocks(fit, ("coefficients", "eta"), count, rng, feedback))
+        found = collect(drawn, count, feedback, rng)
+        coefficients = self._posed.regression.prior_mean[:, None] + found["coefficients"][:, 0]
+        draws = MapDraws(fit.hyperparameters(count, rng), coefficients, found["eta"])
+        return AreaEffects(self._posed, fit, draws)
 
-    def _program(self, feedback: Feedback) -> Program[AreaEffects]:
-        approximation = self._approximate(feedback)
-        program, job = prepare(approximation.model, approximation, self.sampling)
-        return job, lambda drawn, part: AreaEffects(approximation, program.derive(drawn, part))
+    def _program(self, fit: Approximation, sampling: Sampling, _: Feedback) -> Program[AreaEffects]:
+        program, job = prepare(self._posed, fit, sampling)
+        return job, lambda drawn, part: AreaEffects(self._posed, fit, program.derive(drawn, part))

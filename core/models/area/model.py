@@ -13,8 +13,8 @@ from ...errors import InputError
 from ...feedback import LOGGED, Feedback
 from ...graph.graph import Graph
 from ...latent.citations import JOHNSON
-from ...latent.counts import CountLikelihood
 from ...latent.description import said
+from ...latent.likelihoods.counts import CountLikelihood
 from ...posterior.posterior import Findings, Posterior, Quantity
 from ...posterior.rate_labels import A_YEAR, WHOLE_TIME, rate_label
 from ...tables.cases.person_time import note_unknown_span, stated_years
@@ -38,7 +38,7 @@ def smooth_risk(
     exposure_field: str | None = None,
     covariates: Design | None = None,
     model: AreaModel = _DEFAULT_MODEL,
-    method: Method = Method.MCMC,
+    method: Method = Method.AUTOMATIC,
     sampling: Sampling = _DEFAULT_SAMPLING,
     feedback: Feedback = LOGGED,
 ) -> Posterior:
@@ -54,7 +54,7 @@ def smooth_risk(
     exposure, rate = as_expected(observed, exposure, expected is not None, field, feedback)
     text = "the expected count" if rate is None else "the population times the overall rate"
     data = _Data(observed, exposure, text)
-    return fit(AreaCounts(graph, data, covariates, model, method, sampling), feedback)
+    return fit(AreaCounts(graph, data, covariates, model, method, sampling, feedback), feedback)
 
 
 def smooth_rate(
@@ -68,7 +68,7 @@ def smooth_rate(
     exposure_field: str | None = None,
     covariates: Design | None = None,
     model: AreaModel = _DEFAULT_MODEL,
-    method: Method = Method.MCMC,
+    method: Method = Method.AUTOMATIC,
     sampling: Sampling = _DEFAULT_SAMPLING,
     feedback: Feedback = LOGGED,
 ) -> Posterior:
@@ -97,7 +97,7 @@ def smooth_rate(
         if not years:
             note_unknown_span(field, feedback)
     data = _Data(observed, exposure, "the population", binomial, per, span)
-    return fit(AreaCounts(graph, data, covariates, model, method, sampling), feedback)
+    return fit(AreaCounts(graph, data, covariates, model, method, sampling, feedback), feedback)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,10 +121,11 @@ class AreaCounts(AreaLevelModel):
         settings: AreaModel,
         method: Method,
         sampling: Sampling,
+        feedback: Feedback,
     ) -> None:
         self.data, self.ID = data, "smooth_risk" if data.per is None else "smooth_rate"
         likelihood = CountLikelihood(data.counts, data.exposure, binomial=data.binomial)
-        super().__init__(graph, likelihood, covariates, settings, method, sampling)
+        super().__init__(graph, likelihood, covariates, settings, method, sampling, feedback)
 
     def mapped(self, mean: np.ndarray) -> np.ndarray:
         return mean * np.float32(self.data.per or 1)

@@ -8,7 +8,7 @@ from ...choices import Smoother
 from ...errors import name_some
 from ...feedback import Feedback
 from ...graph.graph import Graph
-from ...latent.observations import ObservationModel
+from ...latent.likelihoods.observations import ObservationModel
 from .settings import AreaModel
 
 _WIDEST_SPREAD = 0.4  # posterior sd of eta; benchmarks/fast_limits.py measures the gaps around it

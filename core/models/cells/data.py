@@ -10,9 +10,9 @@ from ...choices import Interaction
 from ...feedback import Feedback
 from ...graph.graph import Graph
 from ...latent.cell_model import CellModel
-from ...latent.counts import CountLikelihood
+from ...latent.likelihoods.counts import CountLikelihood
 from ...latent.second_axis import SecondAxis
-from ...latent.smoothers import AreaField
+from ...latent.terms.smoothers import AreaField
 from ...tables.counts import Counts
 from ...tables.design import Design
 from ..area.data import regression, unexplained_sd
@@ -40,23 +40,15 @@ def pose(
     settings: AreaModel,
     feedback: Feedback,
 ) -> CellModel:
-    size, terms = axis.size, regression(likelihood, covariates, settings)
-    mean, sd = terms.prior_mean, terms.prior_sd
     scaled = getattr(axis, "interaction", None) in (Interaction.TYPE_III, Interaction.TYPE_IV)
-    levels = np.repeat(crude_levels(likelihood, size), graph.size)
+    levels = np.repeat(crude_levels(likelihood, axis.size), graph.size)
     return CellModel(
-        likelihood=likelihood,
-        field=AreaField(graph, settings.smoother, settings.parts, feedback, scaled=scaled),
-        axis=axis,
-        design=terms.design[:, 1:].reshape(size, graph.size, len(mean) - 1),
-        prior_mean=np.r_[np.full(size, mean[0]), mean[1:]],
-        level_sd=sd[0],
-        slope_sd=sd[-1],
-        start=axis.start(unexplained_sd(likelihood, levels)),
-        start_eta=levels.reshape(size, graph.size),
-        covariates=covariates.names,
-        centres=terms.centres,
-        units=terms.units,
+        likelihood,
+        regression(likelihood, covariates, settings),
+        AreaField(graph, settings.smoother, settings.parts, feedback, scaled=scaled),
+        axis,
+        unexplained_sd(likelihood, levels),
+        levels,
     )
 
 

@@ -2,45 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...choices import Method
+from ...choices import Interaction, Method
 from ...engines.job import Run, Sampling
-from ...engines.laplace.cavity import Cavity
-from ...engines.laplace.cells.approximation import cell_cavity, draw_cells, node_count
-from ...engines.laplace.cells.forecast import Forecaster
-from ...engines.laplace.cells.peak import Peak
-from ...engines.laplace.cells.surface import draw_hyperparameters
+from ...engines.laplace.approximation import Approximation
+from ...engines.laplace.cavity import Cavity, cavities
+from ...engines.laplace.draws import blocks, collect
+from ...engines.laplace.solvers.cholesky import CholeskySolver
+from ...engines.laplace.solvers.gaussian import Solver
+from ...engines.laplace.solvers.kronecker import KroneckerSolver, kronecker_seconds
 from ...engines.limits import WORKER_BYTES_PER_VALUE, check_sampling, usable_memory
 from ...engines.stan.job import StanDraws
 from ...errors import InputError
 from ...feedback import Feedback
 from ...latent.cell_model import CellBlock, CellModel
-from ..fit import Program, run_laplace, run_stan
+from ...latent.hyperparameters import Values
+from ...latent.second_axis import OrderedAxis
+from ..methods import Program, draw_by
+from .forecast import Forecaster
 from .reparameterize.job import derive, stan_job
 from .reparameterize.stand_in import StandIn
 
 _KEPT_BYTES, _FEWEST_DRAWS = 1_250_000_000, 1000
 _WORKING_BYTES = 6000  # for each cell, as measured on Spain
+_LARGEST_FACTOR = 4e7  # values
 
 
 @dataclass(frozen=True, eq=False)
 class CellEffects:
     model: CellModel
-    cavity: Cavity
-    free: np.ndarray  # (draws, hyperparameters)
+    cavities: list[Cavity]
+    hyperparameters: Values
     intercepts: np.ndarray  # (one, or each level's, draws), at the covariates' centres
     slopes: np.ndarray  # (covariates, draws), per unit of the design
     eta: np.ndarray  # (levels and any forecasts, areas, draws) float32
-    surface_error: float = 0.0  # the fast method's, in the hyperparameters' log density
 
     @property
     def by_cell(self) -> np.ndarray:
         """(cells, draws): the same memory as `eta`."""
         return self.eta.reshape(-1, self.eta.shape[2])
+
+
+def mcmc_seconds(areas: int, levels: int) -> float:
+    return 0.045 * areas * levels
 
 
 def affordable(
@@ -62,7 +70,7 @@ def affordable(
     if needed > usable:
         most = int((usable / cells - _WORKING_BYTES) // each_draw)
         remedies = [f"Lower DRAWS to {most:,} or less"] * (most >= 100)
-        remedies += ["Use the fast method (METHOD=1), if this model has it"] * (not fast)
+        remedies += ["Use the fast method (METHOD=1)"] * (not fast)
         raise InputError(
             f"{areas:,} areas by {levels:,} periods, ages or outcomes need {needed / 1e9:,.1f} GB "
             f"of memory, and the limit on this computer is {usable / 1e9:,.1f} GB. "
@@ -73,50 +81,97 @@ def affordable(
     return sampling
 
 
+def choose_solver(model: CellModel, feedback: Feedback) -> Solver:
+    """One factor, with a block for each area or for each period, unless it would be too large."""
+    (size, areas), axis = model.shape, model.axis
+    block = 1 if getattr(axis, "interaction", None) == Interaction.NONE else size
+    by_area = (model.field.car.shifted.work + 30 * areas) * block**3
+    by_period = 12 * size * areas**3 if isinstance(axis, OrderedAxis) else np.inf
+    values = 3 * size * areas**2 if by_period < by_area else 30 * areas * block**2
+    seconds = 1e-10 * min(by_area, by_period) + 2e-8 * values
+    if seconds > kronecker_seconds(size, areas) or (values > _LARGEST_FACTOR and size < 4 * areas):
+        return KroneckerSolver(model, feedback)
+    return CholeskySolver(model.latent(by_period=by_period < by_area), feedback)
+
+
 def draw_effects(
-    model: CellModel, method: Method, sampling: Sampling, feedback: Feedback
+    pose: Callable[[Feedback], CellModel], method: Method, sampling: Sampling, feedback: Feedback
 ) -> tuple[CellEffects, Run]:
-    count, rng = sampling.chains * sampling.draws, np.random.default_rng([sampling.seed, 0])
+    model = pose(feedback)
+    forecaster = Forecaster(model)
 
-    def fast() -> CellEffects:
-        peak = Peak(model, rng, feedback.span(0, 0.2))
-        hyper = draw_hyperparameters(peak, count, node_count(peak), rng, feedback.span(0.2, 0.6))
-        blocks = draw_cells(peak, hyper.nodes, count, rng, feedback.span(0.6, 1))
-        _, intercepts, slopes, eta = _collect(model, blocks, count, rng)
-        # The draws come node by node, and any part of them should stand for the whole.
-        order = rng.permutation(count)
-        for rows in (intercepts, slopes, *eta):
-            feedback.step()
-            rows[:] = np.take(rows, order, axis=1)
-        return CellEffects(
-            model, cell_cavity(peak), hyper.draws, intercepts, slopes, eta, hyper.error
-        )
+    def fast(
+        fit: Approximation, count: int, rng: np.random.Generator, part: Feedback
+    ) -> CellEffects:
+        is_merged = isinstance(fit.solver, KroneckerSolver)
+        drawn = (_of_merged if is_merged else _of_terms)(model, fit, count, rng, part)
+        found = collect((forecaster.continued(*x, rng) for x in drawn), count, part, rng)
+        return CellEffects(model, list(cavities(fit)), fit.hyperparameters(count, rng), **found)
 
-    def program(feedback: Feedback) -> Program[CellEffects]:
-        peak = Peak(model, rng, feedback.span(0, 0.7))
-        stand_in, cavity = StandIn(peak, rng, feedback.span(0.7, 1)), cell_cavity(peak)
+    def program(fit: Approximation, sampling: Sampling, part: Feedback) -> Program[CellEffects]:
+        count, rng = sampling.chains * sampling.draws, np.random.default_rng([sampling.seed, 0])
+        stand_in, without_own = StandIn(model, fit, rng, part), list(cavities(fit))
 
-        def derived(drawn: StanDraws, feedback: Feedback) -> CellEffects:
-            blocks = derive(stand_in, drawn, feedback)
-            return CellEffects(model, cavity, *_collect(model, blocks, count, rng))
+        def derived(drawn: StanDraws, part: Feedback) -> CellEffects:
+            split = _split(model, derive(stand_in, drawn, part), forecaster, rng)
+            found = collect((forecaster.continued(*x, rng) for x in split), count, part)
+            given = stand_in.given(drawn.values["hyper_raw"].reshape(count, -1))
+            return CellEffects(model, without_own, given, **found)
 
         return stan_job(stand_in, sampling, rng), derived
 
-    return run_laplace(fast) if method == Method.FAST else run_stan(program, sampling, feedback)
+    def _of_merged(
+        model: CellModel, fit: Approximation, count: int, rng: np.random.Generator, part: Feedback
+    ) -> Iterator[tuple[Values, dict[str, np.ndarray]]]:
+        names = ["eta", "coefficients", *["structured"] * bool(model.axis.ahead)]
+        merged = (
+            CellBlock(
+                given,
+                model.prior_mean[:, None] + x["coefficients"],
+                x["eta"].reshape(*model.shape, -1),
+                x.get("structured"),
+            )
+            for given, x in blocks(fit, names, count, rng, part)
+        )
+        return _split(model, merged, forecaster, rng)
+
+    return draw_by(
+        method, lambda part: choose_solver(model, part), fast, program, sampling, feedback
+    )
 
 
-def _collect(
-    model: CellModel, blocks: Iterable[CellBlock], count: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    (size, areas), forecaster = model.shape, Forecaster(model)
-    eta = np.empty((size + model.axis.ahead, areas, count), np.float32)
-    free, intercepts, slopes, done = [], [], [], 0
-    for block in blocks:
-        draws = slice(done, done := done + block.eta.shape[2])
-        eta[:size, :, draws] = block.eta
-        if model.axis.ahead:
-            eta[size:, :, draws] = forecaster.continued(block, rng)
-        free += [block.free] * block.eta.shape[2]
-        intercepts.append(model.intercepts(model.at(block.free), block.coefficients[:size], rng))
-        slopes.append(block.coefficients[size:])
-    return np.array(free), np.hstack(intercepts), np.hstack(slopes), eta
+def _of_terms(
+    model: CellModel, fit: Approximation, count: int, rng: np.random.Generator, feedback: Feedback
+) -> Iterator[tuple[Values, dict[str, np.ndarray]]]:
+    mean, areas = model.regression.prior_mean[:, None], model.field.size
+    changes = [x for x in fit.model.terms if x.name.startswith("change") and model.axis.ahead]
+    names = ["eta", "intercepts", "slopes", *(term.name for term in changes)]
+    for given, x in blocks(fit, names, count, rng, feedback):
+        size = x["eta"].shape[-1]
+        yield (
+            given,
+            {
+                "eta": x["eta"].reshape(*model.shape, size),
+                "intercepts": mean[0] + x["intercepts"][:, 0],
+                "slopes": mean[1:] + x.get("slopes", np.zeros((0, 1, size)))[:, 0],
+                "departure": sum(y.design[-areas:] @ x[y.name].reshape(-1, size) for y in changes),
+            },
+        )
+
+
+def _split(
+    model: CellModel, merged: Iterable[CellBlock], forecaster: Forecaster, rng: np.random.Generator
+) -> Iterator[tuple[Values, dict[str, np.ndarray]]]:
+    """The same, from draws in which the terms are merged."""
+    for block in merged:
+        levels, slopes = np.split(block.coefficients, [model.axis.size])
+        covariances = model.at(block.given)
+        yield (
+            block.given,
+            {
+                "eta": block.eta.astype(np.float32, copy=False),
+                "intercepts": model.intercepts(covariances, levels, rng),
+                "slopes": slopes,
+                "departure": forecaster.last_departure(block, covariances, rng),
+            },
+        )

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from functools import partial
 
 import numpy as np
 
-from ...choices import Method, chosen
+from ...choices import Method
 from ...engines.job import Run, Sampling
 from ...feedback import Feedback
 from ...graph.graph import Graph
@@ -20,9 +21,10 @@ from ..area.data import check_counts, check_covariates
 from ..area.settings import AreaModel
 from ..checks import Slopes
 from ..fit import Model, Results
-from ..surprise import judge_counts, surprise_from
+from ..methods import choose_method
+from ..surprise import judge_counts, surprise
 from .data import CellCounts, pose
-from .effects import CellEffects, affordable, draw_effects
+from .effects import CellEffects, affordable, draw_effects, mcmc_seconds
 from .report import describe_cells, fast_findings, reported
 
 
@@ -43,7 +45,7 @@ class CellLevelModel(Model[CellEffects]):
         feedback: Feedback,
     ) -> None:
         self.data, self.levels, self.axis, self.settings = data, levels, axis, settings
-        self.method = chosen(Method, method, "METHOD")
+        self.method = choose_method(method, mcmc_seconds(graph.size, axis.size), feedback)
         sampling = affordable(graph.size, axis.size + axis.ahead, self.method, sampling, feedback)
         self.names = cell_names(graph.ids, levels)
         check_counts(self.names, data.counts, data.exposure, data.field, binomial=False)
@@ -57,7 +59,7 @@ class CellLevelModel(Model[CellEffects]):
 
     def draw(self, feedback: Feedback) -> tuple[CellEffects, Run]:
         given = self.graph, self.likelihood, self.data.covariates, self.axis, self.settings
-        return draw_effects(pose(*given, feedback), self.method, self.sampling, feedback)
+        return draw_effects(partial(pose, *given), self.method, self.sampling, feedback)
 
     def pointwise(self, effects: CellEffects, feedback: Feedback) -> Sequence[Iterable[Pointwise]]:
         return [of_observations(self.likelihood, effects.by_cell.__getitem__, self.shape, feedback)]
@@ -70,7 +72,7 @@ class CellLevelModel(Model[CellEffects]):
         `checked` are the levels whose counts get a predictive check.
         """
         likelihood, covariates = self.likelihood, self.data.covariates
-        found = surprise_from(likelihood, [effects.cavity])
+        found = surprise(likelihood, effects.cavities)
         findings = judge_counts(self.names, found, likelihood, "cells")
         if self.method == Method.FAST:
             findings += fast_findings(effects)

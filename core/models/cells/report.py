@@ -7,13 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...latent.cell_model import CellModel
-from ...latent.description import Description, describe_covariates, normal_prior_on
-from ...latent.smoothers import describe_field
+from ...latent.description import Description
+from ...latent.terms.smoothers import describe_field
 from ...posterior.posterior import Findings
 from ..area.report import fast_cautions
 from .effects import CellEffects
-
-_ROUGH_SURFACE = 1.0  # in the hyperparameters' log density
 
 
 def reported(
@@ -21,36 +19,22 @@ def reported(
 ) -> dict[str, np.ndarray]:
     """Alpha at covariates of zero, each beta per original unit, and the hyperparameters."""
     model = effects.model
-    slopes = effects.slopes / model.units[:, None]
     names = ["alpha"] if model.axis.has_common_level else [f"alpha_{x}" for x in levels]
-    found = {
-        **dict(zip(names, effects.intercepts - model.centres @ slopes)),
-        **{f"beta_{name}": slope for name, slope in zip(model.covariates, slopes)},
-        **model.axis.named(effects.free),
-    }
+    found = model.regression.reported(dict(zip(names, effects.intercepts)), effects.slopes)
+    found.update(model.axis.named(effects.hyperparameters))
     return {name: values.reshape(shape) for name, values in found.items()}
 
 
 def describe_cells(model: CellModel) -> Description:
     """All but the observations."""
-    axis, mean = model.axis, model.prior_mean
-    intercept = "the intercept" if axis.has_common_level else "each intercept"
-    return (
-        describe_field("Area effects", axis.smoothing.smoother, model.field.car)
-        + normal_prior_on(intercept, mean[0], model.level_sd)
-        + describe_covariates(model.covariates, model.units, mean[-1], model.slope_sd)
-        + axis.describe()
+    axis, intercept = (
+        model.axis,
+        "the intercept" if model.axis.has_common_level else "each intercept",
     )
+    found = describe_field("Area effects", axis.smoothing.smoother, model.field.car)
+    return found + model.regression.describe(intercept) + axis.describe()
 
 
 def fast_findings(effects: CellEffects) -> Findings:
     informed = effects.model.likelihood.informed
-    wide = fast_cautions(effects.by_cell[: len(informed)], informed)
-    return Findings(cautions=wide + surface_cautions(effects))
-
-
-def surface_cautions(effects: CellEffects) -> tuple[str, ...]:
-    return (
-        "The fast method is rough here: it could not settle how much to smooth, so the intervals "
-        "may be off. Use MCMC (METHOD=0) for numbers that you will publish.",
-    ) * (effects.surface_error > _ROUGH_SURFACE)
+    return Findings(cautions=fast_cautions(effects.by_cell[: len(informed)], informed))

@@ -7,17 +7,26 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from ...graph.graph import Graph
 from ...latent.covariance import CovariancePrior, contrast_basis
 from ...latent.defaults import SD_RATE
-from ...latent.icar import IntrinsicCar
+from ...latent.hyperparameters import Hyperparameters, Values
+from ...latent.likelihoods.counts import CountLikelihood
+from ...latent.likelihoods.observations import Likelihood
+from ...latent.likelihoods.pooled_counts import PooledCounts
+from ...latent.likelihoods.respondents import Binary
+from ...latent.model import LatentModel, Term, indicators, squared
+from ...latent.terms.car import IntrinsicCar
+from ...latent.terms.structure import Independent, Structure
 from ...posterior.axes import Axis, cell_names
+from ...tables.counts import Counts
 from ..prior_effects import PriorEffect, check_terms, effect_for
 from .settings import Contrast, GroupModel, Variant
 
 _WISHART_OFF_DIAGONAL = 0.001
+_FLAT_SD = 300.0  # stands for a flat prior in the Gaussian approximation
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,21 +81,24 @@ class GroupTotals:
         crude = (cases + 0.5) / (people + 1)
         return logit(crude) if self.binomial else np.log(crude)
 
-    def slope_and_curvature(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The log likelihood's first derivative and minus its second; rough where censored."""
-        if self.binomial:
-            p = expit(eta)
-            return self.cases - self.people * p, self.people * p * (1 - p)
-        rate = np.broadcast_to(np.exp(eta), self.cases.shape)
-        ranged = self.censored
-        mean = ranged.people * rate[ranged.area, ranged.group]
-        # A range that holds the mean says little; one that does not acts as its nearer end.
-        nearest = np.clip(mean, ranged.least, ranged.most)
-        doubt = (ranged.most - ranged.least) ** 2 / 12 + 1e-12
-        return (
-            self.with_censored(self.cases - self.people * rate, nearest - mean),
-            self.with_censored(self.people * rate, mean**2 / (mean + doubt)),
+    def observations(self) -> tuple[CountLikelihood, np.ndarray]:
+        """Of Poisson totals: the exact counts, then the censored ones, and the cell of each."""
+        exact, ranged = np.flatnonzero(self.people), self.censored
+        cell = np.r_[exact, ranged.area * self.people.shape[1] + ranged.group]
+        none = np.full(len(cell), np.nan)
+        counts = Counts(
+            np.r_[self.cases.ravel()[exact], none[len(exact) :]],
+            np.r_[none[: len(exact)], ranged.least],
+            np.r_[none[: len(exact)], ranged.most],
         )
+        people = np.r_[self.people.ravel()[exact], ranged.people]
+        return CountLikelihood(counts, people, binomial=False), cell
+
+    def likelihood(self) -> Likelihood:
+        """Area after area, each with all its groups."""
+        if self.binomial:
+            return Binary(self.cases.ravel(), np.maximum(self.people - self.cases, 0).ravel())
+        return PooledCounts(*self.observations(), self.cases.size)
 
 
 def prior_basis(shape: tuple[int, ...], model: GroupModel) -> np.ndarray:
@@ -111,6 +123,60 @@ def spatial_field(graph: Graph, model: GroupModel) -> IntrinsicCar:
     return IntrinsicCar(graph, model.parts, scaled=not model.published)
 
 
+def root_by_group(root: np.ndarray, shape: tuple[int, ...], model: GroupModel) -> np.ndarray:
+    """Of the covariance of a row's effects, from the hyperparameter. The GLMM's has one column."""
+    return (
+        root if model.published or model.variant == Variant.GLMM else contrast_basis(shape) @ root
+    )
+
+
+def intercept_prior(totals: GroupTotals, model: GroupModel) -> dict[str, Any]:
+    """As Stan has it: `contrast` @ alpha - `contrast_mean` is standard normal."""
+    scaled = [np.r_[weights, mean] / sd for _, weights, mean, sd in model.contrasts]
+    rows = np.reshape(scaled, (-1, totals.cases.shape[1] + 1))
+    return {
+        "alpha_mean": float(totals.crude_level() if model.alpha_mean is None else model.alpha_mean),
+        "alpha_precision": 0.0 if model.published else model.alpha_sd**-2,
+        "E": len(rows),
+        "contrast": rows[:, :-1],
+        "contrast_mean": rows[:, -1],
+    }
+
+
+def latent_model(
+    totals: GroupTotals, graph: Graph, region: np.ndarray | None, model: GroupModel
+) -> LatentModel:
+    """`graph` links the regions that `region` puts the areas in, or else the areas themselves."""
+    (areas, groups), given = totals.cases.shape, intercept_prior(totals, model)
+    area, group = np.divmod(np.arange(areas * groups), groups)
+    prior, own = covariance_prior(groups, model), max(given["alpha_precision"], _FLAT_SD**-2)
+    covariance = np.linalg.inv(own * np.eye(groups) + given["contrast"].T @ given["contrast"])
+    mean = covariance @ (own * given["alpha_mean"] + given["contrast_mean"] @ given["contrast"])
+
+    def term(name: str, row: np.ndarray, structure: Structure) -> Term:
+        def across(values: Values) -> np.ndarray:
+            return squared(root_by_group(values[name], totals.shape, model))
+
+        column = row * prior.columns + group % prior.columns
+        return Term(name, indicators(column, structure.seen * prior.columns), structure, across)
+
+    terms = [term("area", area, Independent.standard(areas))]
+    if region is not None:
+        terms.append(term("region", region[area], Independent.standard(graph.size)))
+    if model.spatial:
+        terms.append(
+            term("car", area if region is None else region[area], spatial_field(graph, model))
+        )
+    hyperparameters = Hyperparameters({each.name: prior.hyperparameter() for each in terms})
+    terms.append(
+        Term(
+            "alpha", indicators(group, groups), Independent.standard(1), lambda _: covariance, True
+        )
+    )
+    start = totals.crude_level(axis=0)[group]
+    return LatentModel(totals.likelihood(), terms, hyperparameters, mean[group], start)
+
+
 def as_contrasts(
     effects: Sequence[PriorEffect], levels: Mapping[str, Sequence[str]]
 ) -> tuple[Contrast, ...]:
@@ -131,10 +197,3 @@ def as_contrasts(
         for term, row in weights.items()
         if (found := effect_for(effects, term))
     )
-
-
-def contrast_data(model: GroupModel, groups: int) -> dict[str, Any]:
-    """Scaled so that `contrast` @ alpha - `contrast_mean` is standard normal."""
-    scaled = [np.r_[weights, mean] / sd for _, weights, mean, sd in model.contrasts]
-    rows = np.reshape(scaled, (-1, groups + 1))
-    return {"E": len(rows), "contrast": rows[:, :-1], "contrast_mean": rows[:, -1]}

@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
+from ...choices import Method
 from ...engines.job import Run, Sampling
+from ...engines.laplace.approximation import Approximation
+from ...engines.laplace.draws import blocks
+from ...engines.laplace.solvers.cholesky import CholeskySolver
 from ...engines.stan.job import StanDraws
 from ...errors import InputError, name_some
 from ...feedback import Feedback
 from ...graph.graph import Graph
+from ...latent.covariance import sds_and_correlations
 from ...latent.priors import SdPrior
 from ...posterior.axes import CellDraws, Term
+from ...posterior.chunks import column_blocks
 from ...surveys.geography import Geography
-from ..fit import Program, run_stan
-from .data import GroupTotals, covariance_prior
+from ..methods import Program, draw_by
+from .data import GroupTotals, covariance_prior, latent_model, root_by_group
 from .reparameterize.job import GroupJob, nested_job, single_job
-from .reparameterize.transform import effects
+from .reparameterize.transform import covariance_roots, effects
 from .settings import GroupModel, Variant
 
 _BLOCK_VALUES = 250_000
@@ -39,6 +45,26 @@ class GroupDraws:
     shared_sd: dict[str, np.ndarray]  # by field: (draws,), of the mean over groups
     group_sd: dict[str, np.ndarray]  # by field: (draws, groups)
     correlation: dict[str, np.ndarray]  # by field: (groups, groups), the posterior mean
+
+    @classmethod
+    def empty(
+        cls, areas: int, regions: int, groups: int, roots: Mapping[str, np.ndarray]
+    ) -> GroupDraws:
+        """With the hyperparameters, from each field's draws of a root of its covariance."""
+        (count, columns, _), split = (
+            roots["area"].shape,
+            list(map(sds_and_correlations, roots.values())),
+        )
+        return cls(
+            np.empty((regions, count, groups), np.float32),
+            # Half precision keeps an effect to 1 part in 2,000, far inside its Monte Carlo error,
+            # and halves the saved fit: 300 MB for the United States.
+            np.empty((areas, count, columns), np.float16),
+            np.empty((count, groups)),
+            {name: np.linalg.norm(root.mean(axis=1), axis=1) for name, root in roots.items()},
+            {name: sds for name, (sds, _) in zip(roots, split)},
+            {name: correlations.mean(axis=0) for name, (_, correlations) in zip(roots, split)},
+        )
 
     def parameters(self, labels: Sequence[str], chains: int) -> dict[str, np.ndarray]:
         named = {f"alpha_{label}": self.alpha[:, j] for j, label in enumerate(labels)}
@@ -61,6 +87,7 @@ def draw_groups(
     graph: Graph,
     region: np.ndarray | None,
     model: GroupModel,
+    method: Method,
     sampling: Sampling,
     feedback: Feedback,
 ) -> tuple[GroupDraws, Run]:
@@ -72,19 +99,44 @@ def draw_groups(
         )
     fields = ["area"] + ["region"] * (region is not None) + ["car"] * model.spatial
 
-    def prepare(part: Feedback) -> Program[GroupDraws]:
+    def solver(part: Feedback) -> CholeskySolver:
+        return CholeskySolver(latent_model(totals, graph, region, model), part)
+
+    def fast(
+        fit: Approximation, count: int, rng: np.random.Generator, part: Feedback
+    ) -> GroupDraws:
+        (areas, groups), given = totals.cases.shape, fit.hyperparameters(count, rng)
+        roots = {name: root_by_group(given[name], totals.shape, model) for name in fields}
+        found = GroupDraws.empty(areas, 1 if region is None else graph.size, groups, roots)
+        places, of_areas = rng.permutation(count), {"area", "car"} if region is None else {"area"}
+        for _, drawn in blocks(fit, ["alpha", *fields], count, rng, part):
+            here, places = np.split(places, [drawn["alpha"].shape[2]])
+            alpha = drawn.pop("alpha") + fit.model.prior_mean[:groups, None]
+            own = reduce(np.add, [drawn.pop(name) for name in fields if name in of_areas])
+            found.alpha[here] = alpha[0].T
+            for some in column_blocks(areas, own[0].size):
+                found.by_area[some, here] = own[some].astype(np.float16).swapaxes(1, 2)
+            found.by_region[:, here] = sum(drawn.values(), alpha).swapaxes(1, 2)
+        return found
+
+    def program(fit: Approximation, sampling: Sampling, part: Feedback) -> Program[GroupDraws]:
         if region is None:
-            job = single_job(totals, graph, model, sampling, part)
+            job = single_job(totals, graph, model, fit, sampling, part)
         else:
-            job = nested_job(totals, region, graph, model, sampling, part)
+            job = nested_job(totals, region, graph, model, fit, sampling)
         return job.stan, partial(_derive, job, len(totals.cases), fields, sampling)
 
-    return run_stan(prepare, sampling, feedback)
+    return draw_by(method, solver, fast, program, sampling, feedback)
 
 
-def sampled_per_area(groups: int, nested: bool) -> int:
+def mcmc_seconds(geography: Geography, groups: int, model: GroupModel) -> float:
+    each = 0.002 if model.variant == Variant.GLMM else 0.011 if geography.regions else 0.045
+    return each * geography.units * groups
+
+
+def sampled_per_area(groups: int, nested: bool, method: Method) -> int:
     """The sampler's draws of each field, and the effects made from them."""
-    return groups * (2 if nested else 4)
+    return groups * (2 if nested or method == Method.FAST else 4)
 
 
 def _derive(
@@ -95,44 +147,25 @@ def _derive(
     drawn: StanDraws,
     feedback: Feedback,
 ) -> GroupDraws:
-    data = job.stan.data
-    groups, columns, nested = data["M"], data["K"], "region" in data
-    basis, count = data["basis"], sampling.chains * sampling.draws
-    to_groups = basis.T[:, :columns]  # the GLMM's one effect needs one column
-    # Half precision keeps an effect to 1 part in 2,000, far inside its Monte Carlo error, and
-    # halves the saved fit: 300 MB for the United States.
-    by_area = np.empty((areas, count, columns), np.float16)
-    by_region = np.empty((data["S"] if nested else 1, count, groups), np.float32)
-    alpha, shared_sd = np.empty((count, groups)), np.empty((len(fields), count))
-    group_sd = np.empty((len(fields), count, groups))
-    correlation = np.zeros((len(fields), groups, groups))
+    data, count = job.stan.data, sampling.chains * sampling.draws
+    groups, columns, nested, basis = data["M"], data["K"], "region" in data, data["basis"]
+    values = {name: each.reshape(count, *each.shape[2:]) for name, each in drawn.values.items()}
+    roots = basis[:columns] @ covariance_roots(values, data).swapaxes(0, 1)
+    found = GroupDraws.empty(areas, data["S"] if nested else 1, groups, dict(zip(fields, roots)))
     unsampled = np.setdiff1d(np.arange(areas), job.order)
-    rng = np.random.default_rng([sampling.seed, 2])
-    step = max(1, _BLOCK_VALUES // (areas * groups))
-    for chain in range(sampling.chains):
-        for first in range(0, sampling.draws, step):
-            last = min(first + step, sampling.draws)
-            here = slice(chain * sampling.draws + first, chain * sampling.draws + last)
-            feedback.step(here.start / count)
-            block = {
-                x: values[chain, first:last].astype(float) for x, values in drawn.values.items()
-            }
-            found = effects(block, data)
-            own = np.empty((last - first, areas, columns))
-            own[:, job.order] = found.mu if nested else found.mu + found.omega
-            noise = rng.standard_normal((last - first, len(unsampled), columns))
-            own[:, unsampled] = noise @ found.roots[:, 0].swapaxes(1, 2)
-            by_area[:, here] = (own @ to_groups).swapaxes(0, 1)
-            regional = (found.v + found.omega).swapaxes(0, 1) @ basis.T if nested else 0
-            by_region[:, here], alpha[here] = found.alpha + regional, found.alpha
-
-            roots = (basis @ found.roots).swapaxes(0, 1)
-            shared_sd[:, here] = np.linalg.norm(roots.mean(axis=2), axis=2)
-            group_sd[:, here] = np.linalg.norm(roots, axis=3)
-            unit = roots / group_sd[:, here, :, None]
-            correlation += (unit @ unit.swapaxes(2, 3)).sum(axis=1) / count
-    shared, each, between = (dict(zip(fields, x)) for x in (shared_sd, group_sd, correlation))
-    return GroupDraws(by_region, by_area, alpha, shared, each, between)
+    rng, step = np.random.default_rng([sampling.seed, 2]), max(1, _BLOCK_VALUES // (areas * groups))
+    for first in range(0, count, step):
+        feedback.step(first / count)
+        here = slice(first, first + step)
+        some = effects({name: each[here].astype(float) for name, each in values.items()}, data)
+        own = np.empty((len(some.alpha), areas, columns))
+        own[:, job.order] = some.mu if nested else some.mu + some.omega
+        noise = rng.standard_normal((len(own), len(unsampled), columns))
+        own[:, unsampled] = noise @ some.roots[:, 0].swapaxes(1, 2)
+        found.by_area[:, here] = (own @ basis[:columns].T).swapaxes(0, 1)
+        regional = (some.v + some.omega).swapaxes(0, 1) @ basis.T if nested else 0
+        found.by_region[:, here], found.alpha[here] = some.alpha + regional, some.alpha
+    return found
 
 
 def fit_places(
@@ -140,6 +173,7 @@ def fit_places(
     geography: Geography,
     labels: list[str],
     model: GroupModel,
+    method: Method,
     sampling: Sampling,
     feedback: Feedback,
 ) -> tuple[GroupDraws, Run]:
@@ -150,7 +184,7 @@ def fit_places(
     graph, region = geography.field_graph()
     if model.published:
         _check_flat_priors(by_unit, region, labels, model)
-    return draw_groups(by_unit, graph, region, model, sampling, feedback)
+    return draw_groups(by_unit, graph, region, model, method, sampling, feedback)
 
 
 def area_prevalence(

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.special import expit
 
-from ...choices import chosen
+from ...choices import Method, chosen
 from ...engines.job import Run, Sampling
 from ...errors import InputError, name_some
 from ...feedback import LOGGED, Feedback
@@ -31,10 +31,11 @@ from ...tables.ages.standard import are_band_codes
 from ...tables.values.columns import column
 from ..checks import FEWEST_AREAS
 from ..fit import Drawn, Model, Results, fit
+from ..methods import choose_method
 from ..prior_effects import PriorEffect
 from ..side_by_side import fit_beside
 from .data import GroupTotals, as_contrasts
-from .effects import GroupDraws, area_prevalence, fit_places, sampled_per_area
+from .effects import GroupDraws, area_prevalence, fit_places, mcmc_seconds, sampled_per_area
 from .report import beside_glmm, correlation_exhibits, describe_effects, intercepts
 from .settings import MOST_GROUPS, GroupModel, Variant
 
@@ -99,6 +100,7 @@ def group_prevalence(
     *,
     model: GroupModel = GroupModel(),  # noqa: B008
     scaling: WeightScaling = WeightScaling.KISH_BY_AREA,
+    method: Method = Method.AUTOMATIC,
     sampling: Sampling = Sampling(),  # noqa: B008
     compare: bool = False,
     prior_effects: Sequence[PriorEffect] = (),
@@ -109,10 +111,13 @@ def group_prevalence(
         model = replace(model, contrasts=as_contrasts(prior_effects, respondents.levels))
 
     def fit_variant(variant: Variant, part: Feedback) -> Posterior:
+        nonlocal method  # the models of a comparison are fitted alike
         settings = replace(model, variant=variant)
-        return fit(
-            GroupPrevalence(respondents, population, settings, scaling, sampling, part), part
+        problem = GroupPrevalence(
+            respondents, population, settings, scaling, method, sampling, part
         )
+        method = problem.method
+        return fit(problem, part)
 
     if not compare:
         return fit_variant(model.variant, feedback)
@@ -135,6 +140,7 @@ class GroupPrevalence(Model[GroupDraws]):
         population: np.ndarray | None,
         settings: GroupModel,
         scaling: WeightScaling,
+        method: Method,
         sampling: Sampling,
         feedback: Feedback,
     ) -> None:
@@ -146,7 +152,10 @@ class GroupPrevalence(Model[GroupDraws]):
         age = survey.fields.age or next((x for x in levels if _holds_ages(x, levels[x])), "")
         self.axes = tuple(Axis(x, "age" if x == age else "group", levels[x]) for x in levels)
         self.labels = cell_names(self.axes)
-        sampled = sampled_per_area(len(self.labels), bool(geography.regions))
+        self.method = choose_method(
+            method, mcmc_seconds(geography, len(self.labels), settings), feedback
+        )
+        sampled = sampled_per_area(len(self.labels), bool(geography.regions), self.method)
         super().__init__(geography.areas, settings.parts, sampling, sampled)
 
         shape, group = tuple(map(len, levels.values())), np.zeros(survey.size, int)
@@ -180,7 +189,7 @@ class GroupPrevalence(Model[GroupDraws]):
             "respondents" + ("." if sampled.all() else "; the others are predicted.")
         )
         given = self.totals, self.geography, self.labels, self.settings
-        return fit_places(*given, self.sampling, feedback)
+        return fit_places(*given, self.method, self.sampling, feedback)
 
     def pointwise(self, effects: GroupDraws, feedback: Feedback) -> Sequence[Iterable[Pointwise]]:
         cells = self._cells(effects)
@@ -204,6 +213,7 @@ class GroupPrevalence(Model[GroupDraws]):
             inputs=(self.graph, geography.to_arrays(), self.totals, self.population),
             settings={
                 "model": asdict(self.settings),
+                "method": self.method.name,
                 "weight_scaling": int(self.scaling),
                 "survey": asdict(self.survey.fields),
                 "respondents": self.survey.size,

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...choices import Method
 from ...engines.job import Sampling
 from ...errors import InputError
 from ...feedback import LOGGED, Feedback
@@ -16,7 +17,7 @@ from ...surveys.prediction import Outcome, Predictor
 from ...surveys.respondents import Survey
 from ...tables.values.columns import column
 from .data import GroupTotals
-from .effects import area_prevalence, fit_places
+from .effects import area_prevalence, fit_places, mcmc_seconds
 from .settings import GroupModel
 
 
@@ -59,14 +60,19 @@ class GroupPredictor(Predictor):
         )
         return self.cells.of(places, draws)[..., groups].swapaxes(0, 1)[None]
 
+    @property
+    def mcmc_seconds(self) -> float:
+        model = GroupModel(**self.fit.settings["model"])
+        return mcmc_seconds(self.geography, len(self.fit.settings["groups"]), model)
+
     def refit(
-        self, held_out: np.ndarray, sampling: Sampling, feedback: Feedback = LOGGED
+        self, held_out: np.ndarray, method: Method, sampling: Sampling, feedback: Feedback = LOGGED
     ) -> GroupPredictor:
         fit, kept = self.fit, ~held_out[:, None]
         arrays, labels = fit.arrays, fit.settings["groups"]
         model = GroupModel(**fit.settings["model"])
         totals = GroupTotals(arrays["cases"] * kept, arrays["respondents"] * kept, self.shape)
-        drawn, run = fit_places(totals, self.geography, labels, model, sampling, feedback)
+        drawn, run = fit_places(totals, self.geography, labels, model, method, sampling, feedback)
         cells = replace(self.cells, terms=drawn.terms(self.geography))
         prevalence = area_prevalence(cells, arrays["mix"].__getitem__, sampling.chains, feedback)
         quantities = (replace(fit.quantities[0], draws=prevalence),)

@@ -16,9 +16,10 @@ from ...errors import InputError, name_some
 from ...feedback import Feedback
 from ...graph.graph import Graph
 from ...graph.regions import read_regions
-from ...latent.age_walk import walk_basis
 from ...latent.covariance import CovariancePrior
 from ...latent.defaults import COEFFICIENT_SD, INTERCEPT_SD
+from ...latent.model import indicators
+from ...latent.terms.series import walk_basis
 from ...posterior.axes import Axis
 from ...surveys.categories import Categories, combine_outcomes, read_joint_survey
 from ...surveys.cells import Cells, collapse
@@ -61,7 +62,7 @@ class JointData:
     @cached_property
     def by_area(self) -> sparse.csr_matrix:
         """Multiplying by this adds cells up to areas."""
-        return membership(self.cell_area, self.graph.size)
+        return indicators(self.cell_area, self.graph.size).T.tocsr()
 
     @cached_property
     def age(self) -> Axis | None:
@@ -93,6 +94,21 @@ class JointData:
         values = self.covariates.values
         return (values - values.mean(axis=0)) / values.std(axis=0)
 
+    @cached_property
+    def cell_design(self) -> np.ndarray:
+        """(cells, terms): the intercept, indicators and covariates, then the waves."""
+        person, fixed = (
+            self.person_design(self.people)[self.cell_person],
+            1 + len(self.person_terms),
+        )
+        return np.hstack([person[:, :fixed], self.area_design[self.cell_area], person[:, fixed:]])
+
+    @cached_property
+    def respondent(self) -> np.ndarray:
+        """(J, J): the information of a typical respondent about the log odds."""
+        shares = (self.totals.sum(axis=0) + 0.5) / (self.totals.sum(axis=0) + 0.5).sum()
+        return np.diag(shares[self.others]) - np.outer(shares[self.others], shares[self.others])
+
     @property
     def coefficient_sd(self) -> np.ndarray:
         """The prior's, for the intercept, the indicators and the covariates in that order."""
@@ -115,12 +131,6 @@ class JointData:
             cell_person=self.cell_person[keep],
             totals=self.totals[keep],
         )
-
-
-def membership(group: np.ndarray, groups: int) -> sparse.csr_matrix:
-    """(groups, members), with a one where a member is in a group."""
-    members = np.arange(len(group))
-    return sparse.csr_matrix((np.ones(len(group)), (group, members)), (groups, len(group)))
 
 
 @dataclass(frozen=True, eq=False)

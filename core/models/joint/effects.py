@@ -4,21 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from ...choices import Parts, Priors
+from ...choices import Method, Parts, Priors
 from ...engines.job import Run, Sampling
+from ...engines.laplace.approximation import Approximation
+from ...engines.laplace.draws import blocks, collect
+from ...engines.laplace.solvers.cholesky import CholeskySolver
 from ...feedback import LOGGED, Feedback
+from ...latent.covariance import sds_and_correlations
+from ...latent.hyperparameters import Values
+from ...latent.terms.series import walk_basis
 from ...posterior.chunks import column_blocks
-from ..fit import Program, run_stan
+from ..methods import Program, draw_by
 from .data import JointData
+from .latent import latent_model
 from .reparameterize.job import stan_job
 from .reparameterize.raw_field import RawField
 from .reparameterize.stand_in import StandIn, find_stand_in
 
 _BLOCK_VALUES = 500_000
 _AREAS_AT_ONCE = 64
+Loadings = tuple[np.ndarray, ...]  # of the areas, and of the regions
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +49,10 @@ class Effects:
 class LogOdds:
     """A log odds is an area's term plus a person's. Draws are numbered chain after chain."""
 
-    def __init__(self, data: JointData, effects: Effects) -> None:
+    def __init__(self, data: JointData, effects: Effects, loadings: Loadings | None = None) -> None:
+        """The fast method's effects have the loadings of its few nodes, so others are reported."""
         self._data, self.effects = data, effects
+        self.loadings = loadings or (effects.area_loading, effects.region_loading)
         self.shape = effects.coefficients.shape[:2]
         self.draws = self.shape[0] * self.shape[1]
 
@@ -129,16 +140,79 @@ class LogOdds:
                 yield odds[category[some], np.arange(odds.shape[1])] / odds.sum(axis=0)
 
 
-def draw_effects(
-    data: JointData, parts: Parts, priors: Priors, sampling: Sampling, feedback: Feedback = LOGGED
-) -> tuple[Effects, Run]:
-    def prepare(part: Feedback) -> Program[Effects]:
-        field = RawField(data.graph, parts)
-        stand_in = find_stand_in(data, field, priors, part)
-        job = stan_job(data, field, stand_in, priors, sampling)
-        return job, lambda drawn, _: _derive(data, field, stand_in, drawn.values)
+def mcmc_seconds(data: JointData) -> float:
+    return len(data.others) * (0.001 * len(data.totals) + 0.045 * data.graph.size)
 
-    return run_stan(prepare, sampling, feedback)
+
+def draw_effects(
+    data: JointData,
+    parts: Parts,
+    priors: Priors,
+    method: Method,
+    sampling: Sampling,
+    feedback: Feedback = LOGGED,
+) -> tuple[LogOdds, Run]:
+    def solver(part: Feedback) -> CholeskySolver:
+        return CholeskySolver(latent_model(data, parts, priors), part)
+
+    def program(fit: Approximation, sampling: Sampling, part: Feedback) -> Program[LogOdds]:
+        field, rng = RawField(data.graph, parts), np.random.default_rng([sampling.seed, 1])
+        stand_in = find_stand_in(data, field, fit, rng, part)
+        job = stan_job(data, field, stand_in, priors, sampling)
+        return job, lambda drawn, _: LogOdds(data, _derive(data, field, stand_in, drawn.values))
+
+    return draw_by(
+        method, solver, partial(_fast, data, sampling.chains), program, sampling, feedback
+    )
+
+
+def _fast(
+    data: JointData,
+    chains: int,
+    fit: Approximation,
+    count: int,
+    rng: np.random.Generator,
+    feedback: Feedback,
+) -> LogOdds:
+    categories, to_waves = (
+        len(data.others),
+        np.linalg.pinv(walk_basis(data.waves + 1)) if data.waves else None,
+    )
+
+    def as_effects(given: Values, drawn: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        size = drawn["area"].shape[2]
+        none = np.zeros((0, categories, size), np.float32)
+        found = {
+            "coefficients": drawn["coefficients"],
+            "own": drawn.get("own", none).astype(np.float16),
+        }
+        found["waves"] = none if to_waves is None else np.tensordot(to_waves, drawn["walk"], 1)
+        for name in ("area", "region"):
+            loading = given.get(name, np.zeros(categories)).astype(np.float32)
+            found[f"{name}_loading"] = np.repeat(loading[:, None], size, axis=1)
+            found[f"{name}_factor"] = loading @ drawn.get(name, none) / (loading @ loading)
+        return found
+
+    def by_chain(values: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(values).reshape(chains, count // chains, *values.shape[1:])
+
+    drawn = blocks(fit, [term.name for term in fit.model.terms], count, rng, feedback)
+    joined = collect((as_effects(*each) for each in drawn), count, feedback, rng)
+    found = {name: by_chain(np.moveaxis(values, -1, 0)) for name, values in joined.items()}
+    given = {name: by_chain(values) for name, values in fit.hyperparameters(count, rng).items()}
+    loadings, shape = [], found["area_factor"].shape[:2]
+    for name in ("area", "region"):
+        paired, others = found[f"{name}_loading"], given.get(name, found[f"{name}_loading"])
+        sign, of_others = np.split(_one_sign(np.vstack([paired, others]), data.respondent), 2)
+        found[f"{name}_loading"], found[f"{name}_factor"] = (
+            sign * paired,
+            sign * found[f"{name}_factor"],
+        )
+        loadings.append(of_others * others)
+    walk = sds_and_correlations(given.get("walk", np.zeros((*shape, 0, 0))))
+    own_sd = given.get("own", np.zeros((*shape, 0)))
+    effects = Effects(**found, walk_sd=walk[0], walk_correlation=walk[1], own_sd=own_sd)
+    return LogOdds(data, effects, tuple(loadings))
 
 
 def _derive(
@@ -151,7 +225,7 @@ def _derive(
     else:
         region_factor = np.zeros((*shape, 0))
     area_sign, region_sign = (
-        _one_sign(values[name], stand_in.respondent) for name in ("lambda", "kappa")
+        _one_sign(values[name], data.respondent) for name in ("lambda", "kappa")
     )
     place = stand_in.stan_data["walk_place"] - 1
     root = values["walk_correlation"][:, :, place] if data.waves else np.zeros((*shape, 0, 0))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...choices import Method
 from ...engines.job import Run, Sampling
 from ...feedback import LOGGED, Feedback
 from ...graph.graph import Graph
@@ -21,8 +22,9 @@ from ...posterior.predictive import replicate_survey, spaced_draws
 from ...posterior.summary import describe
 from ...surveys.fields import SurveyFields
 from ..fit import Drawn, Model, Results, draw_and_measure, fit
+from ..methods import choose_method
 from .data import Study, prepare_study
-from .effects import LogOdds, draw_effects
+from .effects import LogOdds, draw_effects, mcmc_seconds
 from .prediction import keep_for_prediction, outcome_members
 from .report import Estimates, latent_variance, methods
 from .settings import JointModel
@@ -44,6 +46,7 @@ def joint_prevalence(
     covariates: pd.DataFrame | None = None,
     regions: Iterable[Any] | None = None,
     model: JointModel | None = None,
+    method: Method = Method.AUTOMATIC,
     sampling: Sampling | None = None,
     feedback: Feedback = LOGGED,
 ) -> Posterior:
@@ -53,16 +56,17 @@ def joint_prevalence(
     """
     model, sampling = model or JointModel(), sampling or Sampling()
     study = prepare_study(graph, table, fields, keep, covariates, regions, model, feedback)
+    method = choose_method(method, mcmc_seconds(study.data), feedback)
     simpler = study.simpler() if model.compare else []
     share, rows = 1 / (len(simpler) + 1), []
     for done, each in enumerate(simpler):
         feedback.info(f"Fitting {each.model.terms.title}.")
         part = feedback.span(done * share, (done + 1) * share)
-        drawn = draw_and_measure(JointPrevalence(each, sampling), part)
+        drawn = draw_and_measure(JointPrevalence(each, method, sampling), part)
         rows.append(_fit_row(each, drawn, latent_variance(each.data, drawn.effects, part)))
     if simpler:
         feedback.info(f"Fitting {model.terms.title}.")
-    return fit(JointPrevalence(study, sampling, rows), feedback.span(1 - share, 1))
+    return fit(JointPrevalence(study, method, sampling, rows), feedback.span(1 - share, 1))
 
 
 class JointPrevalence(Model[LogOdds]):
@@ -70,17 +74,21 @@ class JointPrevalence(Model[LogOdds]):
     IF_PRIOR_BINDS = "Area covariates may explain some of the differences."
 
     def __init__(
-        self, study: Study, sampling: Sampling, compared: Sequence[dict[str, Any]] = ()
+        self,
+        study: Study,
+        method: Method,
+        sampling: Sampling,
+        compared: Sequence[dict[str, Any]] = (),
     ) -> None:
         """`compared` has the simpler models' rows of the table of fit."""
         self.study, self.compared, others = study, compared, len(study.data.others)
+        self.method = method
         sampled = len(study.observed.outcomes) + 3 + others * (1 + study.model.own_effects)
         super().__init__(study.graph, study.model.parts, sampling, sampled)
 
     def draw(self, feedback: Feedback) -> tuple[LogOdds, Run]:
         data, model = self.study.data, self.study.model
-        effects, run = draw_effects(data, model.parts, model.priors, self.sampling, feedback)
-        return LogOdds(data, effects), run
+        return draw_effects(data, model.parts, model.priors, self.method, self.sampling, feedback)
 
     def pointwise(self, effects: LogOdds, feedback: Feedback) -> Sequence[Iterable[Pointwise]]:
         cells, categories = self.study.cells, self.study.cells.totals.shape[1]
@@ -97,7 +105,7 @@ class JointPrevalence(Model[LogOdds]):
         composites = _composites(study, log_odds, feedback)
         conditions = prevalences[len(observed.categories.names) :] or prevalences
         estimates = Estimates(data, effects, observed.categories.names)
-        estimates.add_loadings(study.anchor)
+        estimates.add_loadings(study.anchor, log_odds.loadings)
         variance = estimates.parameters["latent_variance"] = latent_variance(
             data, log_odds, feedback
         )
@@ -117,6 +125,7 @@ class JointPrevalence(Model[LogOdds]):
             study, log_odds, self.sampling.seed, feedback.span(1, 1)
         )
         chosen = {k: v.name if isinstance(v, Enum) else v for k, v in asdict(model).items()}
+        chosen["method"] = self.method.name
         chosen["reference"] = observed.categories.names[data.reference]
         return Results(
             quantities=(*prevalences, *composites),

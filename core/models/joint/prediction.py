@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...choices import Parts, Priors
+from ...choices import Method, Parts, Priors
 from ...engines.job import Sampling
 from ...feedback import LOGGED, Feedback
 from ...posterior.chunks import column_blocks
@@ -15,7 +15,7 @@ from ...posterior.posterior import Posterior
 from ...surveys.prediction import Outcome, Predictor
 from ...tables.design import Design
 from .data import JointData
-from .effects import Effects, LogOdds, draw_effects
+from .effects import Effects, LogOdds, draw_effects, mcmc_seconds
 
 _DATA_ARRAYS = ("region_of_area", "people", "cell_area", "cell_person", "totals", "own_directions")
 
@@ -96,10 +96,14 @@ class JointPredictor(Predictor):
         sums = self._log_odds.weighted_sums(places, cells, weights, feedback)
         return np.tensordot(self.members, sums, 1)
 
+    @property
+    def mcmc_seconds(self) -> float:
+        return mcmc_seconds(self._data)
+
     def refit(
-        self, held_out: np.ndarray, sampling: Sampling, feedback: Feedback = LOGGED
+        self, held_out: np.ndarray, method: Method, sampling: Sampling, feedback: Feedback = LOGGED
     ) -> Predictor:
         parts, priors = Parts[self.fit.settings["parts"]], Priors[self.fit.settings["priors"]]
         data = self._data.without_areas(np.asarray(held_out, dtype=bool))
-        effects, run = draw_effects(data, parts, priors, sampling, feedback)
-        return JointPredictor(replace(self.fit, run=run), effects)
+        drawn, run = draw_effects(data, parts, priors, method, sampling, feedback)
+        return JointPredictor(replace(self.fit, run=run), drawn.effects)

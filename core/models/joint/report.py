@@ -12,13 +12,13 @@ from scipy.special import softmax
 
 from ...choices import STANDARD_NAMES
 from ...feedback import Feedback
-from ...latent.age_walk import walk_basis, walk_in_words
 from ...latent.citations import CONGDON_2010
 from ...latent.covariance import CovariancePrior
 from ...latent.defaults import SD_RATE
 from ...latent.description import EACH_COEFFICIENT, Description, normal_prior_on, said
-from ...latent.icar import IntrinsicCar
 from ...latent.priors import SdPrior, exponential
+from ...latent.terms.car import IntrinsicCar
+from ...latent.terms.series import walk_basis, walk_in_words
 from ...posterior.convergence import GOOD_ESS, falls_short
 from ...posterior.diagnostics import rhat_ess
 from ...posterior.posterior import Exhibit, Findings
@@ -28,7 +28,7 @@ from ...tables.ages.standard import SOURCES
 from ...tables.design import Design
 from ..checks import Slopes
 from .data import JointData
-from .effects import Effects, LogOdds
+from .effects import Effects, Loadings, LogOdds
 from .settings import LOADING_SD, JointModel
 
 # A loading's length is folded, so its mean is 1.3 sds even where the factor does nothing.
@@ -91,15 +91,15 @@ class Estimates:
     sd_priors: dict[str, SdPrior] = field(default_factory=dict)
     slopes: Slopes | None = None
 
-    def add_loadings(self, anchor: int) -> None:
+    def add_loadings(self, anchor: int, loadings: Loadings) -> None:
         """The paper's table 5. `anchor` is a position among the categories that have loadings."""
         effects, tables = self.effects, []
         levels = [("area", "lambda", effects.area_loading, effects.area_factor)]
         if self.data.regions:
             levels.append(("region", "kappa", effects.region_loading, effects.region_factor))
-        for level, symbol, loading, factor in levels:
+        for (level, symbol, paired, factor), loading in zip(levels, loadings):
             self.unjudged += self._add_parameters(symbol, loading)
-            self._add_parameters(f"sd_{level}", np.abs(loading) * factor.std(axis=2)[:, :, None])
+            self._add_parameters(f"sd_{level}", np.abs(paired) * factor.std(axis=2)[:, :, None])
             table = self._by_category(loading, level=level)
             clear = ((table["lo"] > 0) | (table["hi"] < 0)).to_numpy()
             identified = clear.any() and _is_far_from_zero(loading[:, :, clear])

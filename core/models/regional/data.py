@@ -12,9 +12,9 @@ from ...choices import Priors
 from ...errors import InputError, name_some
 from ...feedback import LOGGED, Feedback
 from ...graph.graph import Graph
-from ...latent.age_walk import walk_basis
 from ...latent.covariance import CovariancePrior
 from ...latent.defaults import INTERCEPT_SD, SD_RATE
+from ...latent.terms.series import walk_basis
 from ...posterior.axes import Axis
 from ...surveys.cells import Cells, collapse
 from ...surveys.places import AreaTerms, Places, place_respondents

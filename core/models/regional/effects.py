@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
@@ -10,15 +9,25 @@ from typing import Any
 
 import numpy as np
 
+from ...choices import Method
 from ...engines.job import Run, Sampling
+from ...engines.laplace.approximation import Approximation
+from ...engines.laplace.draws import blocks, collect
+from ...engines.laplace.solvers.cholesky import CholeskySolver
+from ...engines.stan.job import StanDraws
 from ...errors import InputError
 from ...feedback import Feedback
-from ..fit import Program, run_stan
+from ...latent.covariance import sds_and_correlations
+from ...latent.hyperparameters import Values
+from ..methods import Program, draw_by
 from .data import PersonTotals, Terms
-from .reparameterize.field import RegionalField, regional_field
+from .latent import Split, field_kind
+from .reparameterize.field import regional_field
 from .reparameterize.job import build_job
-from .reparameterize.layout import Layout, lay_out
 from .settings import FieldKind, Link
+
+# Draws come first in both: of the effects, in the order of `Terms`, and of the hyperparameters.
+SplitDraws = tuple[np.ndarray, Values]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +38,18 @@ class Draws:
     field: FieldKind | None
 
 
+def mcmc_seconds(terms: Terms, totals: PersonTotals) -> float:
+    return 0.002 * len(totals.cases) + 0.03 * len(terms.levels("split")) * terms.size
+
+
 def sample_splits(
-    terms: Terms, totals: PersonTotals, sampling: Sampling, feedback: Feedback
+    terms: Terms, totals: PersonTotals, method: Method, sampling: Sampling, feedback: Feedback
 ) -> tuple[Draws, Run]:
     levels, split = terms.levels("split"), terms.codes(totals.cells, "split")
     parts = [totals.where(split == number) for number in range(len(levels))]
     for level, part in zip(levels, parts):
         _check_outcomes(part, f" where '{terms.model.split}' is '{level}'" if level else "")
-    field = regional_field(terms, feedback)
+    kind = field_kind(terms, feedback)
     effects = np.empty((len(levels), sampling.chains, sampling.draws, terms.size), np.float32)
     parameters, dependence, runs = {}, [], []
     for number, (level, part) in enumerate(zip(levels, parts)):
@@ -45,25 +58,51 @@ def sample_splits(
             feedback.info(f"Fitting '{terms.model.split}' = '{level}'.")
         # With one seed the splits' draws would move together, and their sum would vary too much.
         own = replace(sampling, seed=(sampling.seed + 1_000_003 * number) % 2**31)
-        (layout, values), run = run_stan(partial(_program, terms, field, part, own), own, span)
+        one = Split(terms, kind, part)
+        ways = partial(_solver, one), partial(_fast, one), partial(_program, one)
+        (drawn, given), run = draw_by(method, *ways, own, span)
         runs.append(run)
-        effects[number][..., layout.order] = values["effects"]
-        for name, draws in name_parameters(terms, field.kind, layout.groups, values).items():
-            parameters[f"{name}[{level}]" if level else name] = draws
-        if field.kind == FieldKind.ADAPTIVE_LEROUX:
-            dependence.append(values["lambda"].mean(axis=(0, 1)))
+        effects[number] = drawn.reshape(effects.shape[1:])
+        for name, draws in name_parameters(terms, kind, drawn, given).items():
+            parameters[f"{name}[{level}]" if level else name] = draws.reshape(
+                sampling.chains, -1
+            ).copy()
+        if kind == FieldKind.ADAPTIVE_LEROUX:
+            dependence.append(given["dependence"][:, 2:].mean(axis=0))
     added = ("seconds", "divergences", "depth_hits", "gradients")
     sums: dict[str, Any] = {name: sum(getattr(each, name) for each in runs) for name in added}
     lambdas = np.array(dependence) if dependence else None
-    return Draws(effects, parameters, lambdas, field.kind), replace(runs[0], **sums)
+    return Draws(effects, parameters, lambdas, kind), replace(runs[0], **sums)
+
+
+def _solver(split: Split, feedback: Feedback) -> CholeskySolver:
+    return CholeskySolver(split.latent(feedback), feedback)
+
+
+def _fast(
+    split: Split, fit: Approximation, count: int, rng: np.random.Generator, feedback: Feedback
+) -> SplitDraws:
+    drawn = ({"": split.effects(x)} for _, x in blocks(fit, split.NAMES, count, rng, feedback))
+    return collect(drawn, count, feedback, rng)[""].T, fit.hyperparameters(count, rng)
 
 
 def _program(
-    terms: Terms, field: RegionalField, totals: PersonTotals, sampling: Sampling, feedback: Feedback
-) -> Program[tuple[Layout, Mapping[str, np.ndarray]]]:
-    layout = lay_out(terms, totals)
-    job = build_job(terms, field, totals, layout, sampling, feedback)
-    return job, lambda drawn, _: (layout, drawn.values)
+    split: Split, fit: Approximation, sampling: Sampling, feedback: Feedback
+) -> Program[SplitDraws]:
+    def derive(drawn: StanDraws, _: Feedback) -> SplitDraws:
+        count, layout = sampling.chains * sampling.draws, split.layout
+        values = {name: each.reshape(count, *each.shape[2:]) for name, each in drawn.values.items()}
+        given = {"rho": values["mix"][:, 0]} if np.size(values.get("mix", ())) else {}
+        if np.size(values.get("nu", ())):
+            given["dependence"] = np.hstack([values["nu"], values["lambda"]])
+        for name in ("walk", "field"):
+            if np.size(values.get(f"{name}_sd", ())):
+                root = values[f"{name}_sd"][..., None] * values[f"{name}_corr"]
+                given[name] = root[:, np.argsort(layout.groups)] if root.shape[1] > 1 else root
+        return values["effects"][:, np.argsort(layout.order)], given
+
+    field = regional_field(split.terms, split.kind, feedback)
+    return build_job(split, field, fit, sampling), derive
 
 
 def _check_outcomes(totals: PersonTotals, where: str) -> None:
@@ -76,29 +115,22 @@ def _check_outcomes(totals: PersonTotals, where: str) -> None:
 
 
 def name_parameters(
-    terms: Terms, field: FieldKind | None, order: np.ndarray, values: Mapping[str, np.ndarray]
+    terms: Terms, field: FieldKind | None, effects: np.ndarray, given: Values
 ) -> dict[str, np.ndarray]:
-    named = {name: values["effects"][..., k].copy() for k, name in enumerate(terms.fixed_names)}
-    groups, rank = terms.levels("group"), np.argsort(order)
-    for term, stem, columns in (
-        ("walk", "age_", terms.walk_columns),
-        ("field", "", terms.field_columns),
-    ):
-        if columns == 1:
-            named[f"{stem}sigma"] = np.abs(values[f"{term}_sd"][..., 0])
-        elif columns:
-            signed = values[f"{term}_sd"][..., rank]
-            root = np.sign(signed)[..., None] * values[f"{term}_corr"][..., rank, :]
-            for g, group in enumerate(groups):
-                named[f"{stem}sigma_{group}"] = np.abs(signed[..., g])
-            for g, h in combinations(range(columns), 2):
-                correlation = np.sum(root[..., g, :] * root[..., h, :], axis=-1)
-                named[f"{stem}corr_{groups[g]}_{groups[h]}"] = correlation
+    named, groups = dict(zip(terms.fixed_names, effects.T)), terms.levels("group")
+    for term, stem in (("walk", "age_"), ("field", "")):
+        if term not in given:
+            continue
+        sds, correlations = sds_and_correlations(given[term])
+        endings = [f"_{group}" for group in groups] if sds.shape[1] > 1 else [""]
+        named.update({f"{stem}sigma{ending}": sd for ending, sd in zip(endings, sds.T)})
+        for g, h in combinations(range(len(endings)), 2):
+            named[f"{stem}corr_{groups[g]}_{groups[h]}"] = correlations[:, g, h]
     if field == FieldKind.ADAPTIVE_LEROUX:
-        first, second = np.moveaxis(values["nu"], -1, 0)
+        first, second = given["dependence"].T[:2]
         named.update({"lambda": first / (first + second), "nu1": first, "nu2": second})
     elif field:
-        named["lambda" if field == FieldKind.LEROUX else "rho"] = values["mix"][..., 0]
+        named["lambda" if field == FieldKind.LEROUX else "rho"] = given["rho"]
     return named
 
 

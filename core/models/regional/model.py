@@ -8,6 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ...choices import Method
 from ...engines.job import Run, Sampling
 from ...feedback import LOGGED, Feedback
 from ...graph.graph import Graph
@@ -20,6 +21,7 @@ from ...surveys.places import AreaTerms
 from ...surveys.respondents import Survey
 from ..checks import Slopes
 from ..fit import Drawn, Model, Results, fit
+from ..methods import choose_method
 from ..prior_effects import check_terms
 from ..side_by_side import fit_beside
 from .data import PersonTotals, Terms, covariance_priors, prepare
@@ -27,6 +29,7 @@ from .effects import (
     Draws,
     all_sites,
     from_link,
+    mcmc_seconds,
     person_terms,
     residual_ratios,
     sample_splits,
@@ -47,6 +50,7 @@ def survey_prevalence(
     model: RegionalModel | None = None,
     area_terms: AreaTerms | None = None,
     reporting: Reporting | None = None,
+    method: Method = Method.AUTOMATIC,
     sampling: Sampling | None = None,
     compare: bool = False,
     feedback: Feedback = LOGGED,
@@ -55,8 +59,10 @@ def survey_prevalence(
     own, rest = model or RegionalModel(), (reporting or Reporting(), sampling or Sampling())
 
     def fit_variant(variant: Variant, part: Feedback) -> Posterior:
+        nonlocal method  # the models of a comparison are fitted alike
         settings = replace(own, geography=variant)
-        problem = RegionalPrevalence(graph, survey, settings, area_terms, *rest, part)
+        problem = RegionalPrevalence(graph, survey, settings, area_terms, method, *rest, part)
+        method = problem.method
         if variant == own.geography:
             terms = problem.terms
             check_terms(own.prior_effects, terms.fixed_names[1:], terms.levels("split"))
@@ -86,19 +92,21 @@ class RegionalPrevalence(Model[Draws]):
         survey: Survey,
         settings: RegionalModel,
         area_terms: AreaTerms | None,
+        method: Method,
         reporting: Reporting,
         sampling: Sampling,
         feedback: Feedback,
     ) -> None:
         prepared = prepare(graph, survey, settings, area_terms, feedback)
         self.terms, self.totals, self.cells, self.weighting = prepared
+        self.method = choose_method(method, mcmc_seconds(self.terms, self.totals), feedback)
         self.fields, self.reporting = survey.fields, reporting
         self.place_field = area_terms.survey_field if area_terms else ""
         sampled = (2 * len(self.terms.levels("split")) + 3) * self.terms.field_columns
         super().__init__(graph, settings.parts, sampling, sampled)
 
     def draw(self, feedback: Feedback) -> tuple[Draws, Run]:
-        return sample_splits(self.terms, self.totals, self.sampling, feedback)
+        return sample_splits(self.terms, self.totals, self.method, self.sampling, feedback)
 
     def pointwise(self, effects: Draws, feedback: Feedback) -> Sequence[Iterable[Pointwise]]:
         terms, totals, cells, parts = self.terms, self.totals, self.cells, []
@@ -161,7 +169,12 @@ class RegionalPrevalence(Model[Draws]):
                 terms, drawn.effects.field, len(self.cells.outcome), self.weighting.text
             ),
             inputs=(self.graph, terms.places, totals),
-            settings={**settings, "survey": asdict(self.fields), "survey_place": self.place_field},
+            settings={
+                **settings,
+                "survey": asdict(self.fields),
+                "survey_place": self.place_field,
+                "method": self.method.name,
+            },
             residuals=residuals,
             sd_priors=covariance_priors(terms)[1].of_sds(sds),
             slopes=Slopes(design, slopes, terms.places.region),

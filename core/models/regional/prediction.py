@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...choices import Method
 from ...engines.job import Sampling
 from ...feedback import LOGGED, Feedback
 from ...posterior.posterior import Posterior
@@ -14,7 +15,14 @@ from ...surveys.places import Places
 from ...surveys.prediction import Outcome, Predictor
 from ...tables.design import Design
 from .data import PersonTotals, Terms
-from .effects import all_sites, from_link, person_terms, residual_ratios, sample_splits
+from .effects import (
+    all_sites,
+    from_link,
+    mcmc_seconds,
+    person_terms,
+    residual_ratios,
+    sample_splits,
+)
 from .settings import Link, RegionalModel
 
 
@@ -41,16 +49,21 @@ class RegionalPredictor(Predictor):
             self.capped += int(np.count_nonzero(scaled > 1))
         return from_link(terms.model.link, scaled)[None]
 
+    @property
+    def _totals(self) -> PersonTotals:
+        return PersonTotals(
+            *(self.fit.arrays[f"total_{x}"] for x in PersonTotals.__dataclass_fields__)
+        )
+
+    @property
+    def mcmc_seconds(self) -> float:
+        return mcmc_seconds(self.terms, self._totals)
+
     def refit(
-        self, held_out: np.ndarray, sampling: Sampling, feedback: Feedback = LOGGED
+        self, held_out: np.ndarray, method: Method, sampling: Sampling, feedback: Feedback = LOGGED
     ) -> Predictor:
-        arrays = self.fit.arrays
-        totals = PersonTotals(
-            *(arrays[f"total_{name}"] for name in PersonTotals.__dataclass_fields__)
-        )
-        drawn, run = sample_splits(
-            self.terms, totals.where(~held_out[totals.place]), sampling, feedback
-        )
+        arrays, kept = self.fit.arrays, self._totals.where(~held_out[self._totals.place])
+        drawn, run = sample_splits(self.terms, kept, method, sampling, feedback)
         ratios = residual_ratios(self.terms, drawn.effects)
         refitted = replace(
             self.fit,

@@ -13,12 +13,12 @@ from ...choices import STANDARD_NAMES, Priors, Smoother, Standard
 from ...engines.job import Run
 from ...errors import InputError, name_some
 from ...feedback import Feedback
-from ...latent.age_walk import walk_in_words
 from ...latent.citations import CONGDON_2009
 from ...latent.defaults import INTERCEPT_SD
 from ...latent.description import EACH_COEFFICIENT, Description, normal_prior_on, prior_on, said
-from ...latent.icar import IntrinsicCar
-from ...latent.smoothers import describe_field
+from ...latent.terms.car import IntrinsicCar
+from ...latent.terms.series import walk_in_words
+from ...latent.terms.smoothers import describe_field
 from ...posterior.posterior import Criteria, Exhibit
 from ...posterior.summary import describe
 from ...tables.ages.standard import standard_weights

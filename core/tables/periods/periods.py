@@ -24,7 +24,7 @@ from .calendar import (
 )
 from .forms import forms_of, is_provisional
 
-MOST_PERIODS = 400
+MOST_PERIODS = 2000
 _PER_YEAR = {"month": 12.0, "day": DAYS_IN_YEAR}
 _FIRST_NUMBERED_YEAR = 2001
 

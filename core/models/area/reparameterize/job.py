@@ -6,13 +6,15 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from ....engines.job import Sampling
 from ....engines.laplace.approximation import Approximation
 from ....engines.stan.job import STAN_FOLDER, StanDraws, StanJob
 from ....feedback import Feedback
-from ....latent.area_model import LatentDraws, LatentModel
+from ....latent.area_model import MapDraws, MapModel
+from ....latent.hyperparameters import Values
+from ....latent.terms.smoothers import Scales
 from ....posterior.chunks import column_blocks
 from .stand_in import StandIn, find_stand_in
 
@@ -21,21 +23,21 @@ _BY_AREA = ("z", "X_phi", "z_phi", "phi_path", "stretch_onto")
 _FEW_AREAS = 500
 
 
-def stan_order(problem: LatentModel) -> np.ndarray:
+def stan_order(problem: MapModel) -> np.ndarray:
     """The areas as Stan has them."""
     return np.argsort(problem.field.group, kind="stable")
 
 
-def model_data(problem: LatentModel) -> dict[str, Any]:
+def model_data(problem: MapModel) -> dict[str, Any]:
     """The data that define the posterior: all but the stand-in."""
-    field, hyper, order = problem.field, problem.hyper, stan_order(problem)
+    field, hyper, order = problem.field, problem.smoothing, stan_order(problem)
     return {
         "N": len(order),
         **problem.likelihood.stan_data(order),
-        "P": problem.design.shape[1],
-        "X": problem.design[order],
-        "gamma_mean": problem.prior_mean,
-        "gamma_sd": problem.prior_sd,
+        "P": problem.regression.design.shape[1],
+        "X": problem.regression.design[order],
+        "gamma_mean": problem.regression.prior_mean,
+        "gamma_sd": problem.regression.prior_sd,
         "smoother": int(hyper.smoother),
         "S": len(hyper.sd_priors),
         "sigma_prior": [prior.terms for prior in hyper.fitted_priors],
@@ -54,8 +56,9 @@ def model_data(problem: LatentModel) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class AreaProgram:
-    problem: LatentModel
+    problem: MapModel
     stand_in: StandIn
+    seed: int = 0
 
     def data(self) -> dict[str, Any]:
         stand_in, order = self.stand_in, stan_order(self.problem)
@@ -69,55 +72,69 @@ class AreaProgram:
             "bin": stand_in.bin[order] + 1,
         }
 
-    def derive(self, draws: StanDraws, feedback: Feedback) -> LatentDraws:
+    def derive(self, draws: StanDraws, feedback: Feedback) -> MapDraws:
         """Undoes the change of variable, a few draws at a time."""
         problem, stand_in = self.problem, self.stand_in
-        field, areas = problem.field, len(problem.design)
+        field, areas = problem.field, len(problem.regression.design)
         raw = {name: v.reshape(-1, v.shape[-1]) for name, v in draws.values.items() if v.size}
-        free = np.log(raw["sigma"])
+        given, count = (
+            dict(zip(problem.smoothing.priors, raw["sigma"].T.astype(float))),
+            len(raw["sigma"]),
+        )
         if "rho" in raw:
-            free = np.hstack([free, logit(np.clip(raw["rho"], 1e-15, 1 - 1e-15))])
+            given["rho"] = np.clip(raw["rho"][:, 0].astype(float), 1e-15, 1 - 1e-15)
+        every = problem.smoothing.scales(given)
         order = stan_order(problem)
         place = np.argsort(order)
         firsts = np.cumsum(field.sizes) - field.sizes
-        gamma = stand_in.gamma(problem.hyper.scales(free), raw["gamma_raw"])
-        eta = np.empty((areas, len(free)), np.float32)
-        for rows in column_blocks(len(free), min(areas, 2**13)):
-            feedback.step(rows.start / len(free))
-            scales = problem.hyper.scales(free[rows])
+        gamma = stand_in.gamma(every, raw["gamma_raw"])
+        eta = np.empty((areas, count), np.float32)
+        for rows in column_blocks(count, min(areas, 2**13)):
+            feedback.step(rows.start / count)
+            scales = Scales(*(each[rows] for each in every))
             phi = stand_in.loose_phi(scales, raw["gamma_raw"][rows], raw["phi_raw"][rows][:, place])
             means = np.add.reduceat(phi[:, order], firsts, axis=1) / field.sizes
             phi -= (means * ~field.has_level)[:, field.group]
-            block = gamma[rows] @ problem.design.T + scales.field[:, None] * phi
+            block = gamma[rows] @ problem.regression.design.T + scales.field[:, None] * phi
             if "theta_raw" in raw:
                 theta = stand_in.theta(scales, block, raw["theta_raw"][rows][:, place])
                 block += scales.noise[:, None] * theta
             eta[:, rows] = block.T
-        return LatentDraws(free, gamma, eta)
+        # A proper field's overall mean was sampled as part of the intercept. Only the priors
+        # tell the two apart, so they are split by those alone.
+        mean, sd = problem.regression.prior_mean[0], problem.regression.prior_sd[0]
+        share = 1 - sd**2 / (field.level_variance(every) + sd**2)
+        noise = np.random.default_rng([self.seed, 2]).standard_normal(count)
+        gamma[:, 0] += share * (mean - gamma[:, 0]) + sd * np.sqrt(share) * noise
+        return MapDraws(given, gamma.T, eta)
+
+
+def _sds_and_shares(problem: MapModel, given: Values) -> list[np.ndarray]:
+    every = np.array([given[name] for name in problem.smoothing.named(given)])
+    return np.split(every, [len(problem.smoothing.priors)])
 
 
 def prepare(
-    problem: LatentModel, fit: Approximation, sampling: Sampling
+    problem: MapModel, fit: Approximation, sampling: Sampling
 ) -> tuple[AreaProgram, StanJob]:
     rng = np.random.default_rng([sampling.seed, 1])
-    stand_in, phi_variance = find_stand_in(fit, rng)
-    program = AreaProgram(problem, stand_in)
-    areas, columns = problem.design.shape
-    sds, noisy_areas = len(problem.hyper.sd_priors), areas * problem.hyper.has_noise
-    nodes, weights = fit.grid.nodes, fit.grid.weights
-    hyper_variance = weights @ (nodes - weights @ nodes) ** 2 + (fit.grid.steps**2).sum(axis=1) / 50
-
+    stand_in, phi_variance = find_stand_in(problem, fit, rng)
+    program = AreaProgram(problem, stand_in, sampling.seed)
+    areas, columns = problem.regression.design.shape
+    noisy_areas = areas * problem.field.has_noise
+    sds, shares = _sds_and_shares(problem, fit.hyperparameters(1000, rng))
+    hyper_variance = np.vstack([np.log(sds), logit(shares)]).var(axis=1)
     # The chains start further apart than posterior draws would, so that R-hat can fail.
-    dispersed = rng.choice(nodes, sampling.chains, p=weights**0.5 / (weights**0.5).sum())
+    sds, shares = _sds_and_shares(problem, fit.hyperparameters(sampling.chains, rng, heat=2))
     inits = [
         {
-            "sigma": np.exp(free[:sds]),
-            "rho": expit(free[sds:]),
+            "sigma": sd,
+            "rho": share,
             "gamma_raw": 1.5 * rng.standard_normal(columns),
             "phi_raw": rng.standard_normal(areas),
             "theta_raw": rng.standard_normal(noisy_areas),
         }
-        for free in dispersed
+        for sd, share in zip(sds.T, shares.T)
     ]
     few = areas < _FEW_AREAS
     return program, StanJob(

@@ -13,10 +13,14 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ....engines.laplace.approximation import Approximation
-from ....latent.smoothers import Scales
+from ....engines.laplace.mode import Mode
+from ....engines.laplace.solvers.field import FieldGaussian, Maps
+from ....latent.area_model import MapModel
+from ....latent.terms.smoothers import Scales
 from .stretch import find_stretch
 
 _KNOTS = np.array([0.02, 0.5, 8.0])  # times the field's variance at the peak
+_NODES, _HEAT = 24, 3.0  # the tails count for more than their mass, for there a sampler diverges
 _BIN_RATIO = 1.2  # the stand-in need not be exact, and Stan then takes logs per bin, not per area
 
 
@@ -80,43 +84,51 @@ def _own_and_variance(
     return own, 1 / (1 - spatial + spatial * borrowed + field * own)
 
 
-def find_stand_in(fit: Approximation, rng: np.random.Generator) -> tuple[StandIn, np.ndarray]:
+def find_stand_in(
+    model: MapModel, fit: Approximation, rng: np.random.Generator
+) -> tuple[StandIn, np.ndarray]:
     """The stand-in, and the posterior variance that it expects of each phi_raw."""
-    model, state, gaussian = fit.model, fit.centre.state, fit.centre.gaussian
-    field, peak = model.field, gaussian.scales
-    borrowed = (fit.borrowed - (1 - peak.spatial)) / peak.spatial if peak.spatial else 0.0
-    pairs = np.column_stack(np.broadcast_arrays(rounded(gaussian.curvature), rounded(borrowed)))
+    field, centre, design = model.field, fit.centre, model.regression.design
+    peak, curvature = model.smoothing.scales(centre.gaussian.given), centre.slope.curvature
+    gaussian, (coefficients, covariance, _) = (
+        FieldGaussian(Maps(field), peak, curvature),
+        _as_stan(model, centre),
+    )
+    phi_variance, of_data = gaussian.phi_variance(), peak.field * curvature * gaussian.kept
+    # The precision that phi has from its prior and from the other areas' data.
+    borrowed = np.maximum(1 / phi_variance - peak.field * of_data, 1e-6 / phi_variance)
+    borrowed = (borrowed - (1 - peak.spatial)) / peak.spatial if peak.spatial else 0.0
+    pairs = np.column_stack(np.broadcast_arrays(rounded(curvature), rounded(borrowed)))
     bins, bin_of = np.unique(pairs, axis=0, return_inverse=True)
     w, borrowed = pairs.T
-    gradient = model.likelihood.slope(state.eta, fit.eta_variance).gradient
-    z = state.eta + np.divide(gradient, w, out=np.zeros_like(w), where=w > 0)
+    z = centre.eta + np.divide(centre.slope.gradient, w, out=np.zeros_like(w), where=w > 0)
 
     sizes = np.bincount(field.group)
-    group_means = np.column_stack([np.bincount(field.group, x) / sizes for x in model.design.T])
+    group_means = np.column_stack([np.bincount(field.group, x) / sizes for x in design.T])
     unreachable = (group_means * ~field.has_level[:, None])[field.group]
-    x_phi, z_phi = model.design - unreachable, z - unreachable @ state.coefficients
+    x_phi, z_phi = design - unreachable, z - unreachable @ coefficients
 
-    # The tails count for more than their mass, for that is where a sampler diverges.
-    nodes = np.flatnonzero(fit.grid.log_density > fit.grid.log_density.max() - 8)
-    emphasis = fit.grid.weights[nodes, None] ** 0.25
-    scales = model.hyper.scales(fit.grid.nodes[nodes])
-    gamma, gamma_variances, phi = (np.array(values) for values in zip(*_at_nodes(fit, nodes)))
+    nodes = fit.posterior.nodes(_NODES, rng, _HEAT)
+    scales = model.smoothing.scales(fit.model.hyperparameters.at(nodes))
+    gamma, covariances, phi = map(np.array, zip(*(_as_stan(model, fit.at(x)) for x in nodes)))
     knots = _KNOTS * peak.field**2
     curves = _curves(scales, knots)
     own, variance = _own_and_variance(scales, w, borrowed)
     pulls = phi / variance - own * (z_phi - gamma @ x_phi.T)
 
-    sds = np.sqrt(np.diag(gaussian.covariance))
-    root = np.linalg.cholesky(gaussian.covariance / np.outer(sds, sds))
-    terms = _variances(scales) * emphasis
-    gamma_variance = np.array(
-        [nnls(terms / v[:, None], emphasis[:, 0])[0] for v in gamma_variances.T]
+    sds, terms = np.sqrt(np.diag(covariance)), _variances(scales)
+    root, variances = (
+        np.linalg.cholesky(covariance / np.outer(sds, sds)),
+        np.einsum("njj->jn", covariances),
     )
+    gamma_variance = np.array([nnls(terms / v[:, None], np.ones(len(v)))[0] for v in variances])
     gamma_variance[:, 0] += 1e-4 * sds**2
 
     (own,), (variance,) = _own_and_variance(peak, w, borrowed)
-    pull_per_gamma = own[:, None] * x_phi - gaussian.offset / variance[:, None]
-    stretch = find_stretch(gaussian, fit.phi_variance, rng)
+    pull_per_gamma = (
+        own[:, None] * x_phi - gaussian.solve(of_data[:, None] * design) / variance[:, None]
+    )
+    stretch = find_stretch(gaussian, phi_variance, rng)
     idle_variance = np.bincount(field.group, stretch.variance) / sizes**2
     stand_in = StandIn(
         bin=bin_of.ravel(),
@@ -126,10 +138,10 @@ def find_stand_in(fit: Approximation, rng: np.random.Generator) -> tuple[StandIn
         X_phi=x_phi,
         z_phi=z_phi,
         knots=knots,
-        gamma_path=regress(curves, gamma, emphasis),
+        gamma_path=regress(curves, gamma),
         gamma_variance=gamma_variance,
         gamma_root=root,
-        phi_path=np.hstack([regress(curves, pulls, emphasis), pull_per_gamma * sds @ root]),
+        phi_path=np.hstack([regress(curves, pulls), pull_per_gamma * sds @ root]),
         stretch_onto=stretch.onto / np.sqrt(variance)[:, None],
         stretch_along=stretch.along * np.sqrt(variance),
         idle_sd=np.sqrt(idle_variance / variance.mean()),
@@ -137,9 +149,19 @@ def find_stand_in(fit: Approximation, rng: np.random.Generator) -> tuple[StandIn
     return stand_in, (stretch.variance + (idle_variance * ~field.has_level)[field.group]) / variance
 
 
-def _at_nodes(fit: Approximation, nodes: np.ndarray) -> list[tuple[np.ndarray, ...]]:
-    modes = map(fit.at_node, nodes)
-    return [(m.state.coefficients, np.diag(m.gaussian.covariance), m.state.phi) for m in modes]
+def _as_stan(model: MapModel, mode: Mode) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Gamma's mean and covariance, and phi's mean. The intercept takes a proper field's mean."""
+    gaussian, fixed, areas = mode.gaussian, model.regression, model.field.size
+    found = gaussian.named(mode.state, ("coefficients", "map"))
+    level, first = model.field.is_proper / areas * np.ones(areas), np.eye(len(fixed.prior_mean))[0]
+    readers = {"coefficients": np.eye(len(first)), "map": np.outer(level, first)}
+    gamma = fixed.prior_mean + sum(found[name][:, 0] @ x for name, x in readers.items())
+    phi = found["map"][:, 0] - level @ found["map"]
+    return (
+        gamma,
+        gaussian.covariance_of(readers),
+        phi / model.smoothing.scales(gaussian.given).field,
+    )
 
 
 def rounded(values: np.ndarray | float) -> np.ndarray:
@@ -147,8 +169,8 @@ def rounded(values: np.ndarray | float) -> np.ndarray:
     return np.where(np.greater(values, 1e-6), _BIN_RATIO**steps, 0.0)
 
 
-def regress(curves: np.ndarray, values: np.ndarray, emphasis: np.ndarray) -> np.ndarray:
+def regress(curves: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Least squares, leaving out combinations of curves that hardly vary over the posterior."""
-    lengths = np.linalg.norm(curves * emphasis, axis=0) + 1e-300
-    inverse = np.linalg.pinv(curves * emphasis / lengths, rcond=1e-5)
-    return (inverse @ (values * emphasis)).T / lengths
+    lengths = np.linalg.norm(curves, axis=0) + 1e-300
+    inverse = np.linalg.pinv(curves / lengths, rcond=1e-5)
+    return (inverse @ values).T / lengths

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....engines.laplace.gaussian import FieldGaussian, Gaussian
+from ....engines.laplace.solvers.field import FieldGaussian
 
 _SEARCHED, _MOST = 32, 24
 _PASSES = 3
@@ -34,12 +34,14 @@ def leading_directions(
     images = rng.standard_normal((len(unit), min(count, len(unit))))
     for _ in range(_PASSES):
         basis = np.linalg.qr(images)[0]
-        images = np.column_stack([gaussian.solve(vector / unit) / unit for vector in basis.T])
+        images = gaussian.solve(basis / unit[:, None]) / unit[:, None]
     values, vectors = np.linalg.eigh(basis.T @ images)
     return values, basis @ vectors
 
 
-def find_stretch(gaussian: Gaussian, variance: np.ndarray, rng: np.random.Generator) -> Stretch:
+def find_stretch(
+    gaussian: FieldGaussian, variance: np.ndarray, rng: np.random.Generator
+) -> Stretch:
     """`variance` is phi's. The directions are its covariance's leading eigenvectors."""
     unit = gaussian.phi_conditional_sd()
     values, directions = leading_directions(gaussian, _SEARCHED, rng)

@@ -6,12 +6,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ....engines.job import Sampling
 from ....engines.stan.job import STAN_FOLDER, StanDraws, StanJob
 from ....feedback import Feedback
-from ....latent.cell_model import JITTER, CellBlock, CellModel
+from ....latent.cell_model import CellBlock, CellModel
 from .patterns import HUGE, tree_depth
 from .stand_in import StandIn
 
@@ -20,15 +19,14 @@ _FEW_CELLS = 1000  # the hyperparameters then range widely, and a careful warm-u
 
 def model_data(model: CellModel) -> dict[str, Any]:
     """The data that define the posterior, apart from the field's."""
-    (size, areas), slopes = model.shape, len(model.covariates)
-    levels = model.intercept_covariance(size) + JITTER * np.eye(size)
+    (size, areas), slopes = model.shape, model.design.shape[2]
     return {
         "N": areas,
         **model.likelihood.stan_data(np.arange(size * areas)),
         "P": slopes,
         "X": model.design.reshape(size * areas, slopes),
         "coefficient_mean": model.prior_mean,
-        "coefficient_covariance": block_diag(levels, model.slope_sd**2 * np.eye(slopes)),
+        "coefficient_covariance": model.coefficient_covariance(),
         **model.axis.stan_data(),
     }
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ....engines.laplace.gaussian import FieldGaussian
-from ....latent.smoothers import AreaField, Scales
+from ....engines.laplace.solvers.field import Maps
+from ....latent.terms.smoothers import AreaField
 from ...area.reparameterize.stretch import leading_directions
 
 HUGE = 20_000  # effects; steps are then dear, and their number is capped
@@ -35,7 +35,7 @@ class Patterns:
     ) -> None:
         """`own_share` is the data's share of each value's precision, as (columns, areas)."""
         areas = own_share.shape[1]
-        prior = FieldGaussian(field, Scales(1.0, 0.0, spatial), np.zeros(areas))
+        prior = Maps(field).prior(spatial)
         most = _MOST if own_share.size >= HUGE and areas <= _AREAS_FOR_MOST else _USUAL
         count = min(most, areas // _AREAS_FOR_EACH) * bool(len(field.car.graph.edges))
         self.directions = np.zeros((areas, 0))
@@ -44,12 +44,11 @@ class Patterns:
         phi = prior.phi_conditional_sd()[:, None] * self.directions
         levels = np.zeros((len(field.sizes), count))
         np.add.at(levels, field.group, phi / field.sizes[field.group, None])
-        alone = field.pattern.diagonal() + (field.has_level / field.sizes**2)[field.group]
-        together = (phi * (field.car.precision @ phi)).sum(axis=0) + field.has_level @ levels**2
+        together = (phi * (field.car.laplacian @ phi)).sum(axis=0) + field.has_level @ levels**2
         share = np.minimum(own_share @ self.directions**2, 0.999)
         of_data = share / (1 - share) / field_variance[:, None]
         # Terms of the precision: independent, of the data, area by area, and of the whole pattern.
-        terms = (phi**2).sum(axis=0), of_data, alone @ phi**2, np.maximum(together, 1e-9)
+        terms = (phi**2).sum(axis=0), of_data, field.degree @ phi**2, np.maximum(together, 1e-9)
         self.unit = prior.phi_conditional_sd()
         self.terms = np.stack(np.broadcast_arrays(*terms))
 

@@ -7,33 +7,42 @@ with the hyperparameters is a regression over a few dozen Laplace fits.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import expit
 
-from ....engines.laplace.cells.newton import find_cell_mode
-from ....engines.laplace.cells.peak import Peak, exact_variance
+from ....engines.laplace.approximation import Approximation
+from ....engines.laplace.mode import Mode, find_mode
+from ....engines.laplace.solvers.kronecker import KroneckerGaussian, KroneckerSolver
+from ....engines.laplace.solvers.separable import SeparableGaussian
+from ....engines.stan.softplus import centre_and_root
 from ....feedback import Feedback
-from ....latent.cell_model import CellBlock
-from ....latent.second_axis import Covariances
+from ....latent.cell_model import CellBlock, CellModel, Covariances
+from ....latent.hyperparameters import Values
 from ...area.reparameterize.stand_in import regress, rounded
+from .coordinates import from_free, to_free
 from .patterns import Patterns
 
 
 class Columns:
     """The columns of the basis in which one covariance has any spread, and their values' bins."""
 
-    def __init__(self, peak: Peak, which: int, degree: np.ndarray | float) -> None:
-        gaussian, self._which = peak.centre.gaussian, which
-        inverse = np.linalg.pinv(gaussian.basis)
-        typical = peak.model.at(0 * peak.free)[which]
-        self.used = np.flatnonzero(((inverse @ typical) * inverse).sum(axis=1) > 1e-10)
+    def __init__(
+        self,
+        gaussian: SeparableGaussian,
+        typical: Covariances,
+        which: int,
+        degree: np.ndarray | float,
+    ) -> None:
+        inverse, self._which = np.linalg.pinv(gaussian.basis), which
+        self.used = np.flatnonzero(((inverse @ typical[which]) * inverse).sum(axis=1) > 1e-10)
         self.basis, self.inverse = gaussian.basis[:, self.used], inverse[self.used]
         self.weight = gaussian.weight[self.used]
-        kinds = np.column_stack(np.broadcast_arrays(rounded(peak.product.area), degree))
+        kinds = np.column_stack(np.broadcast_arrays(rounded(gaussian.product.area), degree))
         kinds, kind = np.unique(kinds, axis=0, return_inverse=True)
         self.bin = len(kinds) * np.arange(len(self.used))[:, None] + kind.ravel()
         self.bin_column = np.repeat(np.arange(len(self.used)), len(kinds))
@@ -68,37 +77,62 @@ class Scaled(NamedTuple):
 class StandIn:
     """Named as in the Stan program."""
 
-    def __init__(self, peak: Peak, rng: np.random.Generator, feedback: Feedback) -> None:
-        self.model, self.peak = peak.model, peak.free
-        model, centre, field = peak.model, peak.centre, peak.model.field
-        gaussian = centre.gaussian
-        self.hyper_root = np.linalg.cholesky(peak.covariance)
-        degree = field.pattern.diagonal() + (field.has_level / field.sizes**2)[field.group]
-        self.field, self.noise = Columns(peak, 0, rounded(degree)), Columns(peak, 1, 0.0)
+    def __init__(
+        self, model: CellModel, fit: Approximation, rng: np.random.Generator, feedback: Feedback
+    ) -> None:
+        self.model, field, solver = model, model.field, KroneckerSolver(model, feedback)
+        self.peak, self.hyper_root = centre_and_root(
+            to_free(model.axis, fit.hyperparameters(2000, rng))
+        )
+
+        def at(free: np.ndarray) -> Mode:
+            given = from_free(model.axis, free)
+            return find_mode(solver, given, fit.centre.eta, fit.centre.variance, feedback)
+
+        centre = at(self.peak)
+        gaussian = cast(KroneckerGaussian, centre.gaussian).near
+        typical = model.at(from_free(model.axis, 0 * self.peak))
+        self.field = Columns(gaussian, typical, 0, rounded(field.degree))
+        self.noise = Columns(gaussian, typical, 1, 0.0)
         self.noise_of_field = 1.0 * (self.field.used[:, None] == self.noise.used)
-        weighted = peak.product.level[:, None] * self.noise.basis
+        weighted = gaussian.product.level[:, None] * self.noise.basis
         self.noise_projection = weighted / np.maximum(self.noise.weight, 1e-300)
         values, vectors = np.linalg.eigh(gaussian.information)
         self.information_root = (vectors * np.sqrt(np.maximum(values, 0))).T
 
-        here, used = self.scaled(peak.free), self.field.used
+        here, used = self.scaled(self.peak), self.field.used
         self.field_knot = here.field_sd[:, 0] ** 2
         self.level_loading = gaussian.level_loading[used]
         offsets = gaussian.phi_offsets[used] * (here.precision / here.field_sd)[:, :, None]
         self.phi_offset = offsets[:, :, 0]
-        effects = centre.eta - model.fixed(centre.coefficients[:, None])[:, :, 0]
+        effects = centre.eta.reshape(model.shape) - self._parts(centre)[1]
         w = self.field.w[self.field.bin]
         self.z = self.field.inverse @ effects + np.divide(
-            self.field.basis.T @ centre.pull, w, out=np.zeros_like(w), where=w > 0
+            self.field.basis.T @ centre.state.score.reshape(model.shape),
+            w,
+            out=np.zeros_like(w),
+            where=w > 0,
         )
         by_group = np.array([np.bincount(field.group, column) for column in here.precision])
         self.idle_share = by_group / by_group.sum(axis=1, keepdims=True)
         own = here.field_sd**2 * here.informed / here.precision
         self.patterns = Patterns(field, here.given.spatial, own, self.field_knot, rng)
-        self._find_paths(peak, -offsets[:, :, 1:], rng, feedback)
+        self._find_paths(at, -offsets[:, :, 1:], rng, feedback)
+
+    def given(self, hyper_raw: np.ndarray) -> Values:
+        return from_free(self.model.axis, self.peak + hyper_raw @ self.hyper_root.T)
+
+    def _parts(self, mode: Mode) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The coefficients less their prior mean, their part of eta, and the field's part."""
+        gap, structured = mode.gaussian.named(mode.state, ("coefficients", "structured")).values()
+        return gap, self.model.fixed((self.model.prior_mean + gap)[:, None])[:, :, 0], structured
 
     def scaled(self, free: np.ndarray) -> Scaled:
-        given, field, noise = self.model.at(free), self.field, self.noise
+        given, field, noise = (
+            self.model.at(from_free(self.model.axis, free)),
+            self.field,
+            self.noise,
+        )
         field_root, noise_root = field.root(given), noise.root(given)
         field_sd, noise_sd = np.diag(field_root)[field.bin_column], np.diag(noise_root)
         informed = field.w / (1 + (self.noise_of_field @ noise_sd)[field.bin_column] ** 2 * field.w)
@@ -119,24 +153,24 @@ class StandIn:
         return self.noise.w[self.noise.bin]
 
     def _find_paths(
-        self, peak: Peak, of_slopes: np.ndarray, rng: np.random.Generator, feedback: Feedback
+        self,
+        mode_at: Callable[[np.ndarray], Mode],
+        of_slopes: np.ndarray,
+        rng: np.random.Generator,
+        feedback: Feedback,
     ) -> None:
         model, size = self.model, len(self.peak)
         moves = 1.2 * rng.standard_normal((size + 8, size)) @ self.hyper_root.T
         nodes = np.vstack([self.peak, self.peak + moves, self.peak - moves])
-        variance = exact_variance(peak.centre.gaussian, peak.centre.excess)
         information, found = self.information_root.T @ self.information_root, []
         for number, free in enumerate(nodes):
             feedback.step(number / len(nodes))
-            at, mode = (
-                self.scaled(free),
-                find_cell_mode(peak.gaussian(free), peak.centre.eta, variance),
-            )
-            structured = mode.gaussian.structured(mode.right)[:, :, 0]
-            smooth = model.fixed(mode.coefficients[:, None])[:, :, 0] + structured
+            at, mode = self.scaled(free), mode_at(free)
+            gap, fixed, structured = self._parts(mode)
+            smooth, eta = fixed + structured, mode.eta.reshape(model.shape)
             phi = np.linalg.solve(at.field_root, self.field.inverse @ structured)
-            theta = np.linalg.solve(at.noise_root, self.noise.inverse @ (mode.eta - smooth))
-            prior, gap = model.prior_root(at.given), mode.coefficients - model.prior_mean
+            theta = np.linalg.solve(at.noise_root, self.noise.inverse @ (eta - smooth))
+            prior = model.prior_root(at.given)
             found.append(
                 (
                     at.curves,
@@ -147,16 +181,12 @@ class StandIn:
                 )
             )
         curves, bends, scores, pulls, lefts = (np.array(each) for each in zip(*found))
-        alike = np.ones((len(nodes), 1))
         self.score_path, self.theta_path = (
-            regress(curves, scores, alike),
-            regress(curves, lefts, alike),
+            regress(curves, scores),
+            regress(curves, lefts),
         )
         paths = np.array(
-            [
-                regress(np.hstack([curves, bends[:, k]]), pulls[:, k], alike)
-                for k in range(pulls.shape[1])
-            ]
+            [regress(np.hstack([curves, bends[:, k]]), pulls[:, k]) for k in range(pulls.shape[1])]
         )
         self.phi_path = np.concatenate([paths[:, :, :-1], of_slopes], axis=2)
         self.phi_bend = paths[:, :, -1]
@@ -192,7 +222,12 @@ class StandIn:
             theta = np.sqrt(at.kept) * raw["theta_raw"].reshape(-1, areas)
             theta += at.noise_sd * at.kept * left
             eta += self.noise.basis @ at.noise_root @ theta
-        block = CellBlock(free, coefficients[:, None], eta[:, :, None], structured[:, :, None])
+        block = CellBlock(
+            self.given(raw["hyper_raw"]),
+            coefficients[:, None],
+            eta[:, :, None],
+            structured[:, :, None],
+        )
         return block, loose, theta
 
     def stan_data(self) -> dict[str, Any]:

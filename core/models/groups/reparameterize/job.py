@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ....choices import Smoother
 from ....engines.job import Sampling
+from ....engines.laplace.approximation import Approximation
 from ....engines.stan.job import STAN_FOLDER, StanJob
-from ....engines.stan.softplus import KNEE, WIDEN, free_sds
+from ....engines.stan.softplus import KNEE, free_sds
 from ....feedback import Feedback
 from ....graph.graph import Graph
-from ....latent.smoothers import AreaField
+from ....latent.covariance import correlation_root, partial_correlations
+from ....latent.terms.smoothers import AreaField
 from ...cells.reparameterize.patterns import HUGE, Patterns, tree_depth
-from ..data import GroupTotals, contrast_data, covariance_prior, prior_basis, spatial_field
+from ..data import GroupTotals, covariance_prior, intercept_prior, prior_basis, spatial_field
 from ..settings import GroupModel
-from .stand_in import Spread, StandIn, find_stand_in
+from .stand_in import StandIn, find_stand_in
 
 _SMALL = 5000  # effects; small problems have funnels that large ones lack, and time for short steps
 _ALWAYS_RICH = 100  # rows
@@ -35,14 +37,15 @@ def nested_job(
     region: np.ndarray,
     regions: Graph,
     model: GroupModel,
+    fit: Approximation,
     sampling: Sampling,
-    feedback: Feedback,
 ) -> GroupJob:
     """Areas without data are left out: given their region, they tell the fit nothing."""
-    order = _richest_first(totals)
+    rng = np.random.default_rng([sampling.seed, 1])
+    stand_in = find_stand_in(totals, region, regions.size, model, fit, rng)
+    order = _richest_first(stand_in)
     order = order[totals.people[order].sum(axis=1) > 0]
-    totals, region = totals.rows(order), region[order]
-    stand_in, data = _common_data(totals, region, regions.size, model, feedback)
+    stand_in, data = _common_data(totals, stand_in, order, model)
     variances, waves = np.linalg.eigh(spatial_field(regions, model).covariance())
     share = _shares(stand_in.region_w)
     wave_w, wave_pull = _stand_in_by_wave(stand_in, waves, share)
@@ -50,30 +53,34 @@ def nested_job(
     data.update(
         S=regions.size,
         F=fields,
-        region=region + 1,
+        region=region[order] + 1,
         waves=waves,
         wave_sd=np.sqrt(np.maximum(variances, 0)),
         share=share,
         wave_w=wave_w,
         wave_pull=wave_pull,
     )
-    spreads = [stand_in.area, *_split(stand_in.region, fields)]
     effects = {"xi_region": np.ones((fields, *wave_w.shape)), "xi": np.ones(stand_in.w.shape)}
-    return GroupJob(_job("groups_nested.stan", data, stand_in, spreads, effects, sampling), order)
+    return GroupJob(_job("groups_nested.stan", data, stand_in, effects, sampling, rng), order)
 
 
 def single_job(
-    totals: GroupTotals, graph: Graph, model: GroupModel, sampling: Sampling, feedback: Feedback
+    totals: GroupTotals,
+    graph: Graph,
+    model: GroupModel,
+    fit: Approximation,
+    sampling: Sampling,
+    feedback: Feedback,
 ) -> GroupJob:
-    order = _richest_first(totals)
-    totals = totals.rows(order)
-    stand_in, data = _common_data(totals, np.zeros(graph.size, int), 1, model, feedback)
-    spreads = _split(stand_in.area, 1 + model.spatial)
+    rng = np.random.default_rng([sampling.seed, 1])
+    stand_in = find_stand_in(totals, np.zeros(graph.size, int), 1, model, fit, rng)
+    order, spreads = _richest_first(stand_in), stand_in.spreads
+    stand_in, data = _common_data(totals, stand_in, order, model)
     signal = spreads[0].sd ** 2 * stand_in.w
     informed = signal / (1 + signal)
     centring = 0.5 * informed.mean(axis=0)
     data.update(
-        {**_censoring_data(totals), **spatial_field(graph, model).stan_data(order)},
+        {**_censoring_data(totals.rows(order)), **spatial_field(graph, model).stan_data(order)},
         spatial=int(model.spatial),
         binomial_counts=int(totals.binomial),
         share=_shares(stand_in.w / (1 + signal)),
@@ -93,7 +100,7 @@ def single_job(
         scales[1] = spreads[1].sd ** centring * unit
         data.update(stretch)
     effects = {"xi": np.array(scales)}
-    return GroupJob(_job("groups_single.stan", data, stand_in, spreads, effects, sampling), order)
+    return GroupJob(_job("groups_single.stan", data, stand_in, effects, sampling, rng), order)
 
 
 def _stretch(
@@ -110,7 +117,7 @@ def _stretch(
         AreaField(graph, smoother, model.parts, feedback),
         (sd**2 * w)[np.argsort(order)].T,
     )
-    own = of_data / (of_data + field.pattern.diagonal() + 1 / field.sizes[field.group] ** 2)
+    own = of_data / (of_data + field.degree)
     found = Patterns(field, 1.0, own, sd**2, np.random.default_rng(1))
     unit, directions = found.unit[order, None], found.directions[order]
     return unit * np.sqrt(1 - own.T[order]), {
@@ -121,21 +128,19 @@ def _stretch(
     }
 
 
-def _richest_first(totals: GroupTotals) -> np.ndarray:
-    information = totals.slope_and_curvature(totals.crude_level(axis=0))[1]
-    return np.argsort(-information.sum(axis=1), kind="stable")
+def _richest_first(stand_in: StandIn) -> np.ndarray:
+    return np.argsort(-stand_in.w[:, 0], kind="stable")
 
 
 def _common_data(
-    totals: GroupTotals, region: np.ndarray, regions: int, model: GroupModel, feedback: Feedback
+    totals: GroupTotals, stand_in: StandIn, order: np.ndarray, model: GroupModel
 ) -> tuple[StandIn, dict[str, Any]]:
-    priors = _prior_data(totals, model)
-    stand_in = find_stand_in(
-        totals, region, regions, prior_basis(totals.shape, model), priors, feedback
-    )
+    """With the areas in `order`."""
+    priors, totals = _prior_data(totals, model), totals.rows(order)
+    stand_in = replace(stand_in, w=stand_in.w[order], pull=stand_in.pull[order])
     areas, groups = totals.cases.shape
     rich = np.maximum(
-        (stand_in.area.sd**2 * stand_in.w > _RICH).sum(axis=0), min(areas, _ALWAYS_RICH)
+        (stand_in.spreads[0].sd ** 2 * stand_in.w > _RICH).sum(axis=0), min(areas, _ALWAYS_RICH)
     )
     rich[0] = areas
     return stand_in, {
@@ -173,13 +178,7 @@ def _prior_data(totals: GroupTotals, model: GroupModel) -> dict[str, Any]:
     prior, root = covariance_prior(len(basis), model), np.eye(basis.shape[1])
     if prior.wishart:
         root = np.linalg.solve(basis, np.linalg.cholesky(prior.matrix))
-    return {
-        "alpha_mean": float(totals.crude_level() if model.alpha_mean is None else model.alpha_mean),
-        "alpha_precision": 0.0 if model.published else model.alpha_sd**-2,
-        **contrast_data(model, len(basis)),
-        **prior.stan_data(),
-        "scale_root": root,
-    }
+    return {**intercept_prior(totals, model), **prior.stan_data(), "scale_root": root}
 
 
 def _censoring_data(totals: GroupTotals) -> dict[str, Any]:
@@ -203,7 +202,7 @@ def _stand_in_by_wave(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The regions' stand-in along each eigenvector, with the others held at their first values."""
     wave_w, wave_pull = np.empty((2, *share.shape))
-    for c, sd in enumerate(stand_in.region.sd):
+    for c, sd in enumerate(np.linalg.norm([x.sd for x in stand_in.spreads[1:]], axis=0)):
         w, pull = stand_in.region_w[:, c], stand_in.region_pull[:, c]
         seen = waves - share[:, c] @ waves  # the level takes up the weighted mean
         effect = pull / (w + max(sd, 1e-3) ** -2)
@@ -213,46 +212,30 @@ def _stand_in_by_wave(
     return wave_w, wave_pull
 
 
-def _split(spread: Spread, fields: int) -> list[Spread]:
-    """One level's spread shared equally by its fields, whose shares the data hardly tell apart."""
-    if fields == 1:
-        return [spread]
-    error = np.maximum(spread.error, spread.sd / np.sqrt(8 + spread.informed_rows / 2))
-    sd, resolution = spread.sd / np.sqrt(fields), spread.resolution * np.sqrt(fields)
-    return [Spread(sd, error, resolution, spread.informed_rows / 4)] * fields
-
-
 def _job(
     program: str,
     data: dict[str, Any],
     stand_in: StandIn,
-    spreads: list[Spread],
     effect_scales: dict[str, np.ndarray],
     sampling: Sampling,
+    rng: np.random.Generator,
 ) -> StanJob:
-    rng = np.random.default_rng([sampling.seed, 1])
-    columns = data["K"]
-    sds = np.array([spread.sd for spread in spreads])
+    sds = np.stack([spread.sds for spread in stand_in.spreads], axis=1)
+    partial = partial_correlations(np.stack([x.correlations for x in stand_in.spreads], axis=1))
+    knee = KNEE * np.array([spread.resolution for spread in stand_in.spreads])
     # The Wishart keeps every sd from zero, and its long right tail suits the log scale.
-    knee = 10 * sds if data["wishart"] else KNEE * np.array([x.resolution for x in spreads])
-    sd_free, slope = free_sds(sds, knee)
-    doubt = np.array([spread.error for spread in spreads]) / slope
-    huge = "region" not in data and stand_in.w.size >= HUGE
-    doubt *= np.where(data["wishart"] or huge, 1, WIDEN)
+    knee = 10 * np.median(sds, axis=0) if data["wishart"] else knee
+    sd_free, huge = free_sds(sds, knee), "region" not in data and stand_in.w.size >= HUGE
     inits = [
         {
             "level": rng.standard_normal(data["M"]),
-            "sd_free": sd_free + 0.5 * doubt * rng.standard_normal(sds.shape),
-            "L": np.array([np.eye(columns)] * len(spreads)),
+            "sd_free": sd_free[draw],
+            "L": correlation_root(partial[draw], data["K"]),
             **{name: s * rng.standard_normal(s.shape) for name, s in effect_scales.items()},
         }
-        for _ in range(sampling.chains)
+        for draw in rng.integers(len(sds), size=sampling.chains)
     ]
-    row, column = np.tril_indices(columns, -1)
-    correlations = [
-        1 / (columns + 2 + np.sqrt(spread.informed_rows[row] * spread.informed_rows[column]))
-        for spread in spreads
-    ]
+    hyperparameters = [x.var(axis=0).ravel() for x in (sd_free, np.arctanh(partial))]
     # Stan flattens each matrix by columns.
     effects = [np.square(scale).swapaxes(-1, -2).ravel() for scale in effect_scales.values()]
     small = stand_in.w.size < _SMALL
@@ -263,9 +246,7 @@ def _job(
         program=STAN_FOLDER / program,
         data={**data, "knee": knee},
         inits=inits,
-        inv_metric=np.concatenate(
-            [np.ones(data["M"]), doubt.ravel() ** 2, *correlations, *effects]
-        ),
+        inv_metric=np.concatenate([np.ones(data["M"]), *hyperparameters, *effects]),
         adapt_metric=adapt,
         step_size=0.1,
         warmup=400 if adapt else 120,

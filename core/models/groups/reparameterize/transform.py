@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ....latent.model import squared
+
 Values = Mapping[str, np.ndarray]
 Data = Mapping[str, Any]
 
@@ -27,10 +29,13 @@ class Effects:
     omega: np.ndarray  # (draws, regions, K); on one level, each area is its own region
 
 
+def covariance_roots(values: Values, data: Data) -> np.ndarray:
+    sds = data["knee"] * np.logaddexp(0, values["sd_free"].astype(float))
+    return np.linalg.cholesky(squared(data["turn"] @ (sds[..., None] * values["L"])))
+
+
 def effects(values: Values, data: Data) -> Effects:
-    sds = data["knee"] * np.logaddexp(0, values["sd_free"])
-    turned = data["turn"] @ (sds[..., None] * values["L"])
-    roots = np.linalg.cholesky(turned @ turned.swapaxes(-1, -2))
+    roots = covariance_roots(values, data)
     if "region" in data:
         v, omega = _regional(values["xi_region"], roots, data)
         xi, region = values["xi"], data["region"] - 1

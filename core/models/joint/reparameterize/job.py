@@ -10,7 +10,8 @@ from ....choices import Priors
 from ....engines.job import Sampling
 from ....engines.stan.job import STAN_FOLDER, StanJob
 from ....latent.defaults import SD_RATE
-from ..data import JointData, membership
+from ....latent.model import indicators
+from ..data import JointData
 from ..settings import LOADING_SD
 from .raw_field import RawField
 from .stand_in import StandIn
@@ -60,7 +61,7 @@ def _model_data(data: JointData, field: RawField, priors: Priors) -> dict[str, A
         "area_design": np.hstack([np.zeros((graph.size, person_terms)), data.area_design]),
         **_cells(data),
         "area_cases": data.by_area @ cases,
-        "person_cases": membership(data.cell_person, len(data.people)) @ cases,
+        "person_cases": indicators(data.cell_person, len(data.people)).T @ cases,
         **field.car.stan_data(),
         "E": data.own_directions.shape[1],
         "own_direction": data.own_directions,

@@ -1,4 +1,4 @@
-"""Effects that each category and each condition has alone, and a first guess at their sds.
+"""Effects that each category and each condition has alone.
 
 One shared factor would force every condition on to one map. These are independent between areas.
 """
@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
-from ....engines.stan.softplus import KNEE, WIDEN, free_sds
-from ....feedback import Feedback
+from ....engines.stan.softplus import KNEE, centre_and_root, free_sds
 from ....latent.defaults import SD_RATE
 
 _BIN_RATIO = 2.0  # between the respondents of one bin of areas and the next
@@ -71,47 +70,15 @@ class OwnFit:
         """(areas, J): the share of the data's pull that is left for other effects, in `basis`."""
         return 1 / (1 + np.outer(respondents, self._eigen[0]))
 
-    def means(self, pull: np.ndarray, respondents: np.ndarray) -> np.ndarray:
-        return (pull @ self.basis * self.kept(respondents) * self._eigen[0]) @ self.basis.T
+    def information(self, loading: np.ndarray, respondents: np.ndarray) -> float:
+        """Of one respondent about a factor, on average."""
+        kept = respondents @ self.kept(respondents) / respondents.sum()
+        return float(kept @ (self.whiten @ loading) ** 2)
 
 
-def fit_own(
-    start: OwnFit,
-    pull: np.ndarray,
-    respondents: np.ndarray,
-    loading: np.ndarray,
-    feedback: Feedback,
-) -> tuple[OwnFit, dict[str, np.ndarray]]:
-    """The sds at their mode, and Stan's data for sampling them. `pull` is what the factors leave.
-
-    The area factor stands in as one more independent effect, since it competes with the others.
-    """
-    count = start.directions.shape[1]
-    if not count:
-        return start, {
-            "own_knee": np.zeros(0),
-            "own_centre": np.zeros(0),
-            "own_root": np.zeros((0, 0)),
-        }
-    every = np.column_stack([start.directions, loading / np.abs(loading).max()])
-    pull, respondents = pull[respondents > 0], respondents[respondents > 0]
-
-    def loss(log_sds: np.ndarray) -> float:
-        feedback.step()
-        trial = OwnFit(every, np.exp(log_sds), start.respondent)
-        evidence = (pull * trial.means(pull, respondents)).sum() + np.log(
-            trial.kept(respondents)
-        ).sum()
-        return SD_RATE * trial.sds.sum() - log_sds.sum() - evidence / 2
-
-    first = np.log(np.r_[np.maximum(start.sds, 0.02), 0.05])
-    sds = np.exp(optimize.minimize(loss, first, bounds=[(-9, 2)] * len(first)).x)
-    best = OwnFit(every, sds, start.respondent)
-    turned, precision = best.whiten @ every, respondents[:, None] * best.kept(respondents)
-    overlaps = np.einsum("jk,aj,jl->akl", turned, precision, turned, optimize=True)
-    information = 2 * np.outer(sds, sds) * (overlaps**2).sum(axis=0) + np.diag(sds**-2)
-    knee = KNEE * (overlaps.sum(axis=0).diagonal()[:count] + _PRIOR_SIZE**-2) ** -0.5
-    centre, slope = free_sds(sds[:count], knee)
-    root = linalg.cholesky(linalg.inv(information)[:count, :count], lower=True) / slope[:, None]
-    data = {"own_knee": knee, "own_centre": centre, "own_root": WIDEN * root}
-    return OwnFit(start.directions, sds[:count], start.respondent), data
+def own_sd_data(own: OwnFit, sds: np.ndarray, respondents: np.ndarray) -> dict[str, np.ndarray]:
+    """Stan's data for sampling the sds, from draws of them."""
+    known = respondents @ own.kept(respondents) @ (own.whiten @ own.directions) ** 2
+    knee = KNEE * (known + _PRIOR_SIZE**-2) ** -0.5
+    centre, root = centre_and_root(free_sds(sds, knee)) if len(knee) else (knee, np.zeros((0, 0)))
+    return {"own_knee": knee, "own_centre": centre, "own_root": root}

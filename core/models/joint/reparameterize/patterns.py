@@ -11,10 +11,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
-from ....engines.laplace.mode import Mode
 from ....feedback import Feedback
+from ....sparse.cholesky import Factor
+from ....sparse.shifted import ShiftedLaplacian
 from .raw_field import RawField
 
 ALL_PATTERNS_UP_TO = 200  # areas
@@ -60,19 +61,19 @@ def find_patterns(
     if areas <= ALL_PATTERNS_UP_TO:
         return Patterns(*_independent(field, sizes, np.eye(areas)), local_size=0.0)
 
-    def smoother(amount: float) -> Mode:
+    shifted = ShiftedLaplacian(field.sparse_precision)
+    diagonal = field.sparse_precision.diagonal() + information * sizes.respondents
+
+    def smoother(amount: float) -> Factor:
         feedback.step()
-        precision = field.sparse_precision + sparse.diags(amount * sizes.respondents)
-        return Mode(np.zeros(areas), sparse.csc_matrix(precision))
+        return shifted.factor(1.0, amount * sizes.respondents)
 
     least, less, present, more = (smoother(information * _STEP**k) for k in (-2, -1, 0, 1))
     regional = region_basis[:, : 3 * _BROAD_PATTERNS // 4]
     broad = np.random.default_rng(0).standard_normal((areas, _BROAD_PATTERNS - regional.shape[1]))
     for _ in range(4):
         feedback.step()
-        broad = linalg.qr(
-            present.solve(present.curvature.diagonal()[:, None] * broad), mode="economic"
-        )[0]
+        broad = linalg.qr(present.solve(diagonal[:, None] * broad), mode="economic")[0]
     candidates = [each.solve(score) for each in (least, less, present, more)] + [
         present.solve(np.hstack([sizes.terms, sizes.respondents[:, None] * regional])),
         broad,
@@ -84,7 +85,7 @@ def find_patterns(
     within = linalg.eigvalsh(
         raw.T @ (sizes.respondents[:, None] * raw), raw.T @ (field.sparse_precision @ raw)
     )
-    rise = more.log_determinant() - less.log_determinant()
+    rise = more.log_determinant - less.log_determinant
     rise -= np.log((1 + within * information * _STEP) / (1 + within * information / _STEP)).sum()
     share = np.clip(rise / (2 * np.log(_STEP)) / max(areas - len(size), 1), 0, 0.99)
     return Patterns(raw, centred, size, float(share / (1 - share) / information))

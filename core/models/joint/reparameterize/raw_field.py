@@ -10,8 +10,7 @@ from scipy import linalg, sparse
 
 from ....choices import Parts
 from ....graph.graph import Graph
-from ....latent.icar import IntrinsicCar
-from ..data import membership
+from ....latent.terms.car import IntrinsicCar
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +31,8 @@ class RawField:
     @cached_property
     def part_average(self) -> np.ndarray:
         """A row for each part of several areas, then a row of zeros."""
-        sizes = self.graph.part_sizes
-        averages = sparse.diags(1 / sizes) @ membership(self.graph.parts, len(sizes))
-        return np.vstack([averages[sizes > 1].toarray(), np.zeros(self.graph.size)])
+        averages = self.car.averaging[self.graph.part_sizes > 1]
+        return np.vstack([averages.toarray(), np.zeros(self.graph.size)])
 
     @cached_property
     def mean_to_remove(self) -> np.ndarray:
@@ -49,12 +47,12 @@ class RawField:
     def precision_times(self, raw: np.ndarray) -> np.ndarray:
         """The raw field's precision times the columns of `raw`."""
         means = self.part_average.T @ (self.part_average @ raw)
-        return self.car.precision @ raw + means + self.graph.islands[:, None] * raw
+        return self.car.laplacian @ raw + means + self.graph.islands[:, None] * raw
 
     @cached_property
     def sparse_precision(self) -> sparse.csc_matrix:
         """Close to the precision, with each part's mean held by the diagonal instead."""
-        return self.car.precision + sparse.diags(1 / self.graph.part_sizes[self.graph.parts])
+        return self.car.laplacian + sparse.diags(1 / self.graph.part_sizes[self.graph.parts])
 
     def dense_root(self) -> np.ndarray:
         """This times standard normals has the factor's distribution."""

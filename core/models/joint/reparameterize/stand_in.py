@@ -1,8 +1,4 @@
-"""A Gaussian stand-in for the likelihood, by which stan/joint.stan standardises every effect.
-
-It alternates between the regression given the factors and the loadings with the factors
-integrated out. Nothing here can change the posterior: a poor stand-in only slows the sampler.
-"""
+"""The Gaussian approximation, as stan/joint.stan standardises every effect with it."""
 
 from __future__ import annotations
 
@@ -12,75 +8,71 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ....choices import Priors
+from ....engines.laplace.approximation import Approximation
 from ....feedback import Feedback
 from ....graph.regions import contract
+from ....latent.terms.series import walk_basis
 from ..data import JointData
-from .factors import FIRST_INFORMATION, Factors
-from .own_effects import Bins, OwnFit, fit_own
+from .factors import Factors
+from .own_effects import Bins, OwnFit, own_sd_data
 from .patterns import AreaSizes, find_patterns, local_terms
 from .raw_field import RawField
-from .regression import Regression
 from .walk import whitening
-
-_ROUNDS = 5
 
 
 @dataclass(frozen=True, eq=False)
 class StandIn:
     stan_data: dict[str, Any]
     region_basis: np.ndarray  # (regions, regions): u from standard normals
-    respondent: np.ndarray  # (J, J) the information of one respondent about the log odds
-    area_loading_noise: np.ndarray  # at the mode
+    area_loading_noise: np.ndarray  # at the mean
     region_loading_noise: np.ndarray
 
 
-def find_stand_in(data: JointData, field: RawField, priors: Priors, feedback: Feedback) -> StandIn:
-    regression = Regression(data)
-    sizes = _area_sizes(data, regression)
-    basis = _first_region_basis(data, field, sizes)
-    composite = np.zeros((data.graph.size, len(data.others)))
-    fit = regression.fit(composite, None, feedback)
-    loadings, information = np.empty(0), FIRST_INFORMATION
-    own_sds = np.zeros(data.own_directions.shape[1])
-    bins = Bins(sizes.respondents, many=bool(len(own_sds)))
-    for done in range(_ROUNDS):
-        feedback.step(done / _ROUNDS)
-        if done:
-            fit = regression.fit(composite, fit, feedback)
-        expected = data.cell_total[:, None] * fit.probabilities
-        respondent = np.diag(expected.sum(axis=0)) - expected.T @ fit.probabilities
-        respondent /= data.cell_total.sum()
-        residual = data.totals[:, data.others] - expected
-        # A pull that the regression can answer must not be left to patterns that have no size.
-        unanswered = regression.design[:, : len(sizes.gram)].T @ residual
-        score = data.by_area @ residual - sizes.terms @ linalg.solve(sizes.gram, unanswered)
-        score += sizes.times(composite) @ respondent
-        regional = _by_area(data, basis)
-        patterns = find_patterns(field, sizes, score, regional, information, feedback)
-        own = OwnFit(data.own_directions, own_sds, respondent)
-        factors = Factors(own, bins, patterns, regional, sizes, score)
-        if done and data.regions:
-            basis = basis @ factors.independent_regions(loadings)
-            regional = _by_area(data, basis)
-            factors = Factors(own, bins, patterns, regional, sizes, score)
-        starts = factors.first_loadings() if done < 2 else []
-        loadings = factors.best_loadings(starts + ([loadings] if done else []), feedback)
-        amounts, normals, _ = factors.given(loadings)
-        linearised_at, information = composite, factors.information(loadings[0])
-        composite = np.column_stack([patterns.centred @ amounts, regional @ normals]) @ loadings
-        left = score - sizes.times(composite) @ respondent
-        own, own_data = fit_own(own, left, sizes.respondents, loadings[0], feedback)
-        own_sds, composite = own.sds, composite + own.means(left, sizes.respondents)
-
-    local_sizes = sizes.respondents / field.sparse_precision.diagonal()
-    local_sizes *= factors.local_directions / data.graph.size
-    area_root, region_root = factors.loading_roots(loadings, local_sizes)
-    shift_at_mode = sizes.shift(linearised_at).T.ravel() + fit.wave_shift @ fit.waves
+def find_stand_in(
+    data: JointData,
+    field: RawField,
+    fit: Approximation,
+    rng: np.random.Generator,
+    feedback: Feedback,
+) -> StandIn:
+    mode, count, categories = fit.centre, len(data.coefficient_sd), len(data.others)
+    found = mode.gaussian.named(mode.state, [term.name for term in fit.model.terms])
+    given, draws = mode.gaussian.given, fit.hyperparameters(2000, rng)
+    composite = found["area"] + found.get("own", 0)
+    if data.regions:
+        composite += found["region"][data.region_of_area]
+    sizes, residual = _area_sizes(data), mode.slope.gradient.reshape(-1, categories)
+    respondent = mode.slope.curvature.sum(axis=0) / data.cell_total.sum()
+    # A pull that the regression can answer must not be left to patterns that have no size.
+    unanswered = linalg.solve(sizes.gram, data.cell_design[:, :count].T @ residual)
+    score = data.by_area @ residual - sizes.terms @ unanswered + sizes.times(composite) @ respondent
+    own = OwnFit(data.own_directions, given.get("own", np.zeros(0)), respondent)
+    bins, basis = (
+        Bins(sizes.respondents, many=bool(len(own.sds))),
+        _first_region_basis(data, field, sizes),
+    )
+    loadings = np.array([given["area"], given.get("region", given["area"])])
+    information = own.information(loadings[0], sizes.respondents)
+    patterns = find_patterns(field, sizes, score, _by_area(data, basis), information, feedback)
+    factors = Factors(own, bins, patterns, _by_area(data, basis), sizes, score)
+    if data.regions:
+        basis = basis @ factors.independent_regions(loadings)
+        factors = Factors(own, bins, patterns, _by_area(data, basis), sizes, score)
+    area_root, region_root = (
+        linalg.cholesky(np.atleast_2d(np.cov(draws.get(x, draws["area"]).T)), lower=True)
+        for x in ("area", "region")
+    )
+    waves = (
+        np.linalg.pinv(walk_basis(data.waves + 1)) @ found["walk"]
+        if data.waves
+        else np.zeros((0, categories))
+    )
+    regression = _regression_data(data, mode.slope.curvature, residual, waves.T.ravel(), feedback)
+    shift = sizes.shift(composite).T.ravel() + regression["wave_shift"] @ waves.T.ravel()
     stan_data = {
-        "region_basis": regional,
+        "region_basis": factors.regional,
         **factors.data,
-        **own_data,
+        **own_sd_data(own, draws.get("own", np.zeros((2, 0))), sizes.respondents),
         **_level_data(data, sizes),
         "area_loading_root": area_root,
         "region_loading_root": region_root,
@@ -89,28 +81,44 @@ def find_stand_in(data: JointData, field: RawField, priors: Priors, feedback: Fe
         "pattern_size": patterns.size,
         "local_size": patterns.local_size,
         **local_terms(field, sizes, patterns, information),
-        "coefficient_centre": fit.coefficients + shift_at_mode,
-        "coefficient_root": fit.coefficient_root,
-        "wave_shift": fit.wave_shift,
+        "coefficient_centre": found["coefficients"].T.ravel() + shift,
         "pattern_shift": sizes.shift(patterns.centred),
-        "region_shift": sizes.shift(regional),
-        "wave_information": fit.wave_information,
-        "wave_score": fit.wave_score,
+        "region_shift": sizes.shift(factors.regional),
+        **regression,
         **whitening(
-            fit.walk_covariance,
-            fit.wave_information,
-            fit.wave_score,
-            data.walk_prior(priors),
-            feedback,
+            draws.get("walk"), regression["wave_information"], regression["wave_score"], categories
         ),
     }
-    return StandIn(
-        stan_data,
-        basis,
-        respondent,
-        linalg.solve(area_root, loadings[0]),
-        linalg.solve(region_root, loadings[1]),
+    return StandIn(stan_data, basis, *map(linalg.solve, (area_root, region_root), loadings))
+
+
+def _regression_data(
+    data: JointData,
+    curvature: np.ndarray,
+    residual: np.ndarray,
+    waves: np.ndarray,
+    feedback: Feedback,
+) -> dict[str, np.ndarray]:
+    """The coefficients given the waves, and the waves without them. Categories change slowest."""
+    design, categories = data.cell_design, len(data.others)
+    blocks = np.empty((categories, design.shape[1]) * 2)
+    for j, k in zip(*np.tril_indices(categories)):
+        feedback.step()
+        blocks[j, :, k] = blocks[k, :, j] = (design.T * curvature[:, j, k]) @ design
+    is_wave = np.tile(np.arange(design.shape[1]) >= len(data.coefficient_sd), categories)
+    whole = blocks.reshape(len(is_wave), -1)
+    prior = np.diag(np.tile(data.coefficient_sd**-2.0, categories))
+    covariance, across = (
+        linalg.inv(whole[~is_wave][:, ~is_wave] + prior),
+        whole[~is_wave][:, is_wave],
     )
+    information = whole[is_wave][:, is_wave] - across.T @ covariance @ across
+    return {
+        "coefficient_root": linalg.cholesky(covariance, lower=True),
+        "wave_shift": covariance @ across,
+        "wave_information": (information + information.T) / 2,
+        "wave_score": information @ waves + (residual.T @ design).ravel()[is_wave],
+    }
 
 
 def _level_data(data: JointData, sizes: AreaSizes) -> dict[str, Any]:
@@ -128,8 +136,8 @@ def _level_data(data: JointData, sizes: AreaSizes) -> dict[str, Any]:
     }
 
 
-def _area_sizes(data: JointData, regression: Regression) -> AreaSizes:
-    design = regression.design[:, : len(data.coefficient_sd)]
+def _area_sizes(data: JointData) -> AreaSizes:
+    design = data.cell_design[:, : len(data.coefficient_sd)]
     weighted = data.cell_total[:, None] * design
     # The prior keeps the cross product invertible where a level has no respondents.
     gram = design.T @ weighted + np.diag(data.coefficient_sd**-2)

@@ -8,16 +8,14 @@ from typing import Any
 import numpy as np
 
 from ....choices import Parts
-from ....errors import InputError
 from ....feedback import Feedback
 from ....graph.graph import Graph
 from ....graph.spectrum import Spectrum, laplacian_spectrum
-from ....latent.icar import IntrinsicCar
+from ....latent.terms.car import IntrinsicCar
 from ..data import Terms
+from ..latent import DENSE_REGIONS
 from ..settings import FieldKind
 
-# A gradient of the dense form takes time as the cube of the regions.
-DENSE_REGIONS, MOST_ADAPTIVE_REGIONS = 120, 400
 _SPARSE_ONLY = (
     "link_from",
     "link_to",
@@ -56,30 +54,11 @@ class RegionalField:
         }
 
 
-def regional_field(terms: Terms, feedback: Feedback) -> RegionalField:
-    graph, kind = terms.graph, terms.model.field
-    if not terms.has_geography:
-        return _dense(Graph.from_pairs([], []), None, terms.model.parts)
-    if kind == FieldKind.AUTOMATIC:
-        kind = FieldKind.ADAPTIVE_LEROUX if graph.size <= DENSE_REGIONS else FieldKind.LEROUX
-        if kind == FieldKind.LEROUX:
-            feedback.info(f"With {graph.size:,} regions, the plain Leroux field is used.")
-    if len(graph.edges) == 0:
-        if graph.size > MOST_ADAPTIVE_REGIONS:
-            raise InputError(
-                f"None of the {graph.size:,} regions has a neighbour. Give NEIGHBORS, or link them "
-                "with PARTS."
-            )
-        feedback.warn("No region has a neighbour, so their effects are independent.")
-        return _dense(graph, None, terms.model.parts)
-    if kind == FieldKind.ADAPTIVE_LEROUX and graph.size > MOST_ADAPTIVE_REGIONS:
-        raise InputError(
-            f"The adaptive Leroux field takes at most {MOST_ADAPTIVE_REGIONS} regions, and there "
-            f"are {graph.size:,}. Choose the plain Leroux or the BYM2 field (FIELD)."
-        )
-    if kind == FieldKind.ADAPTIVE_LEROUX or graph.size <= DENSE_REGIONS:
-        return _dense(graph, kind, terms.model.parts)
-    return _sparse(graph, kind, terms.model.parts, feedback)
+def regional_field(terms: Terms, kind: FieldKind | None, feedback: Feedback) -> RegionalField:
+    graph = terms.graph if terms.has_geography else Graph.from_pairs([], [])
+    if kind in (FieldKind.LEROUX, FieldKind.BYM2) and graph.size > DENSE_REGIONS:
+        return _sparse(graph, kind, terms.model.parts, feedback)
+    return _dense(graph, kind, terms.model.parts)
 
 
 def _dense(graph: Graph, kind: FieldKind | None, parts: Parts) -> RegionalField:

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ....engines.job import Sampling
+from ....engines.laplace.approximation import Approximation
 from ....engines.stan.job import STAN_FOLDER, StanJob
-from ....feedback import Feedback
+from ....latent.covariance import correlation_root, partial_correlations
 from ....latent.defaults import LKJ_SHAPE
-from ..data import PersonTotals, Terms, covariance_priors, fixed_prior
+from ....latent.likelihoods.respondents import KNEE
+from ..data import Terms, covariance_priors
+from ..latent import Split
+from ..layout import Layout
 from ..settings import Link
 from .field import RegionalField
-from .layout import Layout
-from .stand_in import KNEE, Column, StandIn, find_stand_in
+from .stand_in import Columns, find_stand_in
 
 # The dense form is close enough to a standard normal that warm-up need only tune the step.
 _DENSE_WARMUP, _SPARSE_WARMUP, _TARGET_ACCEPT = 140, 500, 0.95
@@ -23,23 +25,17 @@ _FIELD_SCALES = {"mix": 1.0, "nu": 1.3}  # on the logit scale; the rest are stan
 _FEW_CELLS = 5000
 # Age profiles are well measured and alike. Where a correlation nears 1, the ratios of their sds are
 # known many times more closely than each sd, and steps that suit the rest of the posterior diverge.
-_WALK_SD_STEP, _WALK_CORRELATION_STEP = 0.4, 0.6
+_WALK_STEPS = 0.4, 0.6  # of the sds, and of the correlations
 
 
 def build_job(
-    terms: Terms,
-    field: RegionalField,
-    totals: PersonTotals,
-    layout: Layout,
-    sampling: Sampling,
-    feedback: Feedback,
+    split: Split, field: RegionalField, fit: Approximation, sampling: Sampling
 ) -> StanJob:
-    rng = np.random.default_rng(sampling.seed)
-    stand_in = find_stand_in(terms, totals, layout, field.is_dense, feedback)
-    walk_prior, field_prior = covariance_priors(terms)
-    prior_mean, prior_sd = fixed_prior(terms, totals)
+    terms, rng = split.terms, np.random.default_rng(sampling.seed)
+    fixed, walk, regions = find_stand_in(split, fit, field.is_dense, rng)
+    (walk_prior, field_prior), (prior_mean, prior_sd) = covariance_priors(terms), split.fixed_prior
     data = {
-        **_likelihood_data(terms, layout, _near_one(terms, layout, stand_in, rng)),
+        **_likelihood_data(terms, split.layout, _near_one(terms, fit, regions)),
         "fixed_prior_mean": prior_mean,
         "fixed_prior_sd": prior_sd,
         "wishart": int(field_prior.wishart),
@@ -48,38 +44,41 @@ def build_job(
         "field_sd_rate": field_prior.sd_rate,
         "field_dof": field_prior.dof,
         "field_scale": field_prior.scale,
-        **stand_in.fixed,
-        "field_information": [],
-        "field_diagonal": np.zeros((0, terms.field_columns)),
+        **fixed,
+        "walk_information": walk.information,
+        "walk_pull": walk.pull,
+        "field_information": regions.information if field.is_dense else [],
+        "field_diagonal": np.zeros((0, terms.field_columns))
+        if field.is_dense
+        else regions.information.T,
+        "field_pull": regions.pull,
         **field.stan_data(),
     }
-    terms_by_name = (("walk", stand_in.walk, data["waves"]), ("field", stand_in.field, data["N"]))
-    for name, columns, length in terms_by_name:
-        information = np.array([each.information for each in columns])
-        if field.is_dense or name == "walk":
-            data[f"{name}_information"] = information.reshape(len(columns), length, length)
-        else:
-            data["field_diagonal"] = information.T
-        data[f"{name}_pull"] = np.reshape([each.pull for each in columns], (len(columns), length)).T
+    named = {"walk": walk, "field": regions}
+    raw_sds = {x: np.log(each.sds) if walk_prior.wishart else each.sds for x, each in named.items()}
+    partial = {x: partial_correlations(each.correlations) for x, each in named.items()}
 
-    def start() -> dict[str, Any]:
+    def start(draw: int) -> dict[str, Any]:
         values = {"fixed_raw": rng.standard_normal(terms.walk_start)}
-        for name, columns, length in terms_by_name:
-            sds = np.array([each.sd for each in columns])
-            steps = rng.normal(0, [each.sd_step for each in columns])
-            values[f"{name}_raw"] = rng.standard_normal((length, len(columns)))
-            values[f"{name}_sd_raw"] = (np.log(sds) if walk_prior.wishart else sds) + steps
-            values[f"{name}_corr"] = np.eye(max(len(columns), 1))
+        for name, each in named.items():
+            values[f"{name}_raw"] = rng.standard_normal(each.pull.shape)
+            values[f"{name}_sd_raw"] = raw_sds[name][draw]
+            values[f"{name}_corr"] = correlation_root(
+                partial[name][draw], max(each.pull.shape[1], 1)
+            )
         return {**values, **field.start(terms.field_columns, rng)}
 
     scales = [np.ones(terms.walk_start)]
-    scales += [_scales(*term) for term in terms_by_name]
+    for name, each in named.items():
+        steps = _WALK_STEPS if name == "walk" and terms.walk_columns > 1 else (1, 1)
+        spreads = (x.std(axis=0) for x in (raw_sds[name], np.arctanh(partial[name])))
+        scales += [np.ones(each.pull.size), *map(np.multiply, steps, spreads)]
     for name, values in field.start(terms.field_columns, rng).items():
         scales.append(np.full(values.size, _FIELD_SCALES.get(name, 1.0)))
     return StanJob(
         program=STAN_FOLDER / "regional.stan",
         data=data,
-        inits=[start() for _ in range(sampling.chains)],
+        inits=[start(draw) for draw in rng.integers(len(walk.sds), size=sampling.chains)],
         inv_metric=np.concatenate(scales) ** 2,
         adapt_metric=not field.is_dense,
         step_size=0.1,
@@ -88,29 +87,13 @@ def build_job(
     )
 
 
-def _scales(name: str, columns: Sequence[Column], length: int) -> np.ndarray:
-    """The posterior sds to expect of a term's raw effects, sds and partial correlations."""
-    informed = np.array([each.informed for each in columns])
-    pairs = np.sqrt(np.outer(informed, informed))[np.tril_indices(len(columns), -1)]
-    sds = np.array([each.sd_step for each in columns])
-    correlations = (LKJ_SHAPE + (len(columns) + pairs) / 2) ** -0.5
-    if name == "walk" and len(columns) > 1:
-        sds, correlations = _WALK_SD_STEP * sds, _WALK_CORRELATION_STEP * correlations
-    return np.r_[np.ones(length * len(columns)), sds, correlations]
-
-
-def _near_one(
-    terms: Terms, layout: Layout, stand_in: StandIn, rng: np.random.Generator
-) -> np.ndarray:
+def _near_one(terms: Terms, fit: Approximation, regions: Columns) -> np.ndarray:
     """The cells whose p could reach the knee. The others take Stan's faster path."""
-    if terms.model.link == Link.LOGIT or len(layout.cases) <= _FEW_CELLS:
-        return np.full(len(layout.cases), terms.model.link == Link.LOG)
-    reach = stand_in.mode.effects.copy()
-    reach[terms.field_start :] += np.repeat(
-        [3 * each.highest_sd for each in stand_in.field], terms.graph.size
-    )
-    spread = np.std(layout.design @ stand_in.mode.draws(30, rng).T, axis=1)
-    return layout.design @ reach + 6 * spread > np.log(KNEE)
+    eta = fit.centre.eta
+    if terms.model.link == Link.LOGIT or len(eta) <= _FEW_CELLS:
+        return np.full(len(eta), terms.model.link == Link.LOG)
+    reach = 3 * regions.sds.max(initial=0) + 6 * np.sqrt(fit.centre.gaussian.variance)
+    return eta + reach > np.log(KNEE)
 
 
 def _likelihood_data(terms: Terms, layout: Layout, near: np.ndarray) -> dict[str, Any]:

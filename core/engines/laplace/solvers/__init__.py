@@ -1,0 +1,1 @@
+"""The linear algebra of a model's posterior where its likelihood is Gaussian."""

@@ -1,0 +1,1 @@
+"""How the data depend on the linear predictor."""
