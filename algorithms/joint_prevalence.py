@@ -74,6 +74,7 @@ and traits. For numbers of people, give the saved fit to
         _declare_model(form)
         survey.declare_weighting(form)
         neighborhood.declare_neighbors(form)
+        sampling.declare_method(form, optional=True)
         sampling.declare_sampling(form)
         results.declare_results(form, "Joint prevalence", keep_fit=True)
         form.output_table("OUTPUT_CATEGORIES", "Categories", optional=True)
@@ -86,7 +87,7 @@ and traits. For numbers of people, give the saved fit to
         areas, feedback = call.areas(), results.start_fit(call, "prevalence")
         fields = replace(survey.read_fields(call), outcomes=tuple(call.fields("OUTCOMES")))
         table, keep = survey.read_table_and_filter(call, fields)
-        covariates, region = call.fields("COVARIATES"), call.text("REGION_FIELD")
+        covariates, region = counts.covariate_names(call), call.text("REGION_FIELD")
         posterior = joint_prevalence(
             neighborhood.read_graph(call, areas),
             table,
@@ -95,6 +96,7 @@ and traits. For numbers of people, give the saved fit to
             covariates=areas.table(covariates) if covariates else None,
             regions=areas.column(region) if region else None,
             model=_read_model(call),
+            method=sampling.read_method(call),
             sampling=sampling.read_sampling(call),
             feedback=feedback,
         )
@@ -143,6 +145,7 @@ def _read_model(call: Call) -> JointModel:
         terms=Variant(call.choice("MODEL")),
         reference=call.text("REFERENCE"),
         anchor=call.text("ANCHOR"),
+        curves=counts.read_curves(call),
         merge=call.text("MERGE"),
         standard=Standard(standard - 1) if standard else None,
         scaling=survey.read_scaling(call),

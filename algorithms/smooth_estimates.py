@@ -66,7 +66,7 @@ The log says what was done, and to which areas.
         from ..core.tables.design import read_covariates
         from ..core.tables.estimates import read_estimates
 
-        areas, names, feedback = call.areas(), call.fields("COVARIATES"), call.feedback
+        areas, names, feedback = call.areas(), counts.covariate_names(call), call.feedback
         fields = {name: call.text(name.upper()) for name in ("estimate", "error", "lower", "upper")}
         call.source("INPUT").refuse_key(list(filter(None, fields.values())))
         table = areas.table([*filter(None, fields.values()), *names])

@@ -58,6 +58,7 @@ has a row for each pair.
             help="exponential(rate).",
         )
         counts.declare_mix_prior(form)
+        sampling.declare_method(form, optional=True)
         sampling.declare_sampling(form)
         results.declare_results(form, "Smoothed outcomes")
         form.output_table("OUTPUT_CORRELATIONS", "Correlations between outcomes", optional=True)
@@ -93,6 +94,7 @@ has a row for each pair.
             outcomes,
             weights=read_composite_weights(call.fields("COMPOSITE_WEIGHTS")),
             model=model,
+            method=sampling.read_method(call),
             sampling=sampling.read_sampling(call),
             feedback=fitting,
         )

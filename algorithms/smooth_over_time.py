@@ -116,7 +116,7 @@ def _read(call: Call, areas: Areas) -> tuple[PeriodCounts, Account]:
     from ..core.tables.cases.period_counts import read_period_counts
 
     fields = cases.read_fields(call, [], counts.read_empty_means(call), "OBSERVED")
-    has_expected, covariates = call.given("EXPECTED"), call.fields("COVARIATES")
+    has_expected, covariates = call.given("EXPECTED"), counts.covariate_names(call)
     if has_expected:
         if call.given("POPULATION_TABLE"):
             raise InputError("Give EXPECTED or a POPULATION_TABLE, not both.")

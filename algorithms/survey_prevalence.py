@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError
 from ..core.models.regional.settings import FieldKind, Link, RegionalModel, Variant
-from .common import neighborhood, results, sampling, survey
+from .common import counts, neighborhood, results, sampling, survey
 from .common.base import Algorithm, Group
 from .common.call import Call
 from .common.form import Form
@@ -83,6 +83,7 @@ logit link, under <i>Advanced</i>, where more than about half of some kind of pe
             advanced=True,
         )
         neighborhood.declare_neighbors(form)
+        sampling.declare_method(form, optional=True)
         sampling.declare_sampling(form)
         results.declare_results(form, "Residual risk by region", keep_fit=True)
         for name, (_, label) in _TABLES.items():
@@ -110,6 +111,7 @@ logit link, under <i>Advanced</i>, where more than about half of some kind of pe
                 results.read_reading(call).level,
                 tuple(label or "(none)" for label in labels),
             ),
+            method=sampling.read_method(call),
             sampling=sampling.read_sampling(call),
             compare=call.flag("COMPARE"),
             feedback=results.start_fit(call, "ratio"),
@@ -143,6 +145,7 @@ def _declare_subareas(form: Form) -> None:
     form.field(
         "COVARIATES", "Area covariates, such as poverty", "SUBAREAS", multiple=True, **options
     )
+    counts.declare_curves(form, "SUBAREAS")
     form.field(
         "AREA_FACTORS", "Area categories, such as urbanity", "SUBAREAS", multiple=True, **options
     )
@@ -152,6 +155,7 @@ def _read_model(call: Call) -> RegionalModel:
     return RegionalModel(
         geography=Variant(call.choice("MODEL")),
         link=Link(call.choice("LINK")),
+        curves=counts.read_curves(call),
         field=FieldKind(call.choice("FIELD")),
         priors=survey.read_priors(call),
         parts=neighborhood.read_parts(call),
@@ -166,7 +170,7 @@ def _read_model(call: Call) -> RegionalModel:
 def _read_area_terms(call: Call, regions: Areas) -> AreaTerms:
     from ..core.surveys.places import AreaTerms, subarea_terms
 
-    covariates, factors = tuple(call.fields("COVARIATES")), tuple(call.fields("AREA_FACTORS"))
+    covariates, factors = tuple(counts.covariate_names(call)), tuple(call.fields("AREA_FACTORS"))
     if not call.given("SUBAREAS"):
         if call.given("SURVEY_SUBAREA"):
             raise InputError("SURVEY_SUBAREA needs the layer or table of subareas (SUBAREAS).")

@@ -11,12 +11,14 @@
 // by element in a loop. One such vector slows all that it touches. tests/engines checks this.
 // stanc: --O1
 functions {
+  #include include/curves.stan
   #include include/icar.stan
   #include include/observations.stan
   #include include/sd_prior.stan
   #include include/smoothers.stan
 }
 data {
+  #include include/curves_data.stan
   int<lower=1> N; // areas, sorted by group
   int<lower=0, upper=2> family;
   vector[N] y;
@@ -34,7 +36,7 @@ data {
   int<lower=1> P; // the intercept, then the covariates
   matrix[N, P] X;
   vector[P] gamma_mean;
-  vector<lower=0>[P] gamma_sd;
+  vector<lower=0>[P] gamma_sd; // 0 for a curve's
 
   int<lower=0, upper=4> smoother;
   int<lower=1, upper=2> S; // standard deviations
@@ -92,6 +94,7 @@ parameters {
   vector[P] gamma_raw;
   vector[N] phi_raw;
   vector[noisy * N] theta_raw;
+  vector<lower=0>[V] curve_sd;
 }
 model {
   vector[3] scales = scales_of(smoother, sigma, rho);
@@ -108,7 +111,14 @@ model {
   vector[P] gamma_spread = sqrt(gamma_variance[ : , 1]
                                 + rep_vector(square(field), P) .* gamma_variance[ : , 2]
                                 + rep_vector(square(noise), P) .* gamma_variance[ : , 3]);
-  vector[P] gamma = gamma_path * curves + gamma_spread .* (gamma_root * gamma_raw);
+  vector[P] gamma_unit = gamma_raw;
+  if (V > 0) {
+    gamma_unit = with_curves_lp(gamma_raw, gamma_path * curves,
+                                (inv_square(curve_sd) - inv_square(curve_peak))[curve_of],
+                                curve_reader, curve_variance, curve_directions, curve_gain);
+    target += -curve_rate * sum(curve_sd);
+  }
+  vector[P] gamma = gamma_path * curves + gamma_spread .* (gamma_root * gamma_unit);
 
   vector[B] kept = inv(1 + rep_vector(square(noise), B) .* w);
   vector[B] own = field * kept .* w;
@@ -118,7 +128,7 @@ model {
     stretched = phi_raw + stretch_onto * (stretch_along * phi_raw);
   }
   vector[N] loose = sqrt(phi_variance)[bin] .* stretched
-                    + phi_variance[bin] .* (phi_by_curve * curves + phi_by_gamma * gamma_raw)
+                    + phi_variance[bin] .* (phi_by_curve * curves + phi_by_gamma * gamma_unit)
                     + (phi_variance .* own)[bin] .* (z_phi - X_phi * gamma);
   target += sum(log(gamma_spread)) + 0.5 * dot_product(bin_size, log(phi_variance));
 
@@ -144,6 +154,9 @@ model {
     eta += noise * theta;
   }
 
+  if (V > 0) {
+    absorbed += curve_columns * square(curve_sd);
+  }
   gamma ~ normal(gamma_mean, sqrt(square(gamma_sd) + absorbed));
   sigma ~ sd_prior(sigma_prior);
   if (R > 0) {

@@ -14,6 +14,7 @@ functions {
   #include include/smoothers.stan
 }
 data {
+  #include include/curves_data.stan
   int<lower=1> N; // areas
   int<lower=2> T; // levels of the axis; cells go level after level
   int<lower=0, upper=1> family;
@@ -28,7 +29,7 @@ data {
   int<lower=0> P; // covariates
   matrix[N * T, P] X;
   vector[T + P] coefficient_mean; // the levels, then the slopes
-  matrix[T + P, T + P] coefficient_covariance; // without the trend
+  matrix[T + P, T + P] coefficient_covariance; // without the trend and the curves
 
   // 0 autoregressive, 1 to 4 Knorr-Held's types, 5 none, 6 begun from zero, 7 any covariance
   int<lower=0, upper=7> kind;
@@ -116,6 +117,7 @@ parameters {
   vector[T + P] coefficient_raw;
   vector[N * K] phi_raw;
   vector[N * L] theta_raw;
+  vector<lower=0>[V] curve_sd;
 }
 model {
   vector[H] free = peak + hyper_root * hyper_raw;
@@ -174,8 +176,12 @@ model {
   }
   vector[1 + H] curves = append_row(1, inv_logit(free - peak) - 0.5);
 
-  matrix[T + P, T + P] prior_root
-    = cholesky_decompose(coefficient_covariance + of_levels * of_all_areas * of_levels');
+  matrix[T + P, T + P] prior = coefficient_covariance + of_levels * of_all_areas * of_levels';
+  if (V > 0) {
+    prior += diag_matrix(curve_columns * square(curve_sd));
+    target += -curve_rate * sum(curve_sd);
+  }
+  matrix[T + P, T + P] prior_root = cholesky_decompose(prior);
   matrix[T + P, T + P] schur_root
     = cholesky_decompose(identity_matrix(T + P) + crossprod(information_root * prior_root));
   matrix[T + P, T + P] spread = mdivide_left_tri_low(schur_root, identity_matrix(T + P))';

@@ -11,6 +11,7 @@ functions {
   #include include/age_walk.stan
   #include include/covariance.stan
   #include include/group_effects.stan
+  #include include/curves.stan
   #include include/icar.stan
   #include include/softplus.stan
 
@@ -26,6 +27,7 @@ functions {
   }
 }
 data {
+  #include include/curves_data.stan
   int<lower=1> J;  // categories besides the reference
   int<lower=1> N;  // areas
   int<lower=0> R;  // regions; 0 with one level of geography
@@ -157,6 +159,7 @@ parameters {
   vector[N] area_noise;
   vector[E] own_sd_noise;
   matrix[N, J_own] own_noise;
+  vector<lower=0>[V] curve_sd;
 }
 transformed parameters {
   vector[J] lambda = area_loading_root * area_loading_noise;
@@ -260,7 +263,13 @@ transformed parameters {
       log_jacobian += -sum(log(diagonal(root)));
       shift = shift + wave_shift * flat;
     }
-    coefficients = to_matrix(coefficient_centre + coefficient_root * coefficient_noise - shift, D, J);
+    vector[D * J] unit = coefficient_noise;
+    if (V > 0) {
+      unit = with_curves_lp(coefficient_noise, coefficient_centre - shift,
+                            (inv_square(curve_sd) - inv_square(curve_peak))[curve_of],
+                            curve_reader, curve_variance, curve_directions, curve_gain);
+    }
+    coefficients = to_matrix(coefficient_centre + coefficient_root * unit - shift, D, J);
   }
 }
 model {
@@ -275,7 +284,12 @@ model {
     target += -0.5 * roughness(x, link_from, link_to, link_weight);
   }
   lambda ~ normal(0, loading_sd);
-  to_vector(coefficients) ~ normal(0, to_vector(rep_matrix(coefficient_sd, J)));
+  if (V > 0) {
+    to_vector(coefficients) ~ normal(0, to_vector(rep_matrix(coefficient_sd, J)) + curve_columns * curve_sd);
+    target += -curve_rate * sum(curve_sd);
+  } else {
+    to_vector(coefficients) ~ normal(0, to_vector(rep_matrix(coefficient_sd, J)));
+  }
   if (R > 0) {
     region_normal ~ std_normal();
     kappa ~ normal(0, loading_sd);

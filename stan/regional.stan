@@ -6,9 +6,11 @@
 functions {
   #include include/covariance.stan
   #include include/correlated_effects.stan
+  #include include/curves.stan
   #include include/icar.stan
 }
 data {
+  #include include/curves_data.stan
   // The effects are one vector: F fixed ones, then the age walk's waves, then the regional field.
   // A cell's linear predictor is the sum of a person's term and a site's (a place, for one group).
   int<lower=0, upper=1> logit_link;
@@ -100,6 +102,7 @@ parameters {
   vector<lower=0.5, upper=5>[2 * adaptive] nu;  // uniform
   vector[linked] lambda_raw;
   matrix[N * (1 - dense), G * bym2] smooth_raw;
+  vector<lower=0>[V] curve_sd;
 }
 transformed parameters {
   vector[F + waves * G_walk + N * G] effects;
@@ -158,11 +161,18 @@ transformed parameters {
       correlated_effects_lp(walk_raw, identity_matrix(waves), 0,
                             diag_pre_multiply(walk_sd, walk_corr), walk_information, walk_pull));
   }
-  if (G_walk + G > 0) {
-    effects[1 : F] = fixed_centre + fixed_root * fixed_raw
-                     - fixed_shear * tail(effects, waves * G_walk + N * G);
-  } else {
-    effects[1 : F] = fixed_centre + fixed_root * fixed_raw;
+  {
+    vector[F] centre = fixed_centre;
+    vector[F] unit = fixed_raw;
+    if (G_walk + G > 0) {
+      centre -= fixed_shear * tail(effects, waves * G_walk + N * G);
+    }
+    if (V > 0) {
+      unit = with_curves_lp(fixed_raw, centre,
+                            (inv_square(curve_sd) - inv_square(curve_peak))[curve_of],
+                            curve_reader, curve_variance, curve_directions, curve_gain);
+    }
+    effects[1 : F] = centre + fixed_root * unit;
   }
 }
 model {
@@ -187,7 +197,12 @@ model {
               - 0.5 * dot_product(near_cases, eta + abs(eta));
   }
 
-  head(effects, F) ~ normal(fixed_prior_mean, fixed_prior_sd);
+  if (V > 0) {
+    head(effects, F) ~ normal(fixed_prior_mean, fixed_prior_sd + curve_columns * curve_sd);
+    target += -curve_rate * sum(curve_sd);
+  } else {
+    head(effects, F) ~ normal(fixed_prior_mean, fixed_prior_sd);
+  }
   if (G_walk > 0) {
     walk_corr ~ signed_covariance(walk_sd_raw, wishart, lkj_shape, walk_sd_rate, G_walk, 1);
   }

@@ -79,6 +79,29 @@ def declare_covariates(form: Form, parent: str = "INPUT") -> None:
         advanced=True,
         help="Traits of the areas that may explain risk. Text fields are taken as categories.",
     )
+    declare_curves(form, parent)
+
+
+def declare_curves(form: Form, parent: str) -> None:
+    form.field(
+        "CURVES",
+        "Covariates to fit as smooth curves",
+        parent,
+        multiple=True,
+        optional=True,
+        advanced=True,
+        help="Fields of numbers whose effect need not be a straight line. The report draws each "
+        "curve. They need not be named under COVARIATES too.",
+    )
+
+
+def read_curves(call: Call) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(call.fields("CURVES"))) if call.given("CURVES") else ()
+
+
+def covariate_names(call: Call) -> list[str]:
+    straight = call.fields("COVARIATES") if call.given("COVARIATES") else []
+    return list(dict.fromkeys([*straight, *read_curves(call)]))
 
 
 def declare_smoother(form: Form) -> None:
@@ -134,7 +157,7 @@ def read_area_data(call: Call, areas: Areas, estimated: np.ndarray | None = None
 
     has_expected, names = (
         call.given("EXPECTED"),
-        call.fields("COVARIATES") if call.given("COVARIATES") else [],
+        covariate_names(call),
     )
     expected = call.text("EXPECTED") if has_expected else ""
     base = (
@@ -167,6 +190,7 @@ def read_area_model(call: Call, smoother: Smoother | None = None) -> AreaModel:
         prior_sd=call.text("PRIOR_SD"),
         prior_sd_unstructured=call.text("PRIOR_SD_UNSTRUCTURED"),
         prior_mix=call.text("PRIOR_MIX"),
+        curves=read_curves(call),
     )
 
 

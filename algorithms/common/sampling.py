@@ -16,9 +16,15 @@ def declare_method(form: Form, *, optional: bool = False) -> None:
     form.choice(
         "METHOD",
         "Method",
-        ["MCMC (Stan): exact, with convergence checks", "Fast (Laplace): a close approximation"],
+        [
+            "MCMC (Stan): exact, with convergence checks",
+            "Fast (Laplace): a close approximation",
+            "Automatic: MCMC, unless the data are large",
+        ],
+        Method.AUTOMATIC.value,
         optional=optional,
-        help="The fast method takes seconds and needs no Stan engine.",
+        help="Both methods fit the same model. The fast one takes seconds and needs no Stan "
+        "engine. Automatic takes it where the size of the data points to over five minutes of MCMC.",
     )
 
 

@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ..choices import Engine, read_choices
+from ..choices import Engine, Method, chosen, read_choices
+from ..feedback import Feedback
+
+_PATIENCE = 300  # seconds
 
 
 @dataclass(frozen=True)
@@ -34,3 +37,17 @@ class Run:
     gradients: int = 0  # after warm-up, over all chains
     warmup: int = 0
     versions: Mapping[str, str] = field(default_factory=dict)
+
+
+def choose_method(method: Method, mcmc_seconds: float, feedback: Feedback) -> Method:
+    """`mcmc_seconds` is what the size of the data points to, on one core with the default draws."""
+    method = chosen(Method, method, "METHOD")
+    if method != Method.AUTOMATIC:
+        return method
+    if mcmc_seconds <= _PATIENCE:
+        return Method.MCMC
+    feedback.info(
+        f"MCMC would take about {float(f'{mcmc_seconds / 60:.2g}'):,.0f} minutes of one processor "
+        "on data of this size, so the fast method is used. To run MCMC anyway, set METHOD=0."
+    )
+    return Method.FAST

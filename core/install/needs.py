@@ -47,6 +47,7 @@ CORE = (
     Need("matplotlib", "3.6"),
     Need("jinja2", "3.0"),
     Need("charset_normalizer", "2.0.4"),  # QGIS's own requests usually brings it
+    Need("qdldl", "0.1.7", shared_with_qgis=False),
     Need("openpyxl", "3.0.9", shared_with_qgis=False),
 )
 # Only some files need these, so a run goes ahead without them.

@@ -11,7 +11,7 @@ from .description import Description
 from .hyperparameters import Hyperparameters, Values
 from .likelihoods.observations import ObservationModel
 from .model import LatentModel, indicators
-from .terms.regression import Regression, fixed_effects
+from .terms.regression import Regression
 from .terms.smoothers import AreaField, Smoothing, describe_field
 
 
@@ -26,14 +26,18 @@ class MapModel:
     @cached_property
     def latent(self) -> LatentModel:
         fixed, areas = self.regression, len(self.regression.design)
-        terms = fixed_effects("coefficients", fixed.design, fixed.prior_sd)
+        terms = fixed.prior().terms("coefficients", fixed.design)
         terms += self.field.terms("map", indicators(np.arange(areas), areas), self.smoothing.scales)
-        hyperparameters = Hyperparameters(self.smoothing.hyperparameters(self.spread))
+        hyperparameters = Hyperparameters(
+            {**self.smoothing.hyperparameters(self.spread), **fixed.curves.hyperparameters}
+        )
         mean = fixed.design @ fixed.prior_mean
         return LatentModel(self.likelihood, terms, hyperparameters, mean, self.likelihood.guess())
 
     def reported(self, draws: MapDraws) -> dict[str, np.ndarray]:
-        found = self.regression.reported({"alpha": draws.coefficients[0]}, draws.coefficients[1:])
+        found = self.regression.reported(
+            {"alpha": draws.coefficients[0]}, draws.coefficients[1:], draws.hyperparameters
+        )
         return {**found, **self.smoothing.named(draws.hyperparameters)}
 
     def describe(self) -> Description:

@@ -17,7 +17,7 @@ from .hyperparameters import Hyperparameters, Values
 from .likelihoods.counts import CountLikelihood
 from .model import LatentModel, Term, indicators
 from .second_axis import SecondAxis
-from .terms.regression import Regression, fixed_effects
+from .terms.regression import Coefficients, Regression
 from .terms.smoothers import AreaField
 
 JITTER = 1e-10  # a variance that keeps the levels' prior invertible where there is no trend
@@ -30,6 +30,7 @@ class Covariances(NamedTuple):
     noise: np.ndarray
     trend: np.ndarray  # of the levels that all areas share, besides their fixed prior
     spatial: float
+    slope_sd: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +51,12 @@ class CellModel:
         fixed, (size, areas) = self.regression, self.shape
         count = 1 if self.axis.has_common_level else size
         levels = indicators(np.repeat(np.arange(size), areas) % count, count)
-        terms = fixed_effects("intercepts", levels, np.full(count, fixed.prior_sd[0]))
-        terms += fixed_effects("slopes", fixed.design[:, 1:], fixed.prior_sd[1:])
+        terms = Coefficients(np.full(count, fixed.prior_sd[0])).terms("intercepts", levels)
+        terms += fixed.prior(1).terms("slopes", fixed.design[:, 1:])
         terms += self.axis.terms(self.field, by_period=by_period)
+        named = self.axis.hyperparameters(self.spread, self.start[::areas])
         hyperparameters = Hyperparameters(
-            self.axis.hyperparameters(self.spread, self.start[::areas]), self.axis.as_seen
+            {**named, **fixed.curves.hyperparameters}, self.axis.as_seen
         )
         mean = fixed.design @ fixed.prior_mean
         return LatentModel(self.likelihood, terms, hyperparameters, mean, self.start)
@@ -74,12 +76,13 @@ class CellModel:
             else:
                 merged = noise if term.structure is self.field.noise else field
                 merged += term.covariance(given)
-        return Covariances(field, noise, trend, float(self.axis.smoothing.scales(given).spatial))
+        spatial = float(self.axis.smoothing.scales(given).spatial)
+        return Covariances(field, noise, trend, spatial, self.regression.prior(1).sds(given))
 
     @cached_property
     def design(self) -> np.ndarray:
         """(levels, areas, slopes)."""
-        return self.regression.design[:, 1:].reshape(*self.shape, len(self.regression.units))
+        return self.regression.design[:, 1:].reshape(*self.shape, len(self.regression.prior_sd) - 1)
 
     @property
     def prior_mean(self) -> np.ndarray:
@@ -97,10 +100,13 @@ class CellModel:
             np.ones((self.axis.size, 1)) if self.axis.has_common_level else np.eye(self.axis.size)
         )
 
-    def coefficient_covariance(self, varying: np.ndarray | float = 0.0) -> np.ndarray:
+    def coefficient_covariance(self, merged: Covariances | None = None) -> np.ndarray:
+        """With no hyperparameters, it has only the part that is fixed."""
         sd, loading = self.regression.prior_sd, self._intercept_loading
-        levels = sd[0] ** 2 * loading @ loading.T + JITTER * np.eye(len(loading)) + varying
-        return block_diag(levels, np.diag(sd[1:] ** 2))
+        levels = sd[0] ** 2 * loading @ loading.T + JITTER * np.eye(len(loading))
+        if merged is None:
+            return block_diag(levels, np.diag(sd[1:] ** 2))
+        return block_diag(levels + self._varying(merged), np.diag(merged.slope_sd**2))
 
     def _varying(self, merged: Covariances) -> np.ndarray:
         """Of the levels around the intercepts. They absorb a proper field's overall mean."""
@@ -110,7 +116,7 @@ class CellModel:
 
     def prior_root(self, merged: Covariances) -> np.ndarray:
         """The Cholesky factor of the coefficients' prior covariance."""
-        return np.linalg.cholesky(self.coefficient_covariance(self._varying(merged)))
+        return np.linalg.cholesky(self.coefficient_covariance(merged))
 
     def intercepts(
         self, merged: Covariances, levels: np.ndarray, rng: np.random.Generator

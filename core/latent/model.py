@@ -28,7 +28,7 @@ class Term:
     design: sparse.csr_matrix
     structure: Structure
     covariance: Covariance
-    is_fixed: bool = False  # it has no hyperparameter
+    is_fixed: bool = False  # its `covariance` has no hyperparameter
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,8 +55,8 @@ class Options:
         return Reading(self.threshold, self.confidence, self.level)
 
 
-def several(given: Several) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(in_order(given)))
+def several(*given: Several) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(item for each in given for item in in_order(each)))
 
 
 def in_order(given: Several) -> tuple[str, ...]:

@@ -41,8 +41,9 @@ def smooth_risk(
     *,
     population: str = "",
     covariates: Several = (),
+    curves: Several = (),
     model: Choice = "bym2",
-    method: Choice = "mcmc",
+    method: Choice = "automatic",
     empty_means: Choice = "no data",
     censor_min: int = CaseFields.censor_min,
     censor_max: int = CaseFields.censor_max,
@@ -53,11 +54,18 @@ def smooth_risk(
 ) -> Result:
     """Relative risks, from observed cases and expected cases or people. The fields are rr_*."""
     areas = Areas(frame, "ratio", Options(**options))
-    settings = AreaModel(model, areas.options.parts, prior_sd, prior_sd_unstructured, prior_mix)
+    settings = AreaModel(
+        model,
+        areas.options.parts,
+        prior_sd,
+        prior_sd_unstructured,
+        prior_mix,
+        curves=several(curves),
+    )
     base = exposure_field(expected, population, areas.feedback)
     fields = CaseFields("", observed, base, **withheld(empty_means, censor_min, censor_max))
     data = read_area_counts(
-        areas.table, areas.ids, fields, bool(expected), several(covariates), areas.feedback
+        areas.table, areas.ids, fields, bool(expected), several(covariates, curves), areas.feedback
     )
     fit = area.smooth_risk(
         areas.graph(needed=settings.smoother != Smoother.EXCHANGEABLE),
@@ -85,8 +93,9 @@ def smooth_rate(
     per: float = 100_000,
     years: float | None = None,
     covariates: Several = (),
+    curves: Several = (),
     model: Choice = "bym2",
-    method: Choice = "mcmc",
+    method: Choice = "automatic",
     empty_means: Choice = "no data",
     censor_min: int = CaseFields.censor_min,
     censor_max: int = CaseFields.censor_max,
@@ -97,7 +106,14 @@ def smooth_rate(
 ) -> Result:
     """Cases for every `per` people. The fields are rt_*."""
     areas = Areas(frame, "rate", Options(**options))
-    settings = AreaModel(model, areas.options.parts, prior_sd, prior_sd_unstructured, prior_mix)
+    settings = AreaModel(
+        model,
+        areas.options.parts,
+        prior_sd,
+        prior_sd_unstructured,
+        prior_mix,
+        curves=several(curves),
+    )
     fields = CaseFields("", observed, population, **withheld(empty_means, censor_min, censor_max))
     at_risk, feedback = None, areas.feedback
     if population_fit is not None:
@@ -112,7 +128,7 @@ def smooth_rate(
         raise InputError("Give population, or population_fit.")
     estimated = None if at_risk is None else at_risk.mean
     data = read_area_counts(
-        areas.table, areas.ids, fields, False, several(covariates), feedback, estimated
+        areas.table, areas.ids, fields, False, several(covariates, curves), feedback, estimated
     )
     graph = areas.graph(needed=settings.smoother != Smoother.EXCHANGEABLE)
     named = {"likelihood": likelihood, "per": per, "model": settings, "method": method}
@@ -135,8 +151,9 @@ def smooth_estimates(
     interval_level: float = 0.95,
     scale: Choice = "as given",
     covariates: Several = (),
+    curves: Several = (),
     model: Choice = "bym2",
-    method: Choice = "mcmc",
+    method: Choice = "automatic",
     prior_sd: str = "",
     prior_sd_unstructured: str = "",
     prior_mix: str = AreaModel.prior_mix,
@@ -145,7 +162,9 @@ def smooth_estimates(
     """Published estimates with their errors, or their intervals. The fields are es_*."""
     areas = Areas(frame, "estimate", Options(**options))
     priors = prior_sd, prior_sd_unstructured, prior_mix
-    settings = estimates.EstimatesModel(model, areas.options.parts, *priors, scale=scale)
+    settings = estimates.EstimatesModel(
+        model, areas.options.parts, *priors, curves=several(curves), scale=scale
+    )
     given = read_estimates(
         areas.table,
         areas.ids,
@@ -162,7 +181,7 @@ def smooth_estimates(
         areas.graph(needed=settings.smoother != Smoother.EXCHANGEABLE),
         given,
         covariates=read_covariates(
-            areas.table, several(covariates), areas.ids, known, areas.feedback
+            areas.table, several(covariates, curves), areas.ids, known, areas.feedback
         ),
         model=settings,
         method=method,
@@ -208,7 +227,7 @@ def smooth_adjusted_rate(
     censor_max: int = CaseFields.censor_max,
     model: Choice = "multivariate car",
     priors: Choice = "weakly informative",
-    method: Choice = "mcmc",
+    method: Choice = "automatic",
     **options: Any,
 ) -> Result:
     """Age-adjusted rates, as rt_*, from cases by area and age. `tables["cells"]` is by age."""

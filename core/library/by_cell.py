@@ -59,12 +59,13 @@ def smooth_over_time(
     crosswalk_to: str = "",
     crosswalk_share: str = "",
     covariates: Several = (),
+    curves: Several = (),
     interaction: Choice = "autoregressive",
     relative_to: Choice = "expected",
     forecast: int = 0,
     per: float = 100_000,
     model: Choice = "bym2",
-    method: Choice = "mcmc",
+    method: Choice = "automatic",
     period_length: Choice = "as given",
     filter: Any = None,
     recode: Several = "",
@@ -83,6 +84,7 @@ def smooth_over_time(
     areas = Areas(frame, "ratio", Options(**options))
     settings = TimeModel(
         *(model, areas.options.parts, prior_sd, prior_sd_unstructured, prior_mix),
+        curves=several(curves),
         interaction=interaction,
         relative_to=relative_to,
         forecast=forecast,
@@ -91,7 +93,7 @@ def smooth_over_time(
         given["population"] = exposure_field(expected, population, areas.feedback)
     tables, fields = read_cases(areas, given, has_expected=bool(expected))
     data = read_period_counts(
-        areas.ids, tables, fields, bool(expected), several(covariates), areas.feedback
+        areas.ids, tables, fields, bool(expected), several(covariates, curves), areas.feedback
     )[0]
     graph = areas.graph(needed=settings.smoother != Smoother.EXCHANGEABLE)
     fit = over_time.smooth_over_time(
@@ -118,6 +120,7 @@ def smooth_outcomes(
     population: str = "",
     composite_weights: Several = (),
     model: Choice = "bym2",
+    method: Choice = "automatic",
     empty_means: Choice = "no data",
     censor_min: int = CaseFields.censor_min,
     censor_max: int = CaseFields.censor_max,
@@ -137,6 +140,7 @@ def smooth_outcomes(
         data,
         weights=read_composite_weights(in_order(composite_weights)),
         model=settings,
+        method=method,
         **areas.fitting,
     )
     result = Result(areas, fit)

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..choices import Priors, Standard, chosen
+from ..choices import Method, Priors, Standard, chosen
 from ..errors import InputError
 from ..install.blas import one_blas_thread
 from ..models.groups import model as by_group
@@ -53,6 +53,7 @@ class SurveyOptions(Options):
     filter: Any = None
     weight_scaling: WeightScaling = WeightScaling.KISH_BY_AREA
     priors: Priors = Priors.WEAKLY_INFORMATIVE
+    method: Method = Method.AUTOMATIC
 
     def roles(self, outcomes: Several, area: str, *categories: str) -> SurveyFields:
         texts: dict[str, Any] = {
@@ -82,6 +83,7 @@ def survey_prevalence(
     survey_subarea: str = "",
     subarea_region: str = "",
     covariates: Several = (),
+    curves: Several = (),
     area_factors: Several = (),
     standard: Choice = "US 2000",
     division_field: str = "",
@@ -102,9 +104,10 @@ def survey_prevalence(
         group_field,
         factors,
         split_field,
+        curves=several(curves),
     )
     settings = replace(settings, prior_effects=_earlier(prior_effects, areas))
-    terms = AreaTerms(areas.table, several(covariates), several(area_factors))
+    terms = AreaTerms(areas.table, several(covariates, curves), several(area_factors))
     if subareas is not None:
         shapes = geometry_of(subareas)[0]
         if shapes is not None and areas.crs is not None and geometry_of(subareas)[1] is not None:
@@ -136,6 +139,7 @@ def survey_prevalence(
         area_terms=terms,
         reporting=reporting,
         compare=compare,
+        method=given.method,
         **areas.fitting,
     )
     return Result(areas, fit)
@@ -199,6 +203,7 @@ def group_prevalence(
         scaling=given.weight_scaling,
         compare=compare,
         prior_effects=_earlier(prior_effects, areas),
+        method=given.method,
         **areas.fitting,
     )
     result = Result(areas, fit)
@@ -217,6 +222,7 @@ def joint_prevalence(
     factors: Several = (),
     region_field: str = "",
     covariates: Several = (),
+    curves: Several = (),
     model: Choice = "full",
     own_effects: bool = True,
     compare: bool = False,
@@ -231,7 +237,7 @@ def joint_prevalence(
     With no `standard`, or 0, ages are standardised to the survey's own.
     """
     given = SurveyOptions(**options)
-    areas, names = Areas(frame, "prevalence", given), several(covariates)
+    areas, names = Areas(frame, "prevalence", given), several(covariates, curves)
     if type(standard) is int:  # the toolbox lists the survey's own ages first
         standard = standard - 1 if standard else None
     named = reference, anchor, merge, standard, given.weight_scaling, given.priors, given.parts
@@ -242,7 +248,8 @@ def joint_prevalence(
         keep=passing(survey, given.filter),
         covariates=pd.DataFrame({x: column(areas.table, x) for x in names}) if names else None,
         regions=column(areas.table, region_field) if region_field else None,
-        model=JointModel(model, *named, compare, own_effects=own_effects),
+        model=JointModel(model, *named, compare, own_effects=own_effects, curves=several(curves)),
+        method=given.method,
         **areas.fitting,
     )
     return Result(areas, fit)

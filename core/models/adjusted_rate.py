@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..choices import STANDARD_NAMES, Method, Standard, chosen
-from ..engines.job import Run, Sampling
+from ..engines.job import Run, Sampling, choose_method
 from ..engines.laplace.cavity import cavities
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback, Quiet
@@ -37,7 +37,6 @@ from .fit import Drawn, Model, Results, fit
 from .groups.data import Censored, GroupTotals
 from .groups.effects import sampled_per_area
 from .groups.settings import MOST_GROUPS, GroupModel
-from .methods import choose_method
 from .surprise import judge_counts, surprise
 
 _WIDEST_RANGE = 200  # of a censored count; each possible value is a term of the likelihood

@@ -78,6 +78,7 @@ class PublishedEstimates(AreaLevelModel):
         feedback: Feedback,
     ) -> None:
         self.estimates, self.scale = estimates, settings.scale
+        self.measure = ("difference", "ratio", "odds ratio")[settings.scale]
         self.whole = _check(estimates, settings.scale, graph, feedback)
         z, s, self.rules = on_scale(estimates, settings.scale, self.whole, graph.ids)
         for rule in self.rules:

@@ -1,4 +1,4 @@
-"""The two methods, which both begin from the Gaussian approximation, and the choice of one."""
+"""The two methods, which both begin from the Gaussian approximation."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..choices import Method, chosen
+from ..choices import Method
 from ..engines.job import Run, Sampling
 from ..engines.laplace.approximation import Approximation
 from ..engines.laplace.solvers.gaussian import Solver
@@ -21,22 +21,7 @@ Effects = TypeVar("Effects")  # a model's draws, in whatever form suits it
 # A Stan job, and the way from its draws back to the model's own effects.
 Program = tuple[StanJob, Callable[[StanDraws, Feedback], Effects]]
 
-_PATIENCE = 300  # seconds
 _CAUTIOUS_ACCEPT = 0.99
-
-
-def choose_method(method: Method, mcmc_seconds: float, feedback: Feedback) -> Method:
-    """`mcmc_seconds` is what the size of the data points to, on one core with the default draws."""
-    method = chosen(Method, method, "METHOD")
-    if method != Method.AUTOMATIC:
-        return method
-    if mcmc_seconds <= _PATIENCE:
-        return Method.MCMC
-    feedback.info(
-        f"MCMC would take about {float(f'{mcmc_seconds / 60:.2g}'):,.0f} minutes of one processor "
-        "on data of this size, so the fast method is used. To run MCMC anyway, set METHOD=0."
-    )
-    return Method.FAST
 
 
 def draw_by(

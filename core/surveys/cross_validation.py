@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
-from ..engines.job import Sampling
+from ..choices import Method
+from ..engines.job import Sampling, choose_method
 from ..errors import InputError
 from ..feedback import LOGGED, Feedback
 from ..posterior.diagnostics import rhat_ess
@@ -27,7 +28,8 @@ class CrossValidation:
 
     @property
     def converged(self) -> bool:
-        return bool(self.folds["max_rhat"].max() <= _MOST_RHAT and not self.folds["diverged"].any())
+        """The fast method has no R-hat."""
+        return not (self.folds["max_rhat"].gt(_MOST_RHAT).any() or self.folds["diverged"].any())
 
     @property
     def text(self) -> str:
@@ -58,6 +60,7 @@ def cross_validate(
     design: SurveyDesign | None = None,
     traits: pd.DataFrame | None = None,
     level: float = 0.95,
+    method: Method = Method.AUTOMATIC,
     sampling: Sampling = Sampling(),  # noqa: B008
     feedback: Feedback = LOGGED,
 ) -> CrossValidation:
@@ -85,16 +88,16 @@ def cross_validate(
         weights = census + sparse.diags((census.getnnz(axis=1) == 0).astype(float)) @ weights
     people = np.asarray(weights.sum(axis=1)).ravel()
     mean, sd, rhat = np.empty((3, len(places)))
-    diverged = []
+    diverged, method = [], choose_method(method, folds * model.mcmc_seconds, feedback)
     for k in range(folds):
         rows = np.flatnonzero(fold == k)
         feedback.info(f"Fold {k + 1} of {folds}: fitting without {len(rows):,} areas.")
         held_out = np.isin(row_of_unit[placed.model.unit], rows)
         part = feedback.span(k / folds, (k + 1) / folds)
-        refitted = model.refit(held_out, sampling, part.span(0, 0.95))
+        refitted = model.refit(held_out, method, sampling, part.span(0, 0.95))
         draws = mean_prevalence(refitted, placed.outcome, weights[rows].tocsc(), part.span(0.95, 1))
         mean[rows], sd[rows] = draws.mean(axis=(0, 1)), draws.std(axis=(0, 1))
-        rhat[rows] = rhat_ess(draws, part.span(1, 1))[0]
+        rhat[rows] = rhat_ess(draws, part.span(1, 1))[0] if method == Method.MCMC else np.nan
         diverged.append(refitted.fit.run.divergences)
         del refitted  # before the next fit needs the memory
 

@@ -18,9 +18,9 @@ from smallarea.core.feedback import LOGGED
 from smallarea.core.latent.terms.series import walk_basis
 from smallarea.core.models.regional.data import prepare
 from smallarea.core.models.regional.effects import name_parameters
+from smallarea.core.models.regional.layout import lay_out
 from smallarea.core.models.regional.reparameterize import field as fields
 from smallarea.core.models.regional.reparameterize import job as jobs
-from smallarea.core.models.regional.reparameterize.layout import lay_out
 from smallarea.core.models.regional.settings import FieldKind, Link, RegionalModel, Variant
 from smallarea.tests.support import small_survey as small
 from smallarea.tests.support.reference import (

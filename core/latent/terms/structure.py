@@ -81,12 +81,15 @@ class Independent(Structure):
     def standard(cls, size: int) -> Independent:
         return cls(np.ones(size))
 
+    def sds(self, given: Values) -> np.ndarray:
+        return self.sd
+
     @property
     def links(self) -> tuple[np.ndarray, np.ndarray]:
         return (np.arange(len(self.sd)),) * 2
 
     def precision(self, given: Values) -> np.ndarray:
-        return self.sd**-2.0
+        return self.sds(given) ** -2.0
 
     def solve(self, given: Values, right: np.ndarray) -> np.ndarray:
-        return self.sd[:, None] ** 2 * right
+        return self.sds(given)[:, None] ** 2 * right

@@ -17,6 +17,7 @@ from ...latent.defaults import COEFFICIENT_SD, INTERCEPT_SD
 from ...latent.likelihoods.counts import CountLikelihood
 from ...latent.likelihoods.observations import ObservationModel
 from ...latent.priors import SdPrior, beta_prior, normal_prior, sd_prior
+from ...latent.terms.curves import Curves
 from ...latent.terms.regression import Regression
 from ...latent.terms.smoothers import AreaField, Smoothing
 from ...tables.counts import Counts
@@ -164,9 +165,12 @@ def regression(likelihood: ObservationModel, covariates: Design, model: AreaMode
     if model.prior_slope is not None:
         mean, sd = normal_prior(model.prior_slope, "prior_slope")
         slope, units = (mean / unit, sd / unit), np.ones_like(units)
-    prior_mean, prior_sd = np.array([intercept, *[slope] * len(units)]).T
-    design = np.column_stack([np.ones(len(values)), (values - centres) / units])
-    return Regression(likelihood, covariates.names, design, centres, units, prior_mean, prior_sd)
+    curves = Curves(covariates, model.curves)
+    priors = [intercept, *[slope] * len(units), *[(0, 0)] * len(curves.sd_names)]
+    design = np.column_stack([np.ones(len(values)), (values - centres) / units, curves.design])
+    return Regression(
+        likelihood, covariates.names, design, centres, units, *np.array(priors).T, curves
+    )
 
 
 def read_smoothing(

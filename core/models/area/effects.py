@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from ...choices import Method
-from ...engines.job import Run, Sampling
+from ...engines.job import Run, Sampling, choose_method
 from ...engines.laplace.approximation import Approximation
 from ...engines.laplace.cavity import cavities
 from ...engines.laplace.draws import blocks, collect
@@ -25,8 +25,9 @@ from ...posterior.pointwise import of_observations
 from ...posterior.posterior import Findings, Quantity
 from ...tables.design import Design
 from ..checks import Slopes
+from ..curves import regression_curves
 from ..fit import Drawn, Model, Results
-from ..methods import Program, choose_method, draw_by
+from ..methods import Program, draw_by
 from ..surprise import Surprise, surprise
 from .data import check_covariates, pose
 from .reparameterize.job import prepare
@@ -46,6 +47,7 @@ class AreaLevelModel(Model[AreaEffects]):
 
     IF_PRIOR_BINDS = "Try a vaguer prior (PRIOR_SD), such as exponential(1)."
     blank_prior: SdPrior | None = None  # of an sd for which none was typed
+    measure = "relative risk"  # what a covariate's effect is shown as
 
     def __init__(
         self,
@@ -120,6 +122,7 @@ class AreaLevelModel(Model[AreaEffects]):
             sd_priors=problem.smoothing.priors,
             slopes=Slopes(self.covariates, [parameters[f"beta_{name}"] for name in names]),
             findings=findings + self.judge(found),
+            exhibits=regression_curves(problem.regression, draws.coefficients[1:], self.measure),
         )
 
     def _solver(self, feedback: Feedback) -> CholeskySolver:

@@ -125,6 +125,7 @@ class AreaCounts(AreaLevelModel):
     ) -> None:
         self.data, self.ID = data, "smooth_risk" if data.per is None else "smooth_rate"
         likelihood = CountLikelihood(data.counts, data.exposure, binomial=data.binomial)
+        self.measure = "odds ratio" if data.binomial else "relative risk"
         super().__init__(graph, likelihood, covariates, settings, method, sampling, feedback)
 
     def mapped(self, mean: np.ndarray) -> np.ndarray:

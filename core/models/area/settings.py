@@ -16,6 +16,7 @@ class AreaModel:
     prior_mix: str = "beta(1,1)"
     prior_intercept: str | None = None  # "normal(mean,sd)", at covariates of zero
     prior_slope: str | None = None  # "normal(mean,sd)", per original unit
+    curves: tuple[str, ...] = ()  # the covariates that may bend
 
     def __post_init__(self) -> None:
         read_choices(self)

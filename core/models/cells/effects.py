@@ -115,7 +115,9 @@ def draw_effects(
         def derived(drawn: StanDraws, part: Feedback) -> CellEffects:
             split = _split(model, derive(stand_in, drawn, part), forecaster, rng)
             found = collect((forecaster.continued(*x, rng) for x in split), count, part)
-            given = stand_in.given(drawn.values["hyper_raw"].reshape(count, -1))
+            given = stand_in.given(
+                {x: v.reshape(count, -1) for x, v in drawn.values.items() if v.size}
+            )
             return CellEffects(model, without_own, given, **found)
 
         return stan_job(stand_in, sampling, rng), derived

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ...choices import Method
-from ...engines.job import Run, Sampling
+from ...engines.job import Run, Sampling, choose_method
 from ...feedback import Feedback
 from ...graph.graph import Graph
 from ...latent.second_axis import SecondAxis
@@ -20,8 +20,8 @@ from ...tables.cases.dated_rows import cell_names
 from ..area.data import check_counts, check_covariates
 from ..area.settings import AreaModel
 from ..checks import Slopes
+from ..curves import regression_curves
 from ..fit import Model, Results
-from ..methods import choose_method
 from ..surprise import judge_counts, surprise
 from .data import CellCounts, pose
 from .effects import CellEffects, affordable, draw_effects, mcmc_seconds
@@ -105,6 +105,7 @@ class CellLevelModel(Model[CellEffects]):
             sd_priors=self.axis.sd_priors,
             slopes=Slopes(covariates, slopes, np.arange(exact.size) % self.graph.size),
             findings=findings,
+            exhibits=regression_curves(effects.model.regression, effects.slopes, "relative risk"),
             arrays=check_arrays(np.where(exact, counts, np.nan)[checked], replicated),
         ), self.by_level(found.tail)
 

@@ -20,7 +20,9 @@ def reported(
     """Alpha at covariates of zero, each beta per original unit, and the hyperparameters."""
     model = effects.model
     names = ["alpha"] if model.axis.has_common_level else [f"alpha_{x}" for x in levels]
-    found = model.regression.reported(dict(zip(names, effects.intercepts)), effects.slopes)
+    found = model.regression.reported(
+        dict(zip(names, effects.intercepts)), effects.slopes, effects.hyperparameters
+    )
     found.update(model.axis.named(effects.hyperparameters))
     return {name: values.reshape(shape) for name, values in found.items()}
 

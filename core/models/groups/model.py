@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from ...choices import Method, chosen
-from ...engines.job import Run, Sampling
+from ...engines.job import Run, Sampling, choose_method
 from ...errors import InputError, name_some
 from ...feedback import LOGGED, Feedback
 from ...latent.description import Description, said
@@ -31,7 +31,6 @@ from ...tables.ages.standard import are_band_codes
 from ...tables.values.columns import column
 from ..checks import FEWEST_AREAS
 from ..fit import Drawn, Model, Results, fit
-from ..methods import choose_method
 from ..prior_effects import PriorEffect
 from ..side_by_side import fit_beside
 from .data import GroupTotals, as_contrasts

@@ -19,6 +19,8 @@ from ...graph.regions import read_regions
 from ...latent.covariance import CovariancePrior
 from ...latent.defaults import COEFFICIENT_SD, INTERCEPT_SD
 from ...latent.model import indicators
+from ...latent.terms.curves import Curves
+from ...latent.terms.regression import Coefficients
 from ...latent.terms.series import walk_basis
 from ...posterior.axes import Axis
 from ...surveys.categories import Categories, combine_outcomes, read_joint_survey
@@ -49,6 +51,7 @@ class JointData:
     reference: int
     own_directions: np.ndarray  # (J, own effects) how each moves the log odds
     prior_sds: tuple[float, ...] = (INTERCEPT_SD, COEFFICIENT_SD)
+    curved: tuple[str, ...] = ()
 
     @property
     def others(self) -> np.ndarray:
@@ -90,9 +93,13 @@ class JointData:
 
     @cached_property
     def area_design(self) -> np.ndarray:
-        """The covariates, standardised over the areas."""
+        """The covariates, standardised over the areas, then the curves."""
         values = self.covariates.values
-        return (values - values.mean(axis=0)) / values.std(axis=0)
+        return np.hstack([(values - values.mean(axis=0)) / values.std(axis=0), self.curves.design])
+
+    @cached_property
+    def curves(self) -> Curves:
+        return Curves(self.covariates, self.curved)
 
     @cached_property
     def cell_design(self) -> np.ndarray:
@@ -111,9 +118,15 @@ class JointData:
 
     @property
     def coefficient_sd(self) -> np.ndarray:
-        """The prior's, for the intercept, the indicators and the covariates in that order."""
+        """The prior's, for the intercept, the indicators, the covariates and, as zero, curves."""
         slopes = len(self.person_terms) + len(self.covariates.names)
-        return np.repeat(self.prior_sds, [1, slopes])
+        return np.repeat([*self.prior_sds, 0], [1, slopes, len(self.curves.sd_names)])
+
+    @property
+    def coefficients(self) -> Coefficients:
+        return Coefficients(
+            self.coefficient_sd, [""] * np.count_nonzero(self.coefficient_sd) + self.curves.sd_names
+        )
 
     def walk_prior(self, priors: Priors) -> CovariancePrior:
         return CovariancePrior(
@@ -187,6 +200,7 @@ class Study:
             self.reference,
             np.reshape(list(self.own_directions.values()), (-1, self.cells.totals.shape[1] - 1)).T,
             (self.model.intercept_sd, self.model.coefficient_sd),
+            () if only_age else self.model.curves,
         )
 
     def simpler(self) -> list[Study]:

@@ -49,9 +49,16 @@ class Effects:
 class LogOdds:
     """A log odds is an area's term plus a person's. Draws are numbered chain after chain."""
 
-    def __init__(self, data: JointData, effects: Effects, loadings: Loadings | None = None) -> None:
+    def __init__(
+        self,
+        data: JointData,
+        effects: Effects,
+        loadings: Loadings | None = None,
+        curve_sds: Values | None = None,
+    ) -> None:
         """The fast method's effects have the loadings of its few nodes, so others are reported."""
         self._data, self.effects = data, effects
+        self.curve_sds = curve_sds or {}
         self.loadings = loadings or (effects.area_loading, effects.region_loading)
         self.shape = effects.coefficients.shape[:2]
         self.draws = self.shape[0] * self.shape[1]
@@ -159,7 +166,12 @@ def draw_effects(
         field, rng = RawField(data.graph, parts), np.random.default_rng([sampling.seed, 1])
         stand_in = find_stand_in(data, field, fit, rng, part)
         job = stan_job(data, field, stand_in, priors, sampling)
-        return job, lambda drawn, _: LogOdds(data, _derive(data, field, stand_in, drawn.values))
+        return job, lambda drawn, _: LogOdds(
+            data,
+            _derive(data, field, stand_in, drawn.values),
+            None,
+            stand_in.curves.given(drawn.values),
+        )
 
     return draw_by(
         method, solver, partial(_fast, data, sampling.chains), program, sampling, feedback
@@ -212,7 +224,9 @@ def _fast(
     walk = sds_and_correlations(given.get("walk", np.zeros((*shape, 0, 0))))
     own_sd = given.get("own", np.zeros((*shape, 0)))
     effects = Effects(**found, walk_sd=walk[0], walk_correlation=walk[1], own_sd=own_sd)
-    return LogOdds(data, effects, tuple(loadings))
+    return LogOdds(
+        data, effects, tuple(loadings), {x: given[x] for x in data.curves.hyperparameters}
+    )
 
 
 def _derive(

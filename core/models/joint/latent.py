@@ -8,12 +8,11 @@ from scipy import linalg, sparse
 from ...choices import Parts, Priors
 from ...graph.regions import contract
 from ...latent.defaults import SD_RATE
-from ...latent.hyperparameters import Hyperparameter, Hyperparameters, Loadings, Sd
+from ...latent.hyperparameters import Hyperparameters, Loadings, Sd
 from ...latent.likelihoods.respondents import Multinomial
 from ...latent.model import LatentModel, Term, indicators, squared
 from ...latent.priors import exponential
 from ...latent.terms.car import IntrinsicCar
-from ...latent.terms.regression import fixed_effects
 from ...latent.terms.series import random_walk
 from ...latent.terms.structure import Independent
 from .data import JointData
@@ -25,8 +24,8 @@ _FIRST_INFORMATION = 0.01  # a factor of sd 0.2 on a condition that a third of p
 def latent_model(data: JointData, parts: Parts, priors: Priors) -> LatentModel:
     categories, areas = len(data.others), indicators(data.cell_area, data.graph.size)
     design = data.cell_design[:, : len(data.coefficient_sd)]
-    terms = fixed_effects("coefficients", design, data.coefficient_sd, categories)
-    named: dict[str, Hyperparameter] = {}
+    terms = data.coefficients.terms("coefficients", design, categories)
+    named = data.curves.hyperparameters
     if data.age:
         age = data.people[data.cell_person, data.variables.index(data.age)]
         walk = random_walk(np.arange(data.waves + 1), scaled=False)

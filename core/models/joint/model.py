@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...choices import Method
-from ...engines.job import Run, Sampling
+from ...engines.job import Run, Sampling, choose_method
 from ...feedback import LOGGED, Feedback
 from ...graph.graph import Graph
 from ...posterior.criteria import Pointwise
@@ -22,7 +22,6 @@ from ...posterior.predictive import replicate_survey, spaced_draws
 from ...posterior.summary import describe
 from ...surveys.fields import SurveyFields
 from ..fit import Drawn, Model, Results, draw_and_measure, fit
-from ..methods import choose_method
 from .data import Study, prepare_study
 from .effects import LogOdds, draw_effects, mcmc_seconds
 from .prediction import keep_for_prediction, outcome_members
@@ -112,6 +111,7 @@ class JointPrevalence(Model[LogOdds]):
         fits = pd.DataFrame([*self.compared, _fit_row(study, drawn, variance)])
         estimates.add_own_sds(list(study.own_directions))
         estimates.add_coefficients()
+        estimates.parameters.update(log_odds.curve_sds)
         estimates.add_age_profiles()
         estimates.add_deciles(study.covariates, [each.draws for each in composites])
         estimates.add_region_effects()

@@ -39,6 +39,7 @@ def keep_for_prediction(
         "outcomes": [asdict(outcome) for outcome in outcomes],
         "reference": data.reference,
         "prior_sds": list(data.prior_sds),
+        "curves": list(data.curved),
     }
     return arrays, {"prediction": layout}
 
@@ -56,6 +57,7 @@ class JointPredictor(Predictor):
             variables=self.variables,
             reference=layout["reference"],
             prior_sds=tuple(layout["prior_sds"]),
+            curved=tuple(layout.get("curves", ())),
             **{name: arrays[name] for name in _DATA_ARRAYS},
         )
         effects = effects or Effects(**{each.name: arrays[each.name] for each in fields(Effects)})

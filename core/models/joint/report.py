@@ -27,6 +27,7 @@ from ...surveys.observed import Observed
 from ...tables.ages.standard import SOURCES
 from ...tables.design import Design
 from ..checks import Slopes
+from ..curves import curve_exhibits
 from .data import JointData
 from .effects import Effects, Loadings, LogOdds
 from .settings import LOADING_SD, JointModel
@@ -74,7 +75,7 @@ def methods(data: JointData, model: JointModel, observed: Observed, weighting: s
             f"Prevalence was averaged over {factors} at the whole survey's weighted shares, so it "
             "does not reflect who lives in an area."
         )
-    return found + priors
+    return found + priors + data.curves.describe()
 
 
 @dataclass(eq=False)
@@ -139,6 +140,7 @@ class Estimates:
         """The paper's tables 6 to 8, in the covariates' own units."""
         data, values = self.data, self.data.covariates.values
         person, slopes = np.split(self.effects.coefficients, [1 + len(data.person_terms)], axis=2)
+        slopes, splines = np.split(slopes, [len(data.covariates.names)], axis=2)
         slopes = slopes / values.std(axis=0)[:, None]
         terms = [("alpha", "Intercept", person[:, :, 0] - values.mean(axis=0) @ slopes)]
         for k, (name, level) in enumerate(data.person_terms):
@@ -160,6 +162,10 @@ class Estimates:
             "at covariates of zero."
         )
         self.exhibits.append(Exhibit("coefficients", "Coefficients", caption, table))
+        lines, splines = (np.moveaxis(np.concatenate(x), 2, 0) for x in (slopes, splines))
+        by_name = dict(zip(data.covariates.names, np.moveaxis(lines, 2, 0)))
+        series = {"category": [self.names[category] for category in data.others]}
+        self.exhibits += curve_exhibits(data.curves, by_name, splines, "odds ratio", series)
 
     def add_age_profiles(self) -> None:
         """The paper's figure 3."""

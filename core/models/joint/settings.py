@@ -41,6 +41,7 @@ class JointModel:
     intercept_sd: float = INTERCEPT_SD
     coefficient_sd: float = COEFFICIENT_SD
     own_effects: bool = True  # False is the paper's model
+    curves: tuple[str, ...] = ()  # the area covariates that may bend
 
     def __post_init__(self) -> None:
         read_choices(self)

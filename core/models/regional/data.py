@@ -14,6 +14,7 @@ from ...feedback import LOGGED, Feedback
 from ...graph.graph import Graph
 from ...latent.covariance import CovariancePrior
 from ...latent.defaults import INTERCEPT_SD, SD_RATE
+from ...latent.terms.curves import Curves
 from ...latent.terms.series import walk_basis
 from ...posterior.axes import Axis
 from ...surveys.cells import Cells, collapse
@@ -80,9 +81,21 @@ class Terms:
         return [", ".join(parts) for parts in product(*named)]
 
     @cached_property
+    def curves(self) -> Curves:
+        return Curves(self.places.design, self.model.curves * self.has_geography)
+
+    @cached_property
+    def sd_names(self) -> list[str]:
+        """For each fixed effect, that of its curve, or ''."""
+        curved = self.curves.sd_names
+        return (
+            [""] * (self.place_design.shape[1] - len(curved)) + curved + [""] * len(self.contrasts)
+        )
+
+    @cached_property
     def place_design(self) -> np.ndarray:
-        """(places, 1 + area terms): the intercept, centred covariates and indicators."""
-        terms = [self.places.centred] if self.has_geography else []
+        """(places, 1 + area terms): the intercept, centred covariates and indicators, then curves."""
+        terms = [self.places.centred, self.curves.design] if self.has_geography else []
         return np.hstack([np.ones((len(self.places.ids), 1)), *terms])
 
     @cached_property
@@ -104,9 +117,14 @@ class Terms:
         ]
         return ("alpha", *(f"beta_{name}" for name in (*of_area, *of_person)))
 
+    @cached_property
+    def named(self) -> np.ndarray:
+        """The positions of `fixed_names`, which leave out the curves' coefficients."""
+        return np.flatnonzero(np.array(self.sd_names) == "")
+
     @property
     def walk_start(self) -> int:
-        return len(self.fixed_names)
+        return len(self.sd_names)
 
     @property
     def field_start(self) -> int:
@@ -180,9 +198,9 @@ def fixed_prior(terms: Terms, totals: PersonTotals) -> tuple[np.ndarray, np.ndar
     """The mean and the sd of each fixed effect, in the one split that the totals are of."""
     mean, sd = _usual_prior(terms, totals)
     split = terms.levels("split")[terms.codes(totals.cells, "split")[0]]
-    for k, name in enumerate(terms.fixed_names):
+    for k, name in zip(terms.named, terms.fixed_names):
         mean[k], sd[k] = effect_for(terms.model.prior_effects, name, split) or (mean[k], sd[k])
-    return mean, sd
+    return mean, sd * (np.array(terms.sd_names) == "")
 
 
 def _usual_prior(terms: Terms, totals: PersonTotals) -> tuple[np.ndarray, np.ndarray]:

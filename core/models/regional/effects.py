@@ -95,6 +95,7 @@ def _program(
         given = {"rho": values["mix"][:, 0]} if np.size(values.get("mix", ())) else {}
         if np.size(values.get("nu", ())):
             given["dependence"] = np.hstack([values["nu"], values["lambda"]])
+        given.update(zip(split.terms.curves.hyperparameters, values.get("curve_sd", np.zeros(0)).T))
         for name in ("walk", "field"):
             if np.size(values.get(f"{name}_sd", ())):
                 root = values[f"{name}_sd"][..., None] * values[f"{name}_corr"]
@@ -117,7 +118,8 @@ def _check_outcomes(totals: PersonTotals, where: str) -> None:
 def name_parameters(
     terms: Terms, field: FieldKind | None, effects: np.ndarray, given: Values
 ) -> dict[str, np.ndarray]:
-    named, groups = dict(zip(terms.fixed_names, effects.T)), terms.levels("group")
+    named, groups = dict(zip(terms.fixed_names, effects.T[terms.named])), terms.levels("group")
+    named.update({name: given[name] for name in terms.curves.hyperparameters})
     for term, stem in (("walk", "age_"), ("field", "")):
         if term not in given:
             continue

@@ -16,7 +16,7 @@ from ...latent.likelihoods.respondents import Binary
 from ...latent.model import LatentModel, Term, indicators, squared
 from ...latent.priors import UNIFORM
 from ...latent.terms.leroux import AdaptiveLeroux, Dependence
-from ...latent.terms.regression import fixed_effects
+from ...latent.terms.regression import Coefficients
 from ...latent.terms.series import random_walk, walk_basis
 from ...latent.terms.smoothers import AreaField, Smoothing
 from .data import PersonTotals, Terms, covariance_priors, fixed_prior, overall_level
@@ -66,11 +66,15 @@ class Split:
     def fixed_prior(self) -> tuple[np.ndarray, np.ndarray]:
         return fixed_prior(self.terms, self.totals)
 
+    @property
+    def coefficients(self) -> Coefficients:
+        return Coefficients(self.fixed_prior[1], self.terms.sd_names)
+
     def latent(self, feedback: Feedback) -> LatentModel:
         """Its rows are the layout's cells."""
         terms, layout, (mean, sd) = self.terms, self.layout, self.fixed_prior
         design, people = layout.design[:, : len(sd)], self.totals.persons[0][layout.person]
-        found, named = fixed_effects("fixed", design, sd), {}
+        found, named = self.coefficients.terms("fixed", design), terms.curves.hyperparameters
         walk_prior, field_prior = covariance_priors(terms)
         if terms.waves:
             ages, columns = terms.waves + 1, terms.walk_columns

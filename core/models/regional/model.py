@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...choices import Method
-from ...engines.job import Run, Sampling
+from ...engines.job import Run, Sampling, choose_method
 from ...feedback import LOGGED, Feedback
 from ...graph.graph import Graph
 from ...posterior.criteria import Pointwise
@@ -21,7 +21,6 @@ from ...surveys.places import AreaTerms
 from ...surveys.respondents import Survey
 from ..checks import Slopes
 from ..fit import Drawn, Model, Results, fit
-from ..methods import choose_method
 from ..prior_effects import check_terms
 from ..side_by_side import fit_beside
 from .data import PersonTotals, Terms, covariance_priors, prepare
@@ -161,7 +160,11 @@ class RegionalPrevalence(Model[Draws]):
             np.moveaxis(effects[..., 1 + k], 0, -1)
             for k in range(len(design.names) * terms.has_geography)
         ]
-        sds = [name for name in parameters if name.startswith("sigma")]
+        sds = [
+            name
+            for name in parameters
+            if name.startswith("sigma") and not name.startswith("sigma_curve_")
+        ]
         return Results(
             quantities=quantities,
             parameters=parameters,

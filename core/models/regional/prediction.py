@@ -109,7 +109,9 @@ def keep(terms: Terms, totals: PersonTotals) -> tuple[dict[str, Any], dict[str, 
 
 def _restore_terms(fit: Posterior) -> Terms:
     saved, arrays = fit.settings["model"], fit.arrays
-    model = RegionalModel(**{**saved, "factors": tuple(saved["factors"])})
+    model = RegionalModel(
+        **{**saved, **{x: tuple(saved.get(x, ())) for x in ("factors", "curves")}}
+    )
     design = Design(tuple(fit.settings["area_terms"]), arrays["place_terms"])
     places = Places(tuple(arrays["place_ids"].tolist()), arrays["place_region"], design)
     return Terms(model, fit.graph, places, fit.axes)

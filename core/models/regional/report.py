@@ -23,6 +23,7 @@ from ...posterior.posterior import Criteria, Exhibit
 from ...posterior.summary import describe
 from ...tables.ages.standard import standard_weights
 from ...tables.values.columns import distinct_names
+from ..curves import curve_exhibits
 from .data import PUBLISHED_VARIANCE, PersonTotals, Terms, covariance_priors
 from .effects import Draws, from_link, person_terms, residual_ratios
 from .settings import FieldKind, Link
@@ -71,7 +72,7 @@ def methods(terms: Terms, field: FieldKind | None, respondents: int, weighting: 
         found += walk_prior.describe("a step in age")
     if terms.has_geography:
         found += _field(terms, field) + field_prior.describe("the regional effects")
-    return found + said(weighting)
+    return found + terms.curves.describe() + said(weighting)
 
 
 def _field(terms: Terms, kind: FieldKind | None) -> Description:
@@ -123,6 +124,11 @@ def exhibits(
 ) -> tuple[Exhibit, ...]:
     level = reporting.level
     found = [_fit(terms, by_split), _coefficients(terms, drawn, level)]
+    flat = drawn.effects.reshape(len(drawn.effects), -1, terms.size)
+    slopes = dict(zip(terms.places.design.names, np.moveaxis(flat[..., 1:], 2, 0)))
+    splines = flat[..., np.setdiff1d(np.arange(terms.walk_start), terms.named)]
+    series = {"respondents": terms.levels("split")} if terms.model.split else None
+    found += curve_exhibits(terms.curves, slopes, splines, terms.model.measure, series)
     if terms.waves:
         found.append(_age_profiles(terms, drawn, level))
     found += _prevalence(terms, totals, drawn, reporting.standard, level, feedback)
@@ -146,7 +152,7 @@ def _fit(terms: Terms, by_split: Sequence[Criteria]) -> Exhibit:
 
 
 def _coefficients(terms: Terms, drawn: Draws, level: float) -> Exhibit:
-    span, compared = np.ones(terms.walk_start), ["the reference level"] * terms.walk_start
+    span, compared = np.ones(len(terms.named)), ["the reference level"] * len(terms.named)
     span[0], compared[0] = np.nan, ""
     if terms.has_geography:
         for column in np.flatnonzero(~terms.places.is_indicator):
@@ -154,7 +160,7 @@ def _coefficients(terms: Terms, drawn: Draws, level: float) -> Exhibit:
             span[1 + column], compared[1 + column] = high - low, f"{low:.4g}, at {high:.4g}"
     tables = []
     for split, effects in zip(terms.levels("split"), drawn.effects):
-        fixed = effects[..., : terms.walk_start].astype(float)
+        fixed = effects[..., terms.named].astype(float)
         table, ratio = describe(fixed, level), describe(np.exp(fixed * span), level)
         table = table[["mean", "lo", "hi"]].assign(
             ratio=ratio["med"], ratio_lo=ratio["lo"], ratio_hi=ratio["hi"], against=compared

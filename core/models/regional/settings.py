@@ -42,6 +42,7 @@ class RegionalModel:
     intercept_prior: tuple[float, float] | None = None  # mean and sd, in place of the default
     coefficient_sd: float = COEFFICIENT_SD
     prior_effects: tuple[tuple[str, float, float], ...] = ()  # a term, its mean and its sd
+    curves: tuple[str, ...] = ()  # the area covariates that may bend
 
     def __post_init__(self) -> None:
         read_choices(self)

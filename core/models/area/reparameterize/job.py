@@ -16,6 +16,7 @@ from ....latent.area_model import MapDraws, MapModel
 from ....latent.hyperparameters import Values
 from ....latent.terms.smoothers import Scales
 from ....posterior.chunks import column_blocks
+from ...curves import CurveProgram
 from .stand_in import StandIn, find_stand_in
 
 _BY_AREA = ("z", "X_phi", "z_phi", "phi_path", "stretch_onto")
@@ -58,12 +59,14 @@ def model_data(problem: MapModel) -> dict[str, Any]:
 class AreaProgram:
     problem: MapModel
     stand_in: StandIn
+    curves: CurveProgram
     seed: int = 0
 
     def data(self) -> dict[str, Any]:
         stand_in, order = self.stand_in, stan_order(self.problem)
         return {
             **model_data(self.problem),
+            **self.curves.data,
             **{item.name: getattr(stand_in, item.name) for item in fields(stand_in)},
             **{name: getattr(stand_in, name)[order] for name in _BY_AREA},
             "J": len(stand_in.stretch_along),
@@ -84,6 +87,10 @@ class AreaProgram:
         if "rho" in raw:
             given["rho"] = np.clip(raw["rho"][:, 0].astype(float), 1e-15, 1 - 1e-15)
         every = problem.smoothing.scales(given)
+        if "curve_sd" in raw:
+            given.update(self.curves.given(raw))
+            centre = stand_in.gamma_centre(every)
+            raw["gamma_raw"] = self.curves.moved(raw["gamma_raw"], centre, raw["curve_sd"])
         order = stan_order(problem)
         place = np.argsort(order)
         firsts = np.cumsum(field.sizes) - field.sizes
@@ -119,7 +126,9 @@ def prepare(
 ) -> tuple[AreaProgram, StanJob]:
     rng = np.random.default_rng([sampling.seed, 1])
     stand_in, phi_variance = find_stand_in(problem, fit, rng)
-    program = AreaProgram(problem, stand_in, sampling.seed)
+    root = np.sqrt(stand_in.gamma_variance[:, :1]) * stand_in.gamma_root  # right for the curves
+    curves = CurveProgram(problem.regression.prior().sd_names, fit, root)
+    program = AreaProgram(problem, stand_in, curves, sampling.seed)
     areas, columns = problem.regression.design.shape
     noisy_areas = areas * problem.field.has_noise
     sds, shares = _sds_and_shares(problem, fit.hyperparameters(1000, rng))
@@ -133,6 +142,7 @@ def prepare(
             "gamma_raw": 1.5 * rng.standard_normal(columns),
             "phi_raw": rng.standard_normal(areas),
             "theta_raw": rng.standard_normal(noisy_areas),
+            **curves.start(rng),
         }
         for sd, share in zip(sds.T, shares.T)
     ]
@@ -146,6 +156,7 @@ def prepare(
             np.ones(columns),
             phi_variance[stan_order(problem)],
             np.ones(noisy_areas),
+            curves.inv_metric,
         ],
         adapt_metric=few,
         step_size=(areas + noisy_areas) ** -0.25,

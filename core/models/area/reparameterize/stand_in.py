@@ -43,10 +43,12 @@ class StandIn:
     stretch_along: np.ndarray
     idle_sd: np.ndarray
 
+    def gamma_centre(self, scales: Scales) -> np.ndarray:
+        return _curves(scales, self.knots) @ self.gamma_path.T
+
     def gamma(self, scales: Scales, gamma_raw: np.ndarray) -> np.ndarray:
         spread = np.sqrt(_variances(scales) @ self.gamma_variance.T)
-        centre = _curves(scales, self.knots) @ self.gamma_path.T
-        return centre + spread * (gamma_raw @ self.gamma_root.T)
+        return self.gamma_centre(scales) + spread * (gamma_raw @ self.gamma_root.T)
 
     def loose_phi(self, scales: Scales, gamma_raw: np.ndarray, phi_raw: np.ndarray) -> np.ndarray:
         """Phi before its zero-sum groups are centred."""
@@ -108,7 +110,9 @@ def find_stand_in(
     unreachable = (group_means * ~field.has_level[:, None])[field.group]
     x_phi, z_phi = design - unreachable, z - unreachable @ coefficients
 
-    nodes = fit.posterior.nodes(_NODES, rng, _HEAT)
+    nodes, curved = fit.posterior.nodes(_NODES, rng, _HEAT), model.regression.prior_sd == 0
+    own_numbers = len(model.smoothing.hyperparameters(1))
+    nodes[:, own_numbers:] = fit.normal.mean[own_numbers:]  # Stan follows the curves' sds itself
     scales = model.smoothing.scales(fit.model.hyperparameters.at(nodes))
     gamma, covariances, phi = map(np.array, zip(*(_as_stan(model, fit.at(x)) for x in nodes)))
     knots = _KNOTS * peak.field**2
@@ -123,6 +127,7 @@ def find_stand_in(
     )
     gamma_variance = np.array([nnls(terms / v[:, None], np.ones(len(v)))[0] for v in variances])
     gamma_variance[:, 0] += 1e-4 * sds**2
+    gamma_variance[curved] = np.outer(sds[curved] ** 2, [1, 0, 0])
 
     (own,), (variance,) = _own_and_variance(peak, w, borrowed)
     pull_per_gamma = (

@@ -64,6 +64,7 @@ def stan_job(stand_in: StandIn, sampling: Sampling, rng: np.random.Generator) ->
     # The chains start further apart than posterior draws would, so that R-hat can fail.
     inits = [
         {name: 1.3 * rng.standard_normal(size) for name, size in sizes.items()}
+        | stand_in.curves.start(rng)
         for _ in range(sampling.chains)
     ]
     few, count = model.likelihood.informed.size < _FEW_CELLS, sum(sizes.values())
@@ -72,7 +73,7 @@ def stan_job(stand_in: StandIn, sampling: Sampling, rng: np.random.Generator) ->
         STAN_FOLDER / "cells.stan",
         {**model_data(model), **_field_data(model, len(stand_in.z)), **stand_in.stan_data()},
         inits=inits,
-        inv_metric=np.ones(count),
+        inv_metric=np.r_[np.ones(count), stand_in.curves.inv_metric],
         adapt_metric=few,
         step_size=count**-0.25 / 2,
         warmup=500 if few else 140,

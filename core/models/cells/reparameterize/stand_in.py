@@ -24,6 +24,7 @@ from ....feedback import Feedback
 from ....latent.cell_model import CellBlock, CellModel, Covariances
 from ....latent.hyperparameters import Values
 from ...area.reparameterize.stand_in import regress, rounded
+from ...curves import CurveProgram
 from .coordinates import from_free, to_free
 from .patterns import Patterns
 
@@ -85,13 +86,19 @@ class StandIn:
             to_free(model.axis, fit.hyperparameters(2000, rng))
         )
 
+        self.curves = CurveProgram(
+            [""] * model.axis.size + [*model.regression.prior(1).sd_names], fit
+        )
+        self._usual = fit.centre.gaussian.given
+
         def at(free: np.ndarray) -> Mode:
-            given = from_free(model.axis, free)
-            return find_mode(solver, given, fit.centre.eta, fit.centre.variance, feedback)
+            return find_mode(
+                solver, self._given(free), fit.centre.eta, fit.centre.variance, feedback
+            )
 
         centre = at(self.peak)
         gaussian = cast(KroneckerGaussian, centre.gaussian).near
-        typical = model.at(from_free(model.axis, 0 * self.peak))
+        typical = model.at(self._given(0 * self.peak))
         self.field = Columns(gaussian, typical, 0, rounded(field.degree))
         self.noise = Columns(gaussian, typical, 1, 0.0)
         self.noise_of_field = 1.0 * (self.field.used[:, None] == self.noise.used)
@@ -119,17 +126,22 @@ class StandIn:
         self.patterns = Patterns(field, here.given.spatial, own, self.field_knot, rng)
         self._find_paths(at, -offsets[:, :, 1:], rng, feedback)
 
-    def given(self, hyper_raw: np.ndarray) -> Values:
-        return from_free(self.model.axis, self.peak + hyper_raw @ self.hyper_root.T)
+    def _given(self, free: np.ndarray, raw: Values | None = None) -> Values:
+        curves = self._usual if raw is None else self.curves.given(raw)
+        return {**curves, **from_free(self.model.axis, free)}
+
+    def given(self, raw: Values) -> Values:
+        """From Stan's parameters."""
+        return self._given(self.peak + raw["hyper_raw"] @ self.hyper_root.T, raw)
 
     def _parts(self, mode: Mode) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The coefficients less their prior mean, their part of eta, and the field's part."""
         gap, structured = mode.gaussian.named(mode.state, ("coefficients", "structured")).values()
         return gap, self.model.fixed((self.model.prior_mean + gap)[:, None])[:, :, 0], structured
 
-    def scaled(self, free: np.ndarray) -> Scaled:
+    def scaled(self, free: np.ndarray, raw: Values | None = None) -> Scaled:
         given, field, noise = (
-            self.model.at(from_free(self.model.axis, free)),
+            self.model.at(self._given(free, raw)),
             self.field,
             self.noise,
         )
@@ -194,7 +206,7 @@ class StandIn:
     def effects(self, raw: dict[str, np.ndarray]) -> tuple[CellBlock, np.ndarray, np.ndarray]:
         """Undoes the change of variable for one draw. Also gives the uncentred phi, and theta."""
         model, free = self.model, self.peak + self.hyper_root @ raw["hyper_raw"]
-        at, (size, areas), field = self.scaled(free), model.shape, model.field
+        at, (size, areas), field = self.scaled(free, raw), model.shape, model.field
         prior = model.prior_root(at.given)
         informed = self.information_root @ prior
         schur_root = np.linalg.cholesky(np.eye(len(prior)) + informed.T @ informed)
@@ -223,7 +235,7 @@ class StandIn:
             theta += at.noise_sd * at.kept * left
             eta += self.noise.basis @ at.noise_root @ theta
         block = CellBlock(
-            self.given(raw["hyper_raw"]),
+            self.given(raw),
             coefficients[:, None],
             eta[:, :, None],
             structured[:, :, None],
@@ -238,6 +250,7 @@ class StandIn:
             **{name: getattr(self, name) for name in same},
             **{x: getattr(self, x).ravel() for x in ("z", "phi_bend", "phi_offset", "idle_share")},
             **self.patterns.stan_data(),
+            **self.curves.data,
             "H": len(self.peak),
             "phi_path": self.phi_path.reshape(self.z.size, -1),
             "field_basis": field.basis,

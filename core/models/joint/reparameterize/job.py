@@ -30,12 +30,12 @@ def stan_job(
     inits = [_start(data, stand_in, rng) for _ in range(sampling.chains)]
     has_own, large = data.own_directions.size > 0, data.graph.size > _MANY_AREAS
     # Own effects compete with the factor, in ways that only a large map settles in advance.
-    adapt = has_own and not large
+    adapt, size = has_own and not large, sum(value.size for value in inits[0].values())
     return StanJob(
         STAN_FOLDER / "joint.stan",
         {**_model_data(data, field, priors), **stand_in.stan_data},
         inits,
-        inv_metric=np.ones(sum(value.size for value in inits[0].values())),
+        inv_metric=np.r_[np.ones(size - len(stand_in.curves.names)), stand_in.curves.inv_metric],
         adapt_metric=adapt,
         step_size=0.2,
         warmup=400 if adapt else 100,
@@ -115,4 +115,5 @@ def _start(data: JointData, stand_in: StandIn, rng: np.random.Generator) -> dict
         "area_noise": normal(data.graph.size),
         "own_sd_noise": normal(data.own_directions.shape[1]),
         "own_noise": normal((data.graph.size, categories * bool(data.own_directions.size))),
+        **stand_in.curves.start(rng),
     }

@@ -11,7 +11,9 @@ from scipy import linalg
 from ....engines.laplace.approximation import Approximation
 from ....feedback import Feedback
 from ....graph.regions import contract
+from ....latent.hyperparameters import Values
 from ....latent.terms.series import walk_basis
+from ...curves import CurveProgram
 from ..data import JointData
 from .factors import Factors
 from .own_effects import Bins, OwnFit, own_sd_data
@@ -23,6 +25,7 @@ from .walk import whitening
 @dataclass(frozen=True, eq=False)
 class StandIn:
     stan_data: dict[str, Any]
+    curves: CurveProgram
     region_basis: np.ndarray  # (regions, regions): u from standard normals
     area_loading_noise: np.ndarray  # at the mean
     region_loading_noise: np.ndarray
@@ -41,7 +44,10 @@ def find_stand_in(
     composite = found["area"] + found.get("own", 0)
     if data.regions:
         composite += found["region"][data.region_of_area]
-    sizes, residual = _area_sizes(data), mode.slope.gradient.reshape(-1, categories)
+    sizes, residual = (
+        _area_sizes(data, data.coefficients.precision(given)),
+        mode.slope.gradient.reshape(-1, categories),
+    )
     respondent = mode.slope.curvature.sum(axis=0) / data.cell_total.sum()
     # A pull that the regression can answer must not be left to patterns that have no size.
     unanswered = linalg.solve(sizes.gram, data.cell_design[:, :count].T @ residual)
@@ -67,9 +73,15 @@ def find_stand_in(
         if data.waves
         else np.zeros((0, categories))
     )
-    regression = _regression_data(data, mode.slope.curvature, residual, waves.T.ravel(), feedback)
+    regression = _regression_data(
+        data, given, mode.slope.curvature, residual, waves.T.ravel(), feedback
+    )
     shift = sizes.shift(composite).T.ravel() + regression["wave_shift"] @ waves.T.ravel()
+    curves = CurveProgram(
+        [*data.coefficients.sd_names] * categories, fit, regression["coefficient_root"]
+    )
     stan_data = {
+        **curves.data,
         "region_basis": factors.regional,
         **factors.data,
         **own_sd_data(own, draws.get("own", np.zeros((2, 0))), sizes.respondents),
@@ -89,11 +101,12 @@ def find_stand_in(
             draws.get("walk"), regression["wave_information"], regression["wave_score"], categories
         ),
     }
-    return StandIn(stan_data, basis, *map(linalg.solve, (area_root, region_root), loadings))
+    return StandIn(stan_data, curves, basis, *map(linalg.solve, (area_root, region_root), loadings))
 
 
 def _regression_data(
     data: JointData,
+    given: Values,
     curvature: np.ndarray,
     residual: np.ndarray,
     waves: np.ndarray,
@@ -107,7 +120,7 @@ def _regression_data(
         blocks[j, :, k] = blocks[k, :, j] = (design.T * curvature[:, j, k]) @ design
     is_wave = np.tile(np.arange(design.shape[1]) >= len(data.coefficient_sd), categories)
     whole = blocks.reshape(len(is_wave), -1)
-    prior = np.diag(np.tile(data.coefficient_sd**-2.0, categories))
+    prior = np.diag(np.tile(data.coefficients.precision(given), categories))
     covariance, across = (
         linalg.inv(whole[~is_wave][:, ~is_wave] + prior),
         whole[~is_wave][:, is_wave],
@@ -136,11 +149,11 @@ def _level_data(data: JointData, sizes: AreaSizes) -> dict[str, Any]:
     }
 
 
-def _area_sizes(data: JointData) -> AreaSizes:
+def _area_sizes(data: JointData, prior: np.ndarray) -> AreaSizes:
     design = data.cell_design[:, : len(data.coefficient_sd)]
     weighted = data.cell_total[:, None] * design
     # The prior keeps the cross product invertible where a level has no respondents.
-    gram = design.T @ weighted + np.diag(data.coefficient_sd**-2)
+    gram = design.T @ weighted + np.diag(prior)
     return AreaSizes(data.by_area @ data.cell_total, data.by_area @ weighted, gram)
 
 

@@ -12,6 +12,7 @@ from ....engines.stan.job import STAN_FOLDER, StanJob
 from ....latent.covariance import correlation_root, partial_correlations
 from ....latent.defaults import LKJ_SHAPE
 from ....latent.likelihoods.respondents import KNEE
+from ...curves import CurveProgram
 from ..data import Terms, covariance_priors
 from ..latent import Split
 from ..layout import Layout
@@ -33,6 +34,7 @@ def build_job(
 ) -> StanJob:
     terms, rng = split.terms, np.random.default_rng(sampling.seed)
     fixed, walk, regions = find_stand_in(split, fit, field.is_dense, rng)
+    curves = CurveProgram(terms.sd_names, fit, fixed["fixed_root"])
     (walk_prior, field_prior), (prior_mean, prior_sd) = covariance_priors(terms), split.fixed_prior
     data = {
         **_likelihood_data(terms, split.layout, _near_one(terms, fit, regions)),
@@ -45,6 +47,7 @@ def build_job(
         "field_dof": field_prior.dof,
         "field_scale": field_prior.scale,
         **fixed,
+        **curves.data,
         "walk_information": walk.information,
         "walk_pull": walk.pull,
         "field_information": regions.information if field.is_dense else [],
@@ -66,7 +69,7 @@ def build_job(
             values[f"{name}_corr"] = correlation_root(
                 partial[name][draw], max(each.pull.shape[1], 1)
             )
-        return {**values, **field.start(terms.field_columns, rng)}
+        return {**values, **field.start(terms.field_columns, rng), **curves.start(rng)}
 
     scales = [np.ones(terms.walk_start)]
     for name, each in named.items():
@@ -79,7 +82,7 @@ def build_job(
         program=STAN_FOLDER / "regional.stan",
         data=data,
         inits=[start(draw) for draw in rng.integers(len(walk.sds), size=sampling.chains)],
-        inv_metric=np.concatenate(scales) ** 2,
+        inv_metric=np.r_[np.concatenate(scales) ** 2, curves.inv_metric],
         adapt_metric=not field.is_dense,
         step_size=0.1,
         warmup=_DENSE_WARMUP if field.is_dense else _SPARSE_WARMUP,

@@ -31,7 +31,7 @@ def find_stand_in(
     effects = split.effects(mode.gaussian.named(mode.state, split.NAMES))[layout.order]
     curvature = (layout.design.T @ sparse.diags(mode.slope.curvature) @ layout.design).tocsr()
     slope, cross = layout.design.T @ mode.slope.gradient, curvature[:fixed].toarray()
-    cross[:, :fixed] += np.diag(split.fixed_prior[1] ** -2.0)
+    cross[:, :fixed] += np.diag(split.coefficients.precision(mode.gaussian.given))
     root = np.linalg.inv(np.linalg.cholesky(cross[:, :fixed])).T
     shear, given = root @ (root.T @ cross), fit.hyperparameters(1000, rng)
 
