@@ -4,7 +4,7 @@
 //
 // Gamma, phi and theta are sampled as departures from where a Laplace fit expects them under the
 // current scales, in units of their expected spread. That is an exact change of variable:
-// a poor stand-in would slow the sampler, but could not move the posterior.
+// a poor preconditioner would slow the sampler, but could not move the posterior.
 //
 // The next line lets CmdStan keep each vector's values in one block, which it does only if no
 // vector is built with [], append_row or ?:, or from scalars and data without rep_vector, or is read
@@ -52,14 +52,14 @@ data {
   array[K] int<lower=1, upper=N> group_last;
   array[N] int<lower=1, upper=K> group;
   vector<lower=0, upper=1>[K] has_level; // standard normal; the other groups average zero
-  int<lower=0> M; // stand-ins for Q's eigenvalues, less one zero; none for an intrinsic field
+  int<lower=0> M; // quadrature nodes for Q's eigenvalues, less one zero; none for an intrinsic field
   vector<lower=0>[M] eigenvalue;
   vector[M] eigenvalue_share;
 
-  // The stand-in (core/models/area/reparameterize). Areas that it treats alike share a bin.
+  // The preconditioner (core/models/area/reparameterize). Areas that it treats alike share a bin.
   int<lower=1> B;
   array[N] int<lower=1, upper=B> bin;
-  vector<lower=0>[B] w; // the precision of a Gaussian stand-in for the likelihood
+  vector<lower=0>[B] w; // the precision of a Gaussian approximation of the likelihood
   vector[N] z; // and its centre
   vector<lower=0>[B] borrowed; // the precision that phi has from other areas, at spatial = 1
   matrix[N, P] X_phi; // the part of X that phi can offset
@@ -138,7 +138,7 @@ model {
   real typical_sd = sqrt(dot_product(bin_size, phi_variance) / N);
   means ~ normal(0, has_level + (1 - has_level) .* idle_sd * typical_sd);
   if (links > 0) {
-    target += -0.5 * spatial * roughness(phi, link_from, link_to, link_weight);
+    target += -0.5 * spatial * icar_quadratic_form(phi, link_from, link_to, link_weight);
   }
   vector[P] absorbed = rep_vector(0, P);
   if (M > 0) {

@@ -60,11 +60,11 @@ data {
   array[G + 1] int<lower=1> group_start;
   vector<lower=0>[N * K] group_share;
   vector<lower=0, upper=1>[G] has_level;
-  int<lower=0> M; // stand-ins for Q's eigenvalues; none for an intrinsic field
+  int<lower=0> M; // quadrature nodes for Q's eigenvalues; none for an intrinsic field
   vector<lower=0>[M] eigenvalue;
   vector[M] eigenvalue_share;
 
-  // The stand-in (core/models/cells/reparameterize). Values that it treats alike share a bin.
+  // The preconditioner (core/models/cells/reparameterize). Values that it treats alike share a bin.
   int<lower=1> H;
   vector[H] peak;
   matrix[H, H] hyper_root;
@@ -223,7 +223,7 @@ model {
   means ~ normal(0, inv_sqrt(has_level + zero_sum .* idle_share .* (bin_sizes * precision)[group_column]));
   vector[N * K] phi = loose - (zero_sum .* means)[group];
   if (links > 0) {
-    target += -0.5 * spatial * roughness(phi, link_from, link_to, link_weight);
+    target += -0.5 * spatial * icar_quadratic_form(phi, link_from, link_to, link_weight);
   }
   if (M > 0) {
     target += 0.5 * K * dot_product(eigenvalue_share, log(1 - spatial + spatial * eigenvalue))

@@ -43,10 +43,10 @@ data {
   matrix[M, K] level_offset;
   matrix[S, K] share;                            // of the information in each column
   matrix<lower=0>[N, K] w;
-  matrix[N, K] pull;
+  matrix[N, K] score;
   array[K] int<lower=1, upper=N> rich;
   matrix<lower=0>[S, K] wave_w;
-  matrix[S, K] wave_pull;
+  matrix[S, K] wave_score;
 }
 parameters {
   vector[M] level;                               // alpha plus the mean regional effect
@@ -70,7 +70,7 @@ model {
     vector[S] spatial_sd = (F - 1) * root[1 + F][c, c] * wave_sd;
     vector[S] total_sd = sqrt(square(root[2][c, c]) + square(spatial_sd));
     vector[S] precision = 1 + square(total_sd) .* col(wave_w, c);
-    vector[S] push = total_sd .* (col(wave_pull, c) - col(wave_w, c) .* col(by_wave, c));
+    vector[S] push = total_sd .* (col(wave_score, c) - col(wave_w, c) .* col(by_wave, c));
     vector[S] along = col(xi_region[1], c) ./ sqrt(precision) + push ./ precision;
     target += -0.5 * (dot_self(along) + sum(log(precision)));
     if (F == 1) {
@@ -93,7 +93,7 @@ model {
   }
 
   matrix[S, K] rest = regional + rep_matrix((project * (alpha - level_guess))', S);
-  matrix[N, K] z = innovations_lp(xi, root[1], rest, region, w, pull, rich);
+  matrix[N, K] z = innovations_lp(xi, root[1], rest, region, w, score, rich);
   matrix[S, M] by_region = rep_matrix(alpha', S) + regional * basis';
   // Named, since the embedded engine works an argument out again for each use.
   vector[N * M] eta = to_vector(by_region[region] + z * (basis * root[1])');

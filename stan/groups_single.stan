@@ -62,7 +62,7 @@ data {
   matrix[M, K] level_offset;
   matrix[N, K] share;                            // of the information in each column
   matrix<lower=0>[N, K] w;
-  matrix[N, K] pull;
+  matrix[N, K] score;
   array[K] int<lower=1, upper=N> rich;
   vector<lower=0, upper=1>[K] centring;          // of omega: 0 non-centred, 1 centred
   int<lower=0> J;                                // smooth patterns, along which omega is stretched
@@ -109,7 +109,7 @@ model {
       vector[N] raw = exp(log_stretch[c]) * col(stretched, c);
       vector[parts] means = part_means(raw, by_part, part_start, part_share);
       target += N * log_stretch[c] - 0.5 * dot_product(mean_precision, square(means))
-                - 0.5 * roughness(raw, link_from, link_to, link_weight);
+                - 0.5 * icar_quadratic_form(raw, link_from, link_to, link_weight);
       field[ : , c] = raw - (zero_sum .* means)[part];
     }
     omega = field * root[1 + spatial]';
@@ -124,7 +124,7 @@ model {
 
   matrix[N, K] rest = omega + rep_matrix((project * (alpha - level_guess))', N);
   matrix[N, K] own = xi[1];  // or the embedded engine copies it at each use
-  matrix[N, K] mu = innovations_lp(own, root[1], rest, itself, w, pull, rich) * root[1]';
+  matrix[N, K] mu = innovations_lp(own, root[1], rest, itself, w, score, rich) * root[1]';
   vector[N * M] eta = to_vector(rep_matrix(alpha', N) + (omega + mu) * basis');
   if (binomial_counts) {
     y ~ weighted_binomial_logit(n, eta);

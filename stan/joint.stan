@@ -4,9 +4,9 @@
 //                       + own[area]
 //
 // where v and u are unit-scale intrinsic CARs, and own is the sum of E independent normal effects,
-// each in a fixed direction. What is sampled is each effect's departure from a Gaussian stand-in
+// each in a fixed direction. What is sampled is each effect's departure from a Gaussian approximation
 // for its posterior given the loadings and the covariances. That is an exact change of variable:
-// the stand-in (core/models/joint/reparameterize) decides only the speed.
+// the preconditioner (core/models/joint/reparameterize) decides only the speed.
 functions {
   #include include/age_walk.stan
   #include include/covariance.stan
@@ -78,7 +78,7 @@ data {
   real<lower=0> sd_rate;
   real<lower=0> dof;
 
-  // The stand-in. Its scores are in coordinates in which a respondent's information is the identity.
+  // The preconditioner. Its scores are in coordinates in which a respondent's information is the identity.
   matrix[J, J] basis;
   matrix[J, J] whiten;  // the inverse of `basis`
   int<lower=1> B;       // bins of areas by their respondents
@@ -204,9 +204,9 @@ transformed parameters {
                          * sqrt(region_information / dot_product(local_bins, region_by_bin));
       vector[R] region_precision = 1 + region_information .* region_size
                                    - square(shared) .* (overlap_squared * (square(gain) ./ precision));
-      vector[R] pull = rows_dot_product(region_score, region_bins * region_along')
+      vector[R] on_region = rows_dot_product(region_score, region_bins * region_along')
                        - shared .* (overlap' * (gain .* centre));
-      region_normal = pull ./ region_precision + region_noise ./ sqrt(region_precision);
+      region_normal = on_region ./ region_precision + region_noise ./ sqrt(region_precision);
       log_jacobian += -0.5 * sum(log(region_precision));
       centre = centre - gain .* (overlap * (shared .* region_normal)) ./ precision;
       shift = shift + to_vector((region_shift * region_normal) * kappa');
@@ -281,7 +281,7 @@ model {
 
   target += -0.5 * dot_self(part_mean);
   if (links > 0) {
-    target += -0.5 * roughness(x, link_from, link_to, link_weight);
+    target += -0.5 * icar_quadratic_form(x, link_from, link_to, link_weight);
   }
   lambda ~ normal(0, loading_sd);
   if (V > 0) {

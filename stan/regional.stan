@@ -52,13 +52,13 @@ data {
   real<lower=0> field_dof;
   real<lower=0> field_scale;
 
-  // A Gaussian stand-in for the likelihood. It changes the sampler's speed, never the posterior.
+  // A Gaussian approximation of the likelihood. It changes the sampler's speed, never the posterior.
   vector[F] fixed_centre;
   matrix[F, F] fixed_root;
   matrix[F, waves * G_walk + N * G] fixed_shear;  // how the fixed effects make up for the others
   array[G_walk] matrix[waves, waves] walk_information;
-  matrix[waves, G_walk] walk_pull;
-  matrix[N, G] field_pull;
+  matrix[waves, G_walk] walk_score;
+  matrix[N, G] field_score;
   int<lower=0, upper=1> dense;
   array[G * dense] matrix[N, N] field_information;
   matrix<lower=0>[N * (1 - dense), G] field_diagonal;  // the same, in the sparse form
@@ -124,7 +124,7 @@ transformed parameters {
     }
     effects[(F + waves * G_walk + 1) : ] = to_vector(
       correlated_effects_lp(field_raw, Q, log_determinant,
-                            diag_pre_multiply(field_sd, field_corr), field_information, field_pull));
+                            diag_pre_multiply(field_sd, field_corr), field_information, field_score));
   } else if (G > 0) {
     matrix[G, G] L = diag_pre_multiply(field_sd, field_corr);
     matrix[N, G] w = rep_matrix(0, N, G);
@@ -136,7 +136,7 @@ transformed parameters {
         vector[N] raw = smooth_raw[ : , g];
         vector[parts] level = part_means(raw, by_part, part_start, part_share) .* sqrt(part_size);
         vector[N] phi = raw + (level .* (has_level - inv_sqrt(part_size)))[part];
-        field_density += -0.5 * (roughness(raw, link_from, link_to, link_weight)
+        field_density += -0.5 * (icar_quadratic_form(raw, link_from, link_to, link_weight)
                                  + dot_self(level));
         w += phi * (sqrt(mix[1]) * L[ : , g])';
       }
@@ -144,12 +144,12 @@ transformed parameters {
       real scale = share * L[g, g];
       vector[N] r = inv_sqrt(1 - spatial + spatial * neighbours
                              + square(scale) * field_diagonal[ : , g]);
-      vector[N] pull = field_pull[ : , g] - field_diagonal[ : , g] .* w[ : , g];
-      vector[N] theta = r .* (field_raw[ : , g] + scale * r .* pull);
+      vector[N] score = field_score[ : , g] - field_diagonal[ : , g] .* w[ : , g];
+      vector[N] theta = r .* (field_raw[ : , g] + scale * r .* score);
       field_density += sum(log(r)) - 0.5 * (1 - spatial) * dot_self(theta);
       if (!bym2) {
         field_density += 0.5 * dot_product(eigen_shares, log(1 - spatial + spatial * eigenvalues))
-                         - 0.5 * spatial * roughness(theta, link_from, link_to, link_weight);
+                         - 0.5 * spatial * icar_quadratic_form(theta, link_from, link_to, link_weight);
       }
       w += theta * (share * L[ : , g])';
     }
@@ -159,7 +159,7 @@ transformed parameters {
   if (G_walk > 0) {
     effects[(F + 1) : (F + waves * G_walk)] = to_vector(
       correlated_effects_lp(walk_raw, identity_matrix(waves), 0,
-                            diag_pre_multiply(walk_sd, walk_corr), walk_information, walk_pull));
+                            diag_pre_multiply(walk_sd, walk_corr), walk_information, walk_score));
   }
   {
     vector[F] centre = fixed_centre;

@@ -50,9 +50,10 @@ def test_no_package_of_core_imports_a_later_one():
 @pytest.mark.parametrize("family", ["area", "cells", "groups", "regional", "joint"])
 def test_the_families_have_the_same_files(family):
     found = {path.stem for path in (ROOT / "core" / "models" / family).glob("[a-z]*")}
-    assert found - {"prediction"} == FAMILY
+    assert found - {"prediction", "forecast", "latent", "layout"} == FAMILY
 
 
-def test_stan_includes_hold_whole_functions():
+def test_stan_includes_hold_whole_functions_or_data():
     for path in (ROOT / "stan").rglob("*.stan"):
-        assert "#include" not in path.read_text(encoding="utf-8").partition("\ndata {")[2], path
+        later = path.read_text(encoding="utf-8").partition("\ndata {")[2]
+        assert later.count("#include") == later.count("_data.stan"), path

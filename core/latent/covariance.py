@@ -206,5 +206,5 @@ def contrast_basis(shape: tuple[int, ...]) -> np.ndarray:
     cosines = [np.cos(np.outer(np.arange(n) + 0.5, np.pi * np.arange(n) / n)) for n in shape]
     basis = reduce(np.kron, cosines, np.ones((1, 1)))
     basis[:, 1:] /= np.linalg.norm(basis[:, 1:], axis=0)
-    roughness = np.indices(shape).reshape(len(shape), len(basis)).sum(axis=0)
-    return basis[:, np.argsort(roughness, kind="stable")]
+    frequency = np.indices(shape).reshape(len(shape), len(basis)).sum(axis=0)
+    return basis[:, np.argsort(frequency, kind="stable")]

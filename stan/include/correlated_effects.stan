@@ -19,18 +19,18 @@ real signed_covariance_lpdf(matrix L, vector raw, int wishart, real lkj_shape, r
  * from `raw`. Adds their log density and the Jacobian. `log_determinant` is that of Q.
  *
  * Each column is standardised, given the earlier ones, by its prior together with a Gaussian
- * stand-in for the likelihood, exp(pull' x - x' information x / 2). The change of variable is
- * exact whatever the stand-in; a good one leaves `raw` standard normal for every Q and L.
+ * approximation of the likelihood, exp(score' x - x' information x / 2). The change of variable is
+ * exact whatever the preconditioner; a good one leaves `raw` standard normal for every Q and L.
  */
 matrix correlated_effects_lp(matrix raw, matrix Q, real log_determinant, matrix L,
-                             array[] matrix information, matrix pull) {
+                             array[] matrix information, matrix score) {
   int n = rows(raw);
   int G = cols(raw);
   matrix[n, G] effects = rep_matrix(0, n, G);
   target += 0.5 * G * log_determinant;
   for (g in 1 : G) {
     matrix[n, n] root = cholesky_decompose(Q + square(L[g, g]) * information[g]);
-    vector[n] slope = L[g, g] * (pull[ : , g] - information[g] * effects[ : , g]);
+    vector[n] slope = L[g, g] * (score[ : , g] - information[g] * effects[ : , g]);
     vector[n] z = mdivide_right_tri_low((mdivide_left_tri_low(root, slope) + raw[ : , g])', root)';
     target += -0.5 * dot_product(z, Q * z) - sum(log(diagonal(root)));
     effects += z * L[ : , g]';

@@ -13,14 +13,14 @@ matrix turned_root(matrix turn, vector sds, matrix L) {
 /**
  * Standard normal z for the effects z * root', made from `xi`. Adds z's prior and the Jacobian.
  *
- * A Gaussian stand-in for the likelihood gives t = rest[group_of] + effect the log density
- * pull * t - w * t^2 / 2. Column by column, z is standardised by its posterior under that stand-in,
+ * A Gaussian approximation of the likelihood gives t = rest[group_of] + effect the log density
+ * score * t - w * t^2 / 2. Column by column, z is standardised by its posterior under that approximation,
  * given the columns before it: the non-centred form at w = 0, and the centred form as w grows.
  * Only the first rich[c] rows of column c are worth the work. The change of variable is exact
- * whatever `w`, `pull` and `rich` are.
+ * whatever `w`, `score` and `rich` are.
  */
 matrix innovations_lp(matrix xi, matrix root, matrix rest, array[] int group_of, matrix w,
-                      matrix pull, array[] int rich) {
+                      matrix score, array[] int rich) {
   matrix[rows(xi), cols(xi)] z = xi;
   for (c in 1 : cols(xi)) {
     int n = rich[c];
@@ -29,7 +29,7 @@ matrix innovations_lp(matrix xi, matrix root, matrix rest, array[] int group_of,
       known += z[1 : n, 1 : (c - 1)] * root[c, 1 : (c - 1)]';
     }
     vector[n] precision = 1 + square(root[c, c]) * w[1 : n, c];
-    vector[n] push = root[c, c] * (pull[1 : n, c] - w[1 : n, c] .* known);
+    vector[n] push = root[c, c] * (score[1 : n, c] - w[1 : n, c] .* known);
     z[1 : n, c] = xi[1 : n, c] ./ sqrt(precision) + push ./ precision;
     target += -0.5 * sum(log(precision));
   }

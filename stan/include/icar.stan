@@ -1,7 +1,7 @@
 // The intrinsic CAR on a map in several parts. core/latent/icar.py gives the data.
 
 // x' Q x, for the Laplacian Q of the weighted links.
-real roughness(vector x, array[] int link_from, array[] int link_to, vector link_weight) {
+real icar_quadratic_form(vector x, array[] int link_from, array[] int link_to, vector link_weight) {
   return dot_product(link_weight, square(x[link_from] - x[link_to]));
 }
 

@@ -51,7 +51,7 @@ model {
   if (smoother <= 2) {
     vector[parts] means = part_means(x, by_part, part_start, part_share);
     vector[N] phi = icar(x, means, has_level, part);
-    target += -0.5 * roughness(x, link_from, link_to, link_weight);
+    target += -0.5 * icar_quadratic_form(x, link_from, link_to, link_weight);
     means ~ part_means_prior(has_level, part_size);
     if (smoother == 0) {
       b = sigma[1] * (sqrt(1 - rho[1]) * theta + sqrt(rho[1]) * phi);
@@ -62,7 +62,7 @@ model {
     }
   } else if (smoother == 3) {  // x has the precision (1 - rho) I + rho Q
     target += 0.5 * sum(log(1 - rho[1] + rho[1] * lambda)) - 0.5 * (1 - rho[1]) * dot_self(x)
-              - 0.5 * rho[1] * roughness(x, link_from, link_to, link_weight);
+              - 0.5 * rho[1] * icar_quadratic_form(x, link_from, link_to, link_weight);
     b = sigma[1] * x;
   } else {
     x ~ std_normal();

@@ -133,11 +133,11 @@ model {
   for (f in 1 : F) {
     vector[N] field = col(x, f);
     if (smoother <= 2) {
-      target += -0.5 * roughness(field, link_from, link_to, link_weight);
+      target += -0.5 * icar_quadratic_form(field, link_from, link_to, link_weight);
       part_means(field, by_part, part_start, part_share) ~ part_means_prior(has_level, part_size);
     } else if (smoother == 3) {
       target += 0.5 * sum(log(1 - share[1] + share[1] * lambda)) - 0.5 * (1 - share[1]) * dot_self(field)
-                - 0.5 * share[1] * roughness(field, link_from, link_to, link_weight);
+                - 0.5 * share[1] * icar_quadratic_form(field, link_from, link_to, link_weight);
     } else {
       field ~ std_normal();
     }

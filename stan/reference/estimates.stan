@@ -35,7 +35,7 @@ parameters {
 model {
   vector[parts] means = part_means(x, by_part, part_start, part_share);
   vector[N] phi = icar(x, means, has_level, part);
-  target += -0.5 * roughness(x, link_from, link_to, link_weight);
+  target += -0.5 * icar_quadratic_form(x, link_from, link_to, link_weight);
   means ~ part_means_prior(has_level, part_size);
   theta ~ std_normal();
   gamma ~ normal(gamma_mean, gamma_sd);

@@ -65,7 +65,7 @@ model {
     for (k in 1 : K) {
       vector[S] x = col(x_omega, k);
       vector[parts] means = part_means(x, by_part, part_start, part_share);
-      target += -0.5 * roughness(x, link_from, link_to, link_weight);
+      target += -0.5 * icar_quadratic_form(x, link_from, link_to, link_weight);
       means ~ part_means_prior(has_level, part_size);
       by_region += icar(x, means, has_level, part) * col(root[F], k)';
     }

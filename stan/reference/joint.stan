@@ -51,7 +51,7 @@ transformed parameters {
 model {
   matrix[J, J] I = identity_matrix(J);
   vector[parts] means = part_means(x_v, by_part, part_start, part_share);
-  target += -0.5 * roughness(x_v, link_from, link_to, link_weight);
+  target += -0.5 * icar_quadratic_form(x_v, link_from, link_to, link_weight);
   means ~ part_means_prior(has_level, part_size);
   z_u ~ std_normal();
   // The loadings on unit factors are standard normal. The last term is their Jacobian.

@@ -3,7 +3,7 @@
 #include include/icar.stan
 
 /**
- * An intrinsic CAR is made from a free vector x with the density exp(-roughness(x) / 2). That
+ * An intrinsic CAR is made from a free vector x with the density exp(-icar_quadratic_form(x) / 2). That
  * leaves each part's mean free. Where the part has a level, its mean is that level, and is standard
  * normal. Elsewhere the mean is taken off again, so that the part sums to zero exactly: it then
  * reaches no data, and any proper prior will do.

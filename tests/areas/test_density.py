@@ -1,5 +1,7 @@
 """stan/area.stan, with its change of variable, against a dense statement and the reference."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import stanli
@@ -8,14 +10,13 @@ from scipy.special import expit
 
 from smallarea.core.choices import Parts, Smoother
 from smallarea.core.engines.job import Sampling
-from smallarea.core.engines.laplace.approximation import Approximation
 from smallarea.core.engines.stan.job import STAN_FOLDER, StanDraws
 from smallarea.core.engines.stan.sampler import program_source
 from smallarea.core.feedback import LOGGED
 from smallarea.core.graph.graph import Graph
 from smallarea.core.latent.likelihoods.counts import CountLikelihood
-from smallarea.core.models.area.data import pose
-from smallarea.core.models.area.reparameterize.job import AreaProgram, prepare, stan_order
+from smallarea.core.models.area.data import approximate, pose
+from smallarea.core.models.area.reparameterize.job import prepare, stan_order
 from smallarea.core.models.area.settings import AreaModel
 from smallarea.core.tables.counts import Counts
 from smallarea.core.tables.design import Design
@@ -82,11 +83,11 @@ class Case:
         likelihood = CountLikelihood(COUNTS, EXPOSURE, binomial=binomial)
         model = AreaModel(smoother, parts, prior, "exponential(4.6)", "beta(2,1.5)", "normal(-1,2)")
         self.problem = pose(graph, likelihood, Design(("x",), X[:, None]), model, LOGGED)
-        program, job = prepare(self.problem, Approximation(self.problem, LOGGED), Sampling())
+        program, job = prepare(self.problem, approximate(self.problem, LOGGED), Sampling())
         # So small a map needs no stretch, but its code must be exact too.
         onto, along = np.random.default_rng(1).normal(0, 0.2, (2, N, 2))
-        stand_in = {**vars(program.stand_in), "stretch_onto": onto, "stretch_along": along.T}
-        self.program = AreaProgram(self.problem, type(program.stand_in)(**stand_in))
+        stretched = replace(program.preconditioner, stretch_onto=onto, stretch_along=along.T)
+        self.program = replace(program, preconditioner=stretched)
         self.stan = stanli.Model(stan_code=program_source(job.program), data=self.program.data())
         self.centre = self.stan.unconstrain(job.inits[0])
         self.sizes = {name: len(value) for name, value in job.inits[0].items()}
@@ -95,17 +96,24 @@ class Case:
         raw = dict(zip(self.sizes, np.split(point, np.cumsum(list(self.sizes.values())))))
         return {**raw, "sigma": np.exp(raw["sigma"]), "rho": expit(raw["rho"])}
 
+    def scales(self, point):
+        free, smoothing = point.T, self.problem.smoothing
+        given = dict(zip(smoothing.priors, np.exp(free)))
+        return smoothing.scales(given | {"rho": expit(free[1])} if self.sizes["rho"] else given)
+
     def effects(self, point):
         """(gamma, loose phi, theta) by the product's own change of variable."""
         raw = {name: value[None] for name, value in self.unpack(point).items()}
-        stand_in, place = self.program.stand_in, np.argsort(stan_order(self.problem))
-        scales = self.problem.hyper.scales(point[None, : self.sizes["sigma"] + self.sizes["rho"]])
-        gamma = stand_in.gamma(scales, raw["gamma_raw"])
-        loose = stand_in.loose_phi(scales, raw["gamma_raw"], raw["phi_raw"][:, place])
+        preconditioner, place = self.program.preconditioner, np.argsort(stan_order(self.problem))
+        scales = self.scales(point[None])
+        gamma = preconditioner.gamma(scales, raw["gamma_raw"])
+        loose = preconditioner.loose_phi(scales, raw["gamma_raw"], raw["phi_raw"][:, place])
         theta = np.zeros((1, 0))
         if self.sizes["theta_raw"]:
-            smooth = gamma @ self.problem.design.T + scales.field * self.centred(loose[0])
-            theta = stand_in.theta(scales, smooth, raw["theta_raw"][:, place])
+            smooth = gamma @ self.problem.regression.design.T + scales.field * self.centred(
+                loose[0]
+            )
+            theta = preconditioner.theta(scales, smooth, raw["theta_raw"][:, place])
         return np.r_[gamma[0], loose[0], theta[0]]
 
     def zero_sum_groups(self):
@@ -155,11 +163,14 @@ class Case:
 
     def unused_means(self, free, loose):
         """With their sds. Any proper density on them leaves the rest as it is."""
-        stand_in, (field, noise, spatial) = self.program.stand_in, self.problem.hyper.scales(free)
-        w, borrowed = stand_in.w[stand_in.bin], stand_in.borrowed[stand_in.bin]
+        preconditioner, (field, noise, spatial) = self.program.preconditioner, self.scales(free)
+        w, borrowed = (
+            preconditioner.w[preconditioner.bin],
+            preconditioner.borrowed[preconditioner.bin],
+        )
         variance = 1 / (1 - spatial + spatial * borrowed + field**2 * w / (1 + noise**2 * w))
         means = [loose[group].mean() for group in self.zero_sum_groups()]
-        return np.array(means), stand_in.idle_sd[: len(means)] * variance.mean() ** 0.5
+        return np.array(means), preconditioner.idle_sd[: len(means)] * variance.mean() ** 0.5
 
     def restated(self, point):
         """In the parameters of stan/reference/area.stan."""

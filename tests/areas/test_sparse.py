@@ -83,7 +83,7 @@ def test_variances_and_scaling_equal_the_pseudo_inverse(graph):
     assert scaling_factors(graph) == pytest.approx(factors, rel=1e-6)
 
 
-def test_the_stand_in_spectrum_gives_the_determinant_at_any_lambda(graph):
+def test_the_spectrums_quadrature_gives_the_determinant_at_any_lambda(graph):
     spectrum, laplacian = laplacian_spectrum(graph), graph.laplacian().toarray()
     for mix in (0, 1e-6, 0.03, 0.5, 0.9, 0.999, 1 - 1e-7):
         exact = np.linalg.slogdet((1 - mix) * np.eye(graph.size) + mix * laplacian)[1]

@@ -15,7 +15,10 @@ from scipy.special import expit
 
 from smallarea.core.choices import Interaction, Parts, Smoother
 from smallarea.core.engines.job import Sampling
-from smallarea.core.engines.laplace.cells.peak import Peak
+from smallarea.core.engines.laplace.mode import find_mode
+from smallarea.core.engines.laplace.score import score
+from smallarea.core.engines.laplace.solvers.cholesky import CholeskySolver
+from smallarea.core.engines.laplace.solvers.kronecker import KroneckerSolver
 from smallarea.core.engines.stan.sampler import program_source
 from smallarea.core.feedback import LOGGED
 from smallarea.core.graph.graph import Graph
@@ -26,12 +29,13 @@ from smallarea.core.latent.second_axis import OrderedAxis, OutcomeAxis
 from smallarea.core.models.area.data import read_smoothing
 from smallarea.core.models.area.settings import AreaModel
 from smallarea.core.models.cells.data import pose
+from smallarea.core.models.cells.reparameterize.coordinates import from_free
 from smallarea.core.models.cells.reparameterize.job import stan_job
-from smallarea.core.models.cells.reparameterize.stand_in import StandIn
+from smallarea.core.models.cells.reparameterize.preconditioner import Preconditioner
 from smallarea.core.tables.counts import Counts
 from smallarea.core.tables.design import Design
 from smallarea.tests.support.compiled import density_and_gradient
-from smallarea.tests.support.reference import cells_data, reference_program
+from smallarea.tests.support.reference import approximation, cells_data, reference_program
 
 # Two parts, shuffled together, and the island 4. The calendar has a gap.
 PARTS = [[0, 2, 3, 5, 8], [1, 6, 7], [4]]
@@ -92,14 +96,14 @@ class Case:
     @cached_property
     def tuned(self):
         rng = np.random.default_rng(2)
-        stand_in = StandIn(Peak(self.model, rng, LOGGED), rng, LOGGED)
-        return stand_in, stan_job(stand_in, Sampling(chains=1), rng)
+        preconditioner = Preconditioner(self.model, approximation(self.model.latent()), rng, LOGGED)
+        return preconditioner, stan_job(preconditioner, Sampling(chains=1), rng)
 
-    def named(self, free):
+    def named(self, given):
         axis = self.model.axis
-        named = {name: float(value) for name, value in axis.named(free).items()}
+        named = {name: float(value) for name, value in axis.named(given).items()}
         if isinstance(axis, OutcomeAxis):
-            whole = axis.root(free) @ axis.root(free).T
+            whole = given["outcomes"] @ given["outcomes"].T
             named.update(zip(map(str, range(T * T)), whole[np.tril_indices(T)]))
         return named
 
@@ -200,7 +204,7 @@ CASES = [
 
 @pytest.mark.parametrize("case", CASES, ids=str)
 def test_the_tuned_program_has_the_stated_density(case):
-    stand_in, job = case.tuned
+    preconditioner, job = case.tuned
     sizes = {name: len(values) for name, values in job.inits[0].items()}
     source, hypers = program_source(job.program), sizes["hyper_raw"]
     none = {"y": 0 * X, "exposure": 0 * X, "C": 0, "censored": [], "term_starts": [0]}
@@ -212,10 +216,10 @@ def test_the_tuned_program_has_the_stated_density(case):
 
     def eta(hyper, latent):
         raw = dict(zip(sizes, np.split(np.r_[hyper, latent], np.cumsum(list(sizes.values())))))
-        return stand_in.effects(raw)[0].eta.ravel()
+        return preconditioner.effects(raw)[0].eta.ravel()
 
     def name(hyper):
-        return case.named(stand_in.peak + stand_in.hyper_root @ hyper)
+        return case.named(preconditioner.given({"hyper_raw": hyper}))
 
     for hyper in rng.normal(0, 0.7, (3, hypers)):
         mean, covariance = gaussian_of(
@@ -239,14 +243,17 @@ def test_the_reference_program_has_the_stated_density(case):
     z, precision, gaps = rng.normal(-1, 0.6, N * T), rng.uniform(5, 50, N * T), []
     normal = {"family": 2, "y": z * precision, "exposure": precision, "C": 0, "censored": []}
     data = {**cells_data(case.model), **normal, "term_starts": [0], "terms": [], "term_base": []}
-    program, hypers = reference_program("cells", data), len(case.model.start)
+    program, hypers = (
+        reference_program("cells", data),
+        len(case.model.latent().hyperparameters.start),
+    )
 
     def name(point):
         sds, shares, rest = np.split(point, np.cumsum([data["S"], data["R"]]))
         named = dict(zip([*axis.sd_priors, *axis.share_priors], np.r_[np.exp(sds), expit(shares)]))
-        return {**named, **case.named(point)} if len(rest) else named  # Stan's own transforms
+        return case.named(from_free(axis, point)) if len(rest) else named  # Stan's own transforms
 
-    for hyper in case.model.start + rng.normal(0, 0.5, (3, hypers)):
+    for hyper in rng.normal(-0.5, 0.5, (3, hypers)):
         mean, covariance = gaussian_of(
             lambda x, hyper=hyper: program.log_prob_grad(np.r_[hyper, x])[1][hypers:],
             program.n_unconstrained - hypers,
@@ -260,22 +267,46 @@ def test_the_reference_program_has_the_stated_density(case):
 
 
 @pytest.mark.parametrize("case", CASES, ids=str)
-def test_the_fast_methods_gaussian_is_the_dense_one(case):
-    """Its mode is exact, and its log determinant within the error of the probes."""
-    peak = Peak(case.model, np.random.default_rng(5), LOGGED)
-    gaps = []
-    for free in peak.free + np.random.default_rng(6).normal(0, 0.5, (3, len(peak.free))):
-        mode, height = peak.fit(free)
-        eta, covariance = mode.eta.ravel(), case.covariance(case.named(free))
-        gradient = slope_of(log_likelihood, eta)
+@pytest.mark.parametrize("way", ["by area", "by period", "kronecker"])
+def test_the_engine_has_the_stated_mode_density_and_gradient(case, way):
+    """The Kronecker solver's log determinant is within the error of its probes."""
+    model = case.model.latent(by_period=way == "by period")
+    solver = (
+        KroneckerSolver(case.model, LOGGED) if way == "kronecker" else CholeskySolver(model, LOGGED)
+    )
+    hyperparameters, gaps = model.hyperparameters, []
+
+    def named(free):
+        return case.named(hyperparameters.at(free))
+
+    def log_volume(free, curvature):
+        return -np.linalg.slogdet(np.eye(N * T) + case.covariance(named(free)) * curvature)[1] / 2
+
+    for free in hyperparameters.start + np.random.default_rng(6).normal(
+        0, 0.5, (3, len(hyperparameters.start))
+    ):
+        mode = find_mode(solver, hyperparameters.at(free), model.start, None, LOGGED, drift=1e-6)
+        eta, curvature = mode.eta, mode.gaussian.curvature
+        covariance, gradient = case.covariance(named(free)), slope_of(log_likelihood, eta)
         step = np.linalg.solve(
-            np.eye(N * T) + covariance * mode.curvature.ravel(), covariance @ gradient - eta - 1
+            np.eye(N * T) + covariance * curvature, covariance @ gradient - eta - 1
         )
         assert step == pytest.approx(0, abs=2e-3)
-        volume = np.linalg.slogdet(np.eye(N * T) + covariance * mode.curvature.ravel())[1]
-        stated = log_likelihood(eta) - (mode.pull.ravel() @ (eta + 1) + volume) / 2
-        gaps.append(height - stated - case.log_hyperprior_of(case.named, free))
-    assert np.ptp(gaps) < 0.2
+        stated = log_likelihood(eta) - gradient @ (eta + 1) / 2 + log_volume(free, curvature)
+        prior = hyperparameters.log_prior(free) - case.log_hyperprior_of(named, free)
+        gaps.append([mode.log_likelihood - stated, prior])
+        if way != "kronecker":
+
+            def held(x, gradient=gradient, curvature=curvature):
+                return gradient @ case.covariance(named(x)) @ gradient / 2 + log_volume(
+                    x, curvature
+                )
+
+            found = score(model, mode, free, inform=False).gradient
+            assert found == pytest.approx(slope_of(held, free), abs=5e-3)
+            dense = np.linalg.solve(np.eye(N * T) + covariance * curvature, covariance)
+            assert mode.gaussian.variance == pytest.approx(dense.diagonal(), rel=1e-3)
+    assert (np.ptp(gaps, axis=0) < [0.2 if way == "kronecker" else 5e-3, 1e-5]).all()
 
 
 @pytest.mark.parametrize("case", [CASES[0], CASES[4], CASES[8], CASES[-1]], ids=str)

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from smallarea.core.engines.laplace.cells.peak import Peak
-from smallarea.core.engines.laplace.cells.surface import draw_hyperparameters
+from smallarea.core.engines.laplace.approximation import Approximation
 from smallarea.core.examples.example import invented_places
+from smallarea.core.models.cells.effects import choose_solver
 from smallarea.tests.support.cell_sets import CellSet
 
 YEARS = np.array([2010, 2011, 2012, 2015, 2016, 2020])
@@ -18,12 +18,12 @@ def test_a_few_nodes_keep_the_spread_of_trends_that_hardly_differ(log):
     model = CellSet(graph, tuple(map(str, YEARS)), cases, due, {}).posed()
     centred = YEARS - YEARS.mean()
 
-    def variances(values):
-        return np.array([centred @ (x.field + x.noise) @ centred for x in map(model.at, values)])
+    def variance(free):
+        merged = model.at(fit.model.hyperparameters.at(free))
+        return centred @ (merged.field + merged.noise) @ centred
 
-    peak = Peak(model, rng, log)
+    fit = Approximation(choose_solver(model, log), log)
+    every = np.mean([*map(variance, fit.posterior.draw(1200, rng))])
     for _ in range(4):
-        found = draw_hyperparameters(peak, 1200, 16, rng, log)
-        every = variances(found.draws)
-        assert model.axis.slope_variance(found.draws) == pytest.approx(every, rel=1e-4, abs=1e-9)
-        assert np.sqrt(variances(found.nodes).mean() / every.mean()) == pytest.approx(1, abs=0.1)
+        few = np.mean([*map(variance, fit.posterior.nodes(16, rng))])
+        assert np.sqrt(few / every) == pytest.approx(1, abs=0.1)

@@ -15,7 +15,7 @@ from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.stan.job import STAN_FOLDER
 from smallarea.core.engines.stan.sampler import sample
 from smallarea.core.errors import CancelledError, EngineError, InputError
-from smallarea.core.models.fit import sample_with_retry
+from smallarea.core.models.methods import sample_with_retry
 from smallarea.tests.support.feedback import RecordedFeedback
 
 QUICK = Sampling(Engine.EMBEDDED, chains=3, draws=300)

@@ -8,12 +8,11 @@ from scipy.special import expit
 
 from smallarea.core.choices import Method, Smoother
 from smallarea.core.engines.job import Sampling
-from smallarea.core.engines.laplace.approximation import Approximation
 from smallarea.core.engines.stan.sampler import program_source
 from smallarea.core.feedback import LOGGED
 from smallarea.core.graph.graph import Graph
 from smallarea.core.latent.likelihoods.normal import NormalLikelihood
-from smallarea.core.models.area.data import pose
+from smallarea.core.models.area.data import approximate, pose
 from smallarea.core.models.area.reparameterize.job import prepare
 from smallarea.core.models.area.settings import AreaModel
 from smallarea.core.models.estimates import EstimatesModel, smooth_estimates
@@ -48,7 +47,7 @@ def test_the_likelihood_its_slope_and_its_curvature():
 def test_the_tuned_program_is_the_reference():
     likelihood, design = NormalLikelihood(Z, S, SIDE), Design(("x",), np.arange(8.0)[:, None] ** 2)
     problem = pose(GRAPH, likelihood, design, AreaModel(prior_sd="exponential(0.1)"), LOGGED)
-    program, job = prepare(problem, Approximation(problem, LOGGED), Sampling())
+    program, job = prepare(problem, approximate(problem, LOGGED), Sampling())
     tuned = stanli.Model(stan_code=program_source(job.program), data=program.data())
     data = {**area_data(problem), "z": likelihood.z, "s": likelihood.s}
     for name, rows in (("exact", likelihood.exact), ("above", SIDE > 0), ("below", SIDE < 0)):
@@ -57,16 +56,24 @@ def test_the_tuned_program_is_the_reference():
 
     def restated(point):
         free, gamma_raw, phi_raw, theta_raw = np.split(point[None], [2, 4, 12], axis=1)
-        stand_in, scales = program.stand_in, problem.hyper.scales(free)
-        gamma, (x,) = (
-            stand_in.gamma(scales, gamma_raw),
-            stand_in.loose_phi(scales, gamma_raw, phi_raw),
+        preconditioner, scales = (
+            program.preconditioner,
+            problem.smoothing.scales({"sigma": np.exp(free[:, 0]), "rho": expit(free[:, 1])}),
         )
-        w, borrowed = stand_in.w[stand_in.bin], stand_in.borrowed[stand_in.bin]
+        gamma, (x,) = (
+            preconditioner.gamma(scales, gamma_raw),
+            preconditioner.loose_phi(scales, gamma_raw, phi_raw),
+        )
+        w, borrowed = (
+            preconditioner.w[preconditioner.bin],
+            preconditioner.borrowed[preconditioner.bin],
+        )
         typical = np.mean(1 / (borrowed + scales.field**2 * w / (1 + scales.noise**2 * w))) ** 0.5
-        unused = x[:5].mean() / (stand_in.idle_sd[0] * typical)
+        unused = x[:5].mean() / (preconditioner.idle_sd[0] * typical)
         x[:5] -= x[:5].mean()
-        theta = stand_in.theta(scales, gamma @ problem.design.T + scales.field * x, theta_raw)
+        theta = preconditioner.theta(
+            scales, gamma @ problem.regression.design.T + scales.field * x, theta_raw
+        )
         x[:5] += unused / np.sqrt(5)
         hyper = {"sigma": np.exp(point[0]), "rho": expit(point[1])}
         return {"gamma": gamma[0], **hyper, "theta": theta[0], "x": x}, []

@@ -14,11 +14,12 @@ from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.stan.job import STAN_FOLDER
 from smallarea.core.feedback import LOGGED
 from smallarea.core.graph.graph import Graph
-from smallarea.core.models.groups.data import Censored, GroupTotals
+from smallarea.core.models.groups.data import Censored, GroupTotals, latent_model
 from smallarea.core.models.groups.reparameterize.job import nested_job, single_job
 from smallarea.core.models.groups.reparameterize.transform import effects
 from smallarea.core.models.groups.settings import GroupModel, Variant
 from smallarea.tests.support.reference import (
+    approximation,
     gaps_from_reference,
     groups_data,
     reference_program,
@@ -188,6 +189,13 @@ def gaps_from_dense(job, totals, region, model):
     return [program.log_prob_grad(point)[0] - dense(point) for point in points]
 
 
+def job_of(totals, region, model):
+    fit = approximation(latent_model(totals, GRAPH, region, model))
+    if region is None:
+        return single_job(totals, GRAPH, model, fit, Sampling(), LOGGED)
+    return nested_job(totals, region, GRAPH, model, fit, Sampling())
+
+
 def survey_totals(areas):
     rng = np.random.default_rng(1)
     people = rng.gamma(1, 60, (areas, GROUPS))
@@ -198,7 +206,7 @@ def survey_totals(areas):
 @pytest.mark.parametrize("model", MODELS, ids=name)
 def test_areas_nested_in_regions(model):
     totals, region = survey_totals(8), np.array([0, 0, 1, 2, 2, 4, 5, 6])  # none in region 3
-    job = nested_job(totals, region, GRAPH, model, Sampling(), LOGGED)
+    job = job_of(totals, region, model)
     assert np.ptp(gaps_from_dense(job, totals, region, model)) < 1e-5
 
 
@@ -206,14 +214,14 @@ def test_areas_nested_in_regions(model):
 def test_one_level_of_geography(model):
     totals = survey_totals(7)
     totals.cases[3] = totals.people[3] = 0
-    job = single_job(totals, GRAPH, model, Sampling(), LOGGED)
+    job = job_of(totals, None, model)
     assert np.ptp(gaps_from_dense(job, totals, None, model)) < 1e-5
 
 
 def test_the_stretch_of_a_large_map_leaves_the_density(monkeypatch):
     monkeypatch.setattr("smallarea.core.models.groups.reparameterize.job._SMALL", 0)
     totals = survey_totals(7)
-    job = single_job(totals, GRAPH, GroupModel(), Sampling(), LOGGED)
+    job = job_of(totals, None, GroupModel())
     assert job.stan.data["widening"].min() > 0
     assert np.ptp(gaps_from_dense(job, totals, None, GroupModel())) < 1e-5
 
@@ -231,5 +239,5 @@ def test_poisson_counts_with_censored_cells():
     totals = GroupTotals(
         rng.poisson(people / 100).astype(float), people, (GROUPS,), False, censored
     )
-    job = single_job(totals, GRAPH, GroupModel(), Sampling(), LOGGED)
+    job = job_of(totals, None, GroupModel())
     assert np.ptp(gaps_from_dense(job, totals, None, GroupModel())) < 1e-5

@@ -15,13 +15,15 @@ from smallarea.core.engines.stan.job import STAN_FOLDER
 from smallarea.core.graph.graph import Graph
 from smallarea.core.latent.terms.series import walk_basis
 from smallarea.core.models.joint.data import prepare_study
+from smallarea.core.models.joint.latent import latent_model
 from smallarea.core.models.joint.reparameterize import patterns, walk
 from smallarea.core.models.joint.reparameterize.job import stan_job
+from smallarea.core.models.joint.reparameterize.preconditioner import find_preconditioner
 from smallarea.core.models.joint.reparameterize.raw_field import RawField
-from smallarea.core.models.joint.reparameterize.stand_in import find_stand_in
 from smallarea.core.models.joint.settings import JointModel
 from smallarea.core.surveys.fields import SurveyFields
 from smallarea.tests.support.reference import (
+    approximation,
     gaps_from_reference,
     joint_data,
     reference_program,
@@ -181,14 +183,14 @@ def test_log_density_is_the_models_up_to_a_constant(
     model = JointModel(reference=str(REFERENCE + 1), priors=priors, parts=parts, own_effects=own)
     covariates = pd.DataFrame({"x": covariate})
     data = prepare_study(graph, people, FIELDS, None, covariates, REGION, model, log).data
-    field = RawField(graph, parts)
-    stand_in = find_stand_in(data, field, priors, log)
-    job = stan_job(data, field, stand_in, priors, Sampling())
+    field, fit = RawField(graph, parts), approximation(latent_model(data, parts, priors))
+    preconditioner = find_preconditioner(data, field, fit, np.random.default_rng(1), log)
+    job = stan_job(data, field, preconditioner, priors, Sampling())
     assert (job.data["K"] < AREAS) == local
     assert job.data["packed"] > 0 and job.data["loose"] > 0
     program = stanli.Model(job.program, data=dict(job.data), include_paths=[STAN_FOLDER])
 
-    basis, centre = stand_in.region_basis, centring(REGION_PARTS, parts)
+    basis, centre = preconditioner.region_basis, centring(REGION_PARTS, parts)
     expected = centre @ raw_covariance(region_graph(graph), REGION_PARTS) @ centre
     np.testing.assert_allclose(basis @ basis.T, expected, atol=1e-9)
 

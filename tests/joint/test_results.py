@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 from scipy.special import logsumexp, softmax
 
-from smallarea.core.choices import Standard
+from smallarea.core.choices import Method, Standard
 from smallarea.core.engines.job import Sampling
 from smallarea.core.errors import CancelledError
 from smallarea.core.latent.terms.series import walk_basis
@@ -207,7 +207,9 @@ def test_a_saved_fit_predicts_any_person(fit, simulation, tmp_path):
 
 def test_a_refit_forgets_the_areas_held_out(fit, people, log):
     model, busiest = predictor(fit), people["place"].mode().to_numpy()[:1]
-    refitted = model.refit(np.arange(24) == busiest, Sampling(chains=1, draws=100, warmup=40), log)
+    refitted = model.refit(
+        np.arange(24) == busiest, Method.MCMC, Sampling(chains=1, draws=100, warmup=40), log
+    )
     before, after = (
         each.probabilities(busiest, np.zeros((1, 3), dtype=int))[0].std()
         for each in (model, refitted)

@@ -54,6 +54,8 @@ def broken(released, now):
     required = dict(fact.split(" requires ") for fact in now if " requires " in fact)
     # Earlier releases recorded a place for **options, which no call can depend on.
     for fact in {re.sub(r"(?<= takes options) at \d+$", "", fact) for fact in released} - now:
+        if fact.replace("METHOD: enum = 0", "METHOD: enum = 2") in now:
+            continue  # automatic since 1.2, as the changelog says
         name, _, then = fact.partition(" requires ")
         if name not in required or not set(required[name].split(", ")) <= {
             *then.split(", "),

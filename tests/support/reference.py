@@ -5,20 +5,22 @@ import stanli
 from scipy import stats
 
 from smallarea.core.choices import Priors, Smoother
+from smallarea.core.engines.laplace.approximation import Approximation
+from smallarea.core.engines.laplace.solvers.cholesky import CholeskySolver
 from smallarea.core.engines.stan.job import STAN_FOLDER
 from smallarea.core.engines.stan.sampler import program_source
+from smallarea.core.feedback import LOGGED
 from smallarea.core.latent.terms.car import IntrinsicCar
 from smallarea.core.latent.terms.series import walk_basis
 from smallarea.core.models.area.reparameterize.job import model_data, stan_order
 from smallarea.core.models.cells.reparameterize import job as cells_job
 from smallarea.core.models.groups.data import (
-    contrast_data,
     covariance_prior,
+    intercept_prior,
     prior_basis,
     spatial_field,
 )
 from smallarea.core.models.groups.settings import Variant
-from smallarea.core.models.joint.reparameterize.regression import Regression
 from smallarea.core.models.regional.data import covariance_priors, fixed_prior
 from smallarea.core.models.regional.settings import Link
 
@@ -27,6 +29,10 @@ REFERENCE = STAN_FOLDER / "reference"
 
 def reference_program(name, data):
     return stanli.Model(stan_code=program_source(REFERENCE / f"{name}.stan"), data=data)
+
+
+def approximation(model):
+    return Approximation(CholeskySolver(model, LOGGED), LOGGED, rough=True)
 
 
 def gaps_from_reference(tuned, reference, restate, points):
@@ -58,8 +64,8 @@ def sds_and_root(covariance):
 
 def area_data(problem):
     """With the areas in the tuned program's order."""
-    car, is_leroux = problem.field.car, problem.hyper.smoother == Smoother.LEROUX
-    eigenvalues = np.linalg.eigvalsh(car.precision.toarray()).clip(0) if is_leroux else []
+    car, is_leroux = problem.field.car, problem.smoothing.smoother == Smoother.LEROUX
+    eigenvalues = np.linalg.eigvalsh(car.laplacian.toarray()).clip(0) if is_leroux else []
     return {**model_data(problem), **car.stan_data(stan_order(problem)), "lambda": eigenvalues}
 
 
@@ -85,9 +91,7 @@ def groups_data(totals, graph, region, model):
         "most": ranged.most.astype(int),
         "K": basis.shape[1],
         "basis": basis,
-        "alpha_mean": float(totals.crude_level()),
-        "alpha_precision": 0.0 if model.published else model.alpha_sd**-2,
-        **contrast_data(model, len(basis)),
+        **intercept_prior(totals, model),
         **prior.stan_data(),
         "R": prior.matrix,
         **spatial_field(graph, model).stan_data(),
@@ -143,7 +147,7 @@ def joint_data(data, model, car_root, order):
         "cases": data.totals[:, data.others[order]],
         "total": data.cell_total,
         "D": terms,
-        "design": Regression(data).design[:, :terms],
+        "design": data.cell_design[:, :terms],
         "coefficient_sd": data.coefficient_sd,
         "A": data.waves + 1,
         "age": data.people[data.cell_person, 0] + 1,
@@ -174,10 +178,10 @@ def cells_data(model):
         **car.stan_data(),
         "A": 1 if axis.has_common_level else axis.size,
         "alpha_mean": model.prior_mean[0],
-        "alpha_sd": model.level_sd,
+        "alpha_sd": model.regression.prior_sd[0],
         "beta_mean": model.prior_mean[-1],
-        "beta_sd": model.slope_sd,
+        "beta_sd": model.regression.prior_sd[-1],
         "step_sd": np.sqrt(gaps),
         "scale": data["scale_root"] @ data["scale_root"].T,
-        "lambda": np.linalg.eigvalsh(car.precision.toarray()).clip(0) if is_leroux else [],
+        "lambda": np.linalg.eigvalsh(car.laplacian.toarray()).clip(0) if is_leroux else [],
     }

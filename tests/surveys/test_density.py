@@ -17,13 +17,14 @@ from smallarea.core.engines.stan.job import STAN_FOLDER
 from smallarea.core.feedback import LOGGED
 from smallarea.core.latent.terms.series import walk_basis
 from smallarea.core.models.regional.data import prepare
-from smallarea.core.models.regional.effects import name_parameters
-from smallarea.core.models.regional.layout import lay_out
+from smallarea.core.models.regional.effects import from_stan, name_parameters
+from smallarea.core.models.regional.latent import Split, field_kind
 from smallarea.core.models.regional.reparameterize import field as fields
 from smallarea.core.models.regional.reparameterize import job as jobs
 from smallarea.core.models.regional.settings import FieldKind, Link, RegionalModel, Variant
 from smallarea.tests.support import small_survey as small
 from smallarea.tests.support.reference import (
+    approximation,
     gaps_from_reference,
     reference_program,
     regional_data,
@@ -57,9 +58,10 @@ class Case:
     def __init__(self, model):
         self.model, self.published = model, model.priors == Priors.AS_PUBLISHED
         self.terms, totals, *_ = prepare(GRAPH, small.read(PEOPLE), model, small.AREA_TERMS)
-        self.field = fields.regional_field(self.terms, LOGGED)
-        self.layout, self.known = lay_out(self.terms, totals), {}
-        job = jobs.build_job(self.terms, self.field, totals, self.layout, Sampling(), LOGGED)
+        split = Split(self.terms, field_kind(self.terms, LOGGED), totals)
+        self.field = fields.regional_field(self.terms, split.kind, LOGGED)
+        self.split, self.layout, self.known = split, split.layout, {}
+        job = jobs.build_job(split, self.field, approximation(split.latent(LOGGED)), Sampling())
         self.stan = stanli.Model(job.program, data=dict(job.data), include_paths=[STAN_FOLDER])
         data = regional_data(self.terms, totals, self.field.kind)
         self.reference = reference_program("regional", data)
@@ -75,8 +77,8 @@ class Case:
         still = {"warmup": 0, "adapt_engaged": False, "step_size": 1e-300, "max_depth": 1}
         drawn = self.stan.sample(chains=1, samples=1, inits=point, refresh=0, **still)
         values = {name: drawn[name][None] for name in drawn.variables}
-        named = name_parameters(self.terms, self.field.kind, self.layout.groups, values)
-        named = {name: float(value[0, 0]) for name, value in named.items()}
+        named = name_parameters(self.terms, self.field.kind, *from_stan(self.split, values))
+        named = {name: float(value[0]) for name, value in named.items()}
         effects = np.empty(self.terms.size)
         effects[self.layout.order] = values["effects"][0, 0]
         fixed, waves, w = np.split(effects, [self.terms.walk_start, self.terms.field_start])

@@ -96,9 +96,9 @@ def test_nor_where_every_year_has_52():
     assert len(found.periods) == 12 and min(observed(found)) > 0
 
 
-def test_more_than_400_periods_are_refused():
-    with pytest.raises(InputError, match="1,461 periods, and the limit is 400"):
-        read(counts(DAYS, "day"))
+def test_more_than_2000_periods_are_refused():
+    with pytest.raises(InputError, match="2,001 periods, and the limit is 2,000"):
+        read(counts([str(x.date()) for x in pd.date_range("2015-01-01", periods=2001)], "day"))
 
 
 def test_the_days_of_a_long_list_are_added_up():

@@ -27,10 +27,9 @@ class Approximation:
         hyperparameters, rng = self.model.hyperparameters, np.random.default_rng(0)
         self._known: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._moves, self._done, self._is_held = None, 0, False
-        (self.normal, peak), size = (
-            climb(self._evaluate, hyperparameters),
-            len(hyperparameters.start),
-        )
+        self._is_climbing, size = True, len(hyperparameters.start)
+        self.normal, peak = climb(self._evaluate, hyperparameters)
+        self._is_climbing = False
         self._known, self.centre = self._known[-1:], self._last
         if size > FEW:
             moved = self.at(self.normal.draw(1, rng)[0], drift=1).slope.curvature
@@ -61,7 +60,7 @@ class Approximation:
         found = score(self.model, mode, free, inform=inform)
         if not self._is_held:
             self._known.append((free, mode.eta, mode.gaussian.variance))
-        if not hasattr(self, "normal"):
+        if self._is_climbing:
             self._moves = found.moves or self._moves
         self._last = mode
         return found._replace(moves=None)
@@ -75,7 +74,7 @@ class Approximation:
             known, etas, variances = zip(*self._known)
             gaps = free - np.array(known)
             weights = np.eye(len(gaps))[-1]
-            if hasattr(self, "normal"):
+            if not self._is_climbing:
                 distances = (np.linalg.solve(self.normal.root, gaps.T) ** 2).sum(axis=0)
                 weights = softmax(-2 * distances / (distances.min() + 0.1))
             near = np.argsort(-weights)[: min(4, np.count_nonzero(weights))]

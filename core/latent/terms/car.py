@@ -114,7 +114,7 @@ class IntrinsicCar(Structure):
         return super().covariance({})
 
     def link_data(self, order: np.ndarray | None = None) -> dict[str, Any]:
-        """For `roughness` in stan/include/icar.stan, with the areas in `order`."""
+        """For `icar_quadratic_form` in stan/include/icar.stan, with the areas in `order`."""
         ends = 1 + (self.graph.edges if order is None else np.argsort(order)[self.graph.edges])
         return {
             "links": len(ends),

@@ -25,7 +25,7 @@ from ...latent.second_axis import OrderedAxis
 from ..methods import Program, draw_by
 from .forecast import Forecaster
 from .reparameterize.job import derive, stan_job
-from .reparameterize.stand_in import StandIn
+from .reparameterize.preconditioner import Preconditioner
 
 _KEPT_BYTES, _FEWEST_DRAWS = 1_250_000_000, 1000
 _WORKING_BYTES = 6000  # for each cell, as measured on Spain
@@ -110,17 +110,17 @@ def draw_effects(
 
     def program(fit: Approximation, sampling: Sampling, part: Feedback) -> Program[CellEffects]:
         count, rng = sampling.chains * sampling.draws, np.random.default_rng([sampling.seed, 0])
-        stand_in, without_own = StandIn(model, fit, rng, part), list(cavities(fit))
+        preconditioner, without_own = Preconditioner(model, fit, rng, part), list(cavities(fit))
 
         def derived(drawn: StanDraws, part: Feedback) -> CellEffects:
-            split = _split(model, derive(stand_in, drawn, part), forecaster, rng)
+            split = _split(model, derive(preconditioner, drawn, part), forecaster, rng)
             found = collect((forecaster.continued(*x, rng) for x in split), count, part)
-            given = stand_in.given(
+            given = preconditioner.given(
                 {x: v.reshape(count, -1) for x, v in drawn.values.items() if v.size}
             )
             return CellEffects(model, without_own, given, **found)
 
-        return stan_job(stand_in, sampling, rng), derived
+        return stan_job(preconditioner, sampling, rng), derived
 
     def _of_merged(
         model: CellModel, fit: Approximation, count: int, rng: np.random.Generator, part: Feedback

@@ -22,8 +22,8 @@ from ..methods import Program, draw_by
 from .data import JointData
 from .latent import latent_model
 from .reparameterize.job import stan_job
+from .reparameterize.preconditioner import Preconditioner, find_preconditioner
 from .reparameterize.raw_field import RawField
-from .reparameterize.stand_in import StandIn, find_stand_in
 
 _BLOCK_VALUES = 500_000
 _AREAS_AT_ONCE = 64
@@ -164,13 +164,13 @@ def draw_effects(
 
     def program(fit: Approximation, sampling: Sampling, part: Feedback) -> Program[LogOdds]:
         field, rng = RawField(data.graph, parts), np.random.default_rng([sampling.seed, 1])
-        stand_in = find_stand_in(data, field, fit, rng, part)
-        job = stan_job(data, field, stand_in, priors, sampling)
+        preconditioner = find_preconditioner(data, field, fit, rng, part)
+        job = stan_job(data, field, preconditioner, priors, sampling)
         return job, lambda drawn, _: LogOdds(
             data,
-            _derive(data, field, stand_in, drawn.values),
+            _derive(data, field, preconditioner, drawn.values),
             None,
-            stand_in.curves.given(drawn.values),
+            preconditioner.curves.given(drawn.values),
         )
 
     return draw_by(
@@ -230,18 +230,21 @@ def _fast(
 
 
 def _derive(
-    data: JointData, field: RawField, stand_in: StandIn, values: Mapping[str, np.ndarray]
+    data: JointData,
+    field: RawField,
+    preconditioner: Preconditioner,
+    values: Mapping[str, np.ndarray],
 ) -> Effects:
     area_factor = np.array([field.centre(chain.T).T for chain in values["x"]], dtype=np.float32)
     shape, categories = area_factor.shape[:2], len(data.others)
     if data.regions:
-        region_factor = values["region_normal"] @ stand_in.region_basis.T
+        region_factor = values["region_normal"] @ preconditioner.region_basis.T
     else:
         region_factor = np.zeros((*shape, 0))
     area_sign, region_sign = (
         _one_sign(values[name], data.respondent) for name in ("lambda", "kappa")
     )
-    place = stand_in.stan_data["walk_place"] - 1
+    place = preconditioner.stan_data["walk_place"] - 1
     root = values["walk_correlation"][:, :, place] if data.waves else np.zeros((*shape, 0, 0))
     return Effects(
         coefficients=values["coefficients"],

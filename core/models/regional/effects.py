@@ -14,7 +14,6 @@ from ...engines.job import Run, Sampling
 from ...engines.laplace.approximation import Approximation
 from ...engines.laplace.draws import blocks, collect
 from ...engines.laplace.solvers.cholesky import CholeskySolver
-from ...engines.stan.job import StanDraws
 from ...errors import InputError
 from ...feedback import Feedback
 from ...latent.covariance import sds_and_correlations
@@ -89,21 +88,21 @@ def _fast(
 def _program(
     split: Split, fit: Approximation, sampling: Sampling, feedback: Feedback
 ) -> Program[SplitDraws]:
-    def derive(drawn: StanDraws, _: Feedback) -> SplitDraws:
-        count, layout = sampling.chains * sampling.draws, split.layout
-        values = {name: each.reshape(count, *each.shape[2:]) for name, each in drawn.values.items()}
-        given = {"rho": values["mix"][:, 0]} if np.size(values.get("mix", ())) else {}
-        if np.size(values.get("nu", ())):
-            given["dependence"] = np.hstack([values["nu"], values["lambda"]])
-        given.update(zip(split.terms.curves.hyperparameters, values.get("curve_sd", np.zeros(0)).T))
-        for name in ("walk", "field"):
-            if np.size(values.get(f"{name}_sd", ())):
-                root = values[f"{name}_sd"][..., None] * values[f"{name}_corr"]
-                given[name] = root[:, np.argsort(layout.groups)] if root.shape[1] > 1 else root
-        return values["effects"][:, np.argsort(layout.order)], given
+    job = build_job(split, regional_field(split.terms, split.kind, feedback), fit, sampling)
+    return job, lambda drawn, _: from_stan(split, drawn.values)
 
-    field = regional_field(split.terms, split.kind, feedback)
-    return build_job(split, field, fit, sampling), derive
+
+def from_stan(split: Split, by_chain: Values) -> SplitDraws:
+    values = {name: np.concatenate(each) for name, each in by_chain.items() if each.size}
+    given = {"rho": values["mix"][:, 0]} if "mix" in values else {}
+    if "nu" in values:
+        given["dependence"] = np.hstack([values["nu"], values["lambda"]])
+    given.update(zip(split.terms.curves.hyperparameters, values.get("curve_sd", np.zeros(0)).T))
+    for name in ("walk", "field"):
+        if f"{name}_sd" in values:
+            root = values[f"{name}_sd"][..., None] * values[f"{name}_corr"]
+            given[name] = root[:, np.argsort(split.layout.groups)] if root.shape[1] > 1 else root
+    return values["effects"][:, np.argsort(split.layout.order)], given
 
 
 def _check_outcomes(totals: PersonTotals, where: str) -> None:

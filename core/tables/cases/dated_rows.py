@@ -19,7 +19,7 @@ from ..periods.dating import Dating, announce_parts, announce_zeros, as_list, wi
 from ..periods.fields import joined_periods, names_a_year, time_fields, with_its_year
 from ..periods.forms import is_partial
 from ..periods.lulls import refuse_lulls
-from ..periods.periods import MOST_PERIODS, Periods, check_count
+from ..periods.periods import Periods, check_count
 from ..periods.reading import PeriodField, read_period_field
 from ..values.cells import as_array, distinct_labels
 from ..values.columns import columns_named
@@ -79,7 +79,7 @@ def _length(given: Periods, fields: CaseFields, is_list: bool) -> PeriodLength:
         return PeriodLength.YEAR if given.years.max() < 0.99 else PeriodLength.AS_GIVEN
     days = given.spans[-1].end - given.spans[0].start
     are_days = is_list and given.unit == "day" and given.spans[0].length == 1
-    if fields.period_length or not are_days or days <= MOST_PERIODS:
+    if fields.period_length or not are_days or days <= 400:
         return fields.period_length
     return PeriodLength.YEAR if days >= 3 * 365 else PeriodLength.MONTH
 

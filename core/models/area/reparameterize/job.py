@@ -17,7 +17,7 @@ from ....latent.hyperparameters import Values
 from ....latent.terms.smoothers import Scales
 from ....posterior.chunks import column_blocks
 from ...curves import CurveProgram
-from .stand_in import StandIn, find_stand_in
+from .preconditioner import Preconditioner, find_preconditioner
 
 _BY_AREA = ("z", "X_phi", "z_phi", "phi_path", "stretch_onto")
 # With fewer areas the hyperparameters range widely, and a careful warm-up costs next to nothing.
@@ -30,7 +30,7 @@ def stan_order(problem: MapModel) -> np.ndarray:
 
 
 def model_data(problem: MapModel) -> dict[str, Any]:
-    """The data that define the posterior: all but the stand-in."""
+    """The data that define the posterior: all but the preconditioner."""
     field, hyper, order = problem.field, problem.smoothing, stan_order(problem)
     return {
         "N": len(order),
@@ -58,26 +58,26 @@ def model_data(problem: MapModel) -> dict[str, Any]:
 @dataclass(frozen=True, eq=False)
 class AreaProgram:
     problem: MapModel
-    stand_in: StandIn
+    preconditioner: Preconditioner
     curves: CurveProgram
     seed: int = 0
 
     def data(self) -> dict[str, Any]:
-        stand_in, order = self.stand_in, stan_order(self.problem)
+        preconditioner, order = self.preconditioner, stan_order(self.problem)
         return {
             **model_data(self.problem),
             **self.curves.data,
-            **{item.name: getattr(stand_in, item.name) for item in fields(stand_in)},
-            **{name: getattr(stand_in, name)[order] for name in _BY_AREA},
-            "J": len(stand_in.stretch_along),
-            "stretch_along": stand_in.stretch_along[:, order],
-            "B": len(stand_in.w),
-            "bin": stand_in.bin[order] + 1,
+            **{item.name: getattr(preconditioner, item.name) for item in fields(preconditioner)},
+            **{name: getattr(preconditioner, name)[order] for name in _BY_AREA},
+            "J": len(preconditioner.stretch_along),
+            "stretch_along": preconditioner.stretch_along[:, order],
+            "B": len(preconditioner.w),
+            "bin": preconditioner.bin[order] + 1,
         }
 
     def derive(self, draws: StanDraws, feedback: Feedback) -> MapDraws:
         """Undoes the change of variable, a few draws at a time."""
-        problem, stand_in = self.problem, self.stand_in
+        problem, preconditioner = self.problem, self.preconditioner
         field, areas = problem.field, len(problem.regression.design)
         raw = {name: v.reshape(-1, v.shape[-1]) for name, v in draws.values.items() if v.size}
         given, count = (
@@ -89,22 +89,24 @@ class AreaProgram:
         every = problem.smoothing.scales(given)
         if "curve_sd" in raw:
             given.update(self.curves.given(raw))
-            centre = stand_in.gamma_centre(every)
+            centre = preconditioner.gamma_centre(every)
             raw["gamma_raw"] = self.curves.moved(raw["gamma_raw"], centre, raw["curve_sd"])
         order = stan_order(problem)
         place = np.argsort(order)
         firsts = np.cumsum(field.sizes) - field.sizes
-        gamma = stand_in.gamma(every, raw["gamma_raw"])
+        gamma = preconditioner.gamma(every, raw["gamma_raw"])
         eta = np.empty((areas, count), np.float32)
         for rows in column_blocks(count, min(areas, 2**13)):
             feedback.step(rows.start / count)
             scales = Scales(*(each[rows] for each in every))
-            phi = stand_in.loose_phi(scales, raw["gamma_raw"][rows], raw["phi_raw"][rows][:, place])
+            phi = preconditioner.loose_phi(
+                scales, raw["gamma_raw"][rows], raw["phi_raw"][rows][:, place]
+            )
             means = np.add.reduceat(phi[:, order], firsts, axis=1) / field.sizes
             phi -= (means * ~field.has_level)[:, field.group]
             block = gamma[rows] @ problem.regression.design.T + scales.field[:, None] * phi
             if "theta_raw" in raw:
-                theta = stand_in.theta(scales, block, raw["theta_raw"][rows][:, place])
+                theta = preconditioner.theta(scales, block, raw["theta_raw"][rows][:, place])
                 block += scales.noise[:, None] * theta
             eta[:, rows] = block.T
         # A proper field's overall mean was sampled as part of the intercept. Only the priors
@@ -125,10 +127,12 @@ def prepare(
     problem: MapModel, fit: Approximation, sampling: Sampling
 ) -> tuple[AreaProgram, StanJob]:
     rng = np.random.default_rng([sampling.seed, 1])
-    stand_in, phi_variance = find_stand_in(problem, fit, rng)
-    root = np.sqrt(stand_in.gamma_variance[:, :1]) * stand_in.gamma_root  # right for the curves
+    preconditioner, phi_variance = find_preconditioner(problem, fit, rng)
+    root = (
+        np.sqrt(preconditioner.gamma_variance[:, :1]) * preconditioner.gamma_root
+    )  # right for the curves
     curves = CurveProgram(problem.regression.prior().sd_names, fit, root)
-    program = AreaProgram(problem, stand_in, curves, sampling.seed)
+    program = AreaProgram(problem, preconditioner, curves, sampling.seed)
     areas, columns = problem.regression.design.shape
     noisy_areas = areas * problem.field.has_noise
     sds, shares = _sds_and_shares(problem, fit.hyperparameters(1000, rng))

@@ -12,7 +12,7 @@ from ....engines.stan.job import STAN_FOLDER, StanDraws, StanJob
 from ....feedback import Feedback
 from ....latent.cell_model import CellBlock, CellModel
 from .patterns import HUGE, tree_depth
-from .stand_in import StandIn
+from .preconditioner import Preconditioner
 
 _FEW_CELLS = 1000  # the hyperparameters then range widely, and a careful warm-up costs little
 
@@ -53,27 +53,33 @@ def _field_data(model: CellModel, columns: int) -> dict[str, Any]:
     }
 
 
-def stan_job(stand_in: StandIn, sampling: Sampling, rng: np.random.Generator) -> StanJob:
-    model = stand_in.model
+def stan_job(
+    preconditioner: Preconditioner, sampling: Sampling, rng: np.random.Generator
+) -> StanJob:
+    model = preconditioner.model
     sizes = {
-        "hyper_raw": len(stand_in.peak),
+        "hyper_raw": len(preconditioner.peak),
         "coefficient_raw": len(model.prior_mean),
-        "phi_raw": stand_in.field.bin.size,
-        "theta_raw": stand_in.noise.bin.size,
+        "phi_raw": preconditioner.field.bin.size,
+        "theta_raw": preconditioner.noise.bin.size,
     }
     # The chains start further apart than posterior draws would, so that R-hat can fail.
     inits = [
         {name: 1.3 * rng.standard_normal(size) for name, size in sizes.items()}
-        | stand_in.curves.start(rng)
+        | preconditioner.curves.start(rng)
         for _ in range(sampling.chains)
     ]
     few, count = model.likelihood.informed.size < _FEW_CELLS, sum(sizes.values())
-    huge = stand_in.z.size >= HUGE
+    huge = preconditioner.z.size >= HUGE
     return StanJob(
         STAN_FOLDER / "cells.stan",
-        {**model_data(model), **_field_data(model, len(stand_in.z)), **stand_in.stan_data()},
+        {
+            **model_data(model),
+            **_field_data(model, len(preconditioner.z)),
+            **preconditioner.stan_data(),
+        },
         inits=inits,
-        inv_metric=np.r_[np.ones(count), stand_in.curves.inv_metric],
+        inv_metric=np.r_[np.ones(count), preconditioner.curves.inv_metric],
         adapt_metric=few,
         step_size=count**-0.25 / 2,
         warmup=500 if few else 140,
@@ -82,9 +88,11 @@ def stan_job(stand_in: StandIn, sampling: Sampling, rng: np.random.Generator) ->
     )
 
 
-def derive(stand_in: StandIn, draws: StanDraws, feedback: Feedback) -> Iterator[CellBlock]:
+def derive(
+    preconditioner: Preconditioner, draws: StanDraws, feedback: Feedback
+) -> Iterator[CellBlock]:
     raw = {name: v.reshape(-1, v.shape[-1]) for name, v in draws.values.items() if v.size}
     count = len(raw["hyper_raw"])
     for draw in range(count):
         feedback.step(draw / count)
-        yield stand_in.effects({name: values[draw] for name, values in raw.items()})[0]
+        yield preconditioner.effects({name: values[draw] for name, values in raw.items()})[0]

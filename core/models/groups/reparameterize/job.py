@@ -19,7 +19,7 @@ from ....latent.terms.smoothers import AreaField
 from ...cells.reparameterize.patterns import HUGE, Patterns, tree_depth
 from ..data import GroupTotals, covariance_prior, intercept_prior, prior_basis, spatial_field
 from ..settings import GroupModel
-from .stand_in import StandIn, find_stand_in
+from .preconditioner import Preconditioner, find_preconditioner
 
 _SMALL = 5000  # effects; small problems have funnels that large ones lack, and time for short steps
 _ALWAYS_RICH = 100  # rows
@@ -42,13 +42,13 @@ def nested_job(
 ) -> GroupJob:
     """Areas without data are left out: given their region, they tell the fit nothing."""
     rng = np.random.default_rng([sampling.seed, 1])
-    stand_in = find_stand_in(totals, region, regions.size, model, fit, rng)
-    order = _richest_first(stand_in)
+    preconditioner = find_preconditioner(totals, region, regions.size, model, fit, rng)
+    order = _richest_first(preconditioner)
     order = order[totals.people[order].sum(axis=1) > 0]
-    stand_in, data = _common_data(totals, stand_in, order, model)
+    preconditioner, data = _common_data(totals, preconditioner, order, model)
     variances, waves = np.linalg.eigh(spatial_field(regions, model).covariance())
-    share = _shares(stand_in.region_w)
-    wave_w, wave_pull = _stand_in_by_wave(stand_in, waves, share)
+    share = _shares(preconditioner.region_w)
+    wave_w, wave_score = _by_wave(preconditioner, waves, share)
     fields = 1 + model.spatial
     data.update(
         S=regions.size,
@@ -58,10 +58,10 @@ def nested_job(
         wave_sd=np.sqrt(np.maximum(variances, 0)),
         share=share,
         wave_w=wave_w,
-        wave_pull=wave_pull,
+        wave_score=wave_score,
     )
-    effects = {"xi_region": np.ones((fields, *wave_w.shape)), "xi": np.ones(stand_in.w.shape)}
-    return GroupJob(_job("groups_nested.stan", data, stand_in, effects, sampling, rng), order)
+    effects = {"xi_region": np.ones((fields, *wave_w.shape)), "xi": np.ones(preconditioner.w.shape)}
+    return GroupJob(_job("groups_nested.stan", data, preconditioner, effects, sampling, rng), order)
 
 
 def single_job(
@@ -73,34 +73,34 @@ def single_job(
     feedback: Feedback,
 ) -> GroupJob:
     rng = np.random.default_rng([sampling.seed, 1])
-    stand_in = find_stand_in(totals, np.zeros(graph.size, int), 1, model, fit, rng)
-    order, spreads = _richest_first(stand_in), stand_in.spreads
-    stand_in, data = _common_data(totals, stand_in, order, model)
-    signal = spreads[0].sd ** 2 * stand_in.w
+    preconditioner = find_preconditioner(totals, np.zeros(graph.size, int), 1, model, fit, rng)
+    order, spreads = _richest_first(preconditioner), preconditioner.spreads
+    preconditioner, data = _common_data(totals, preconditioner, order, model)
+    signal = spreads[0].sd ** 2 * preconditioner.w
     informed = signal / (1 + signal)
     centring = 0.5 * informed.mean(axis=0)
     data.update(
         {**_censoring_data(totals.rows(order)), **spatial_field(graph, model).stan_data(order)},
         spatial=int(model.spatial),
         binomial_counts=int(totals.binomial),
-        share=_shares(stand_in.w / (1 + signal)),
+        share=_shares(preconditioner.w / (1 + signal)),
         centring=centring,
         J=0,
         patterns=np.zeros((graph.size, 0)),
         patterns_across=np.zeros((0, graph.size)),
         widening=np.zeros((0, data["K"])),
     )
-    scales = [np.ones(stand_in.w.shape)]
+    scales = [np.ones(preconditioner.w.shape)]
     if model.spatial:
         scales.append(0.5 * spreads[1].sd ** centring / np.sqrt(1 + informed))
-    if model.spatial and stand_in.w.size >= _SMALL:
+    if model.spatial and preconditioner.w.size >= _SMALL:
         unit, stretch = _stretch(
-            graph, order, stand_in.w / (1 + signal), spreads[1].sd, model, feedback
+            graph, order, preconditioner.w / (1 + signal), spreads[1].sd, model, feedback
         )
         scales[1] = spreads[1].sd ** centring * unit
         data.update(stretch)
     effects = {"xi": np.array(scales)}
-    return GroupJob(_job("groups_single.stan", data, stand_in, effects, sampling, rng), order)
+    return GroupJob(_job("groups_single.stan", data, preconditioner, effects, sampling, rng), order)
 
 
 def _stretch(
@@ -128,48 +128,53 @@ def _stretch(
     }
 
 
-def _richest_first(stand_in: StandIn) -> np.ndarray:
-    return np.argsort(-stand_in.w[:, 0], kind="stable")
+def _richest_first(preconditioner: Preconditioner) -> np.ndarray:
+    return np.argsort(-preconditioner.w[:, 0], kind="stable")
 
 
 def _common_data(
-    totals: GroupTotals, stand_in: StandIn, order: np.ndarray, model: GroupModel
-) -> tuple[StandIn, dict[str, Any]]:
+    totals: GroupTotals, preconditioner: Preconditioner, order: np.ndarray, model: GroupModel
+) -> tuple[Preconditioner, dict[str, Any]]:
     """With the areas in `order`."""
     priors, totals = _prior_data(totals, model), totals.rows(order)
-    stand_in = replace(stand_in, w=stand_in.w[order], pull=stand_in.pull[order])
+    preconditioner = replace(
+        preconditioner, w=preconditioner.w[order], score=preconditioner.score[order]
+    )
     areas, groups = totals.cases.shape
     rich = np.maximum(
-        (stand_in.spreads[0].sd ** 2 * stand_in.w > _RICH).sum(axis=0), min(areas, _ALWAYS_RICH)
+        (preconditioner.spreads[0].sd ** 2 * preconditioner.w > _RICH).sum(axis=0),
+        min(areas, _ALWAYS_RICH),
     )
     rich[0] = areas
-    return stand_in, {
+    return preconditioner, {
         **priors,
         "N": areas,
         "M": groups,
-        "K": stand_in.basis.shape[1],
+        "K": preconditioner.basis.shape[1],
         "y": totals.cases.T.ravel(),
         "n": totals.people.T.ravel(),
-        "basis": stand_in.basis,
-        "project": stand_in.project,
-        "turn": stand_in.turn,
-        "level_guess": stand_in.level_guess,
-        **_level_data(stand_in, priors["contrast"], priors["contrast_mean"]),
-        "w": stand_in.w,
-        "pull": stand_in.pull,
+        "basis": preconditioner.basis,
+        "project": preconditioner.project,
+        "turn": preconditioner.turn,
+        "level_guess": preconditioner.level_guess,
+        **_level_data(preconditioner, priors["contrast"], priors["contrast_mean"]),
+        "w": preconditioner.w,
+        "score": preconditioner.score,
         "rich": rich,
     }
 
 
-def _level_data(stand_in: StandIn, contrast: np.ndarray, mean: np.ndarray) -> dict[str, Any]:
+def _level_data(
+    preconditioner: Preconditioner, contrast: np.ndarray, mean: np.ndarray
+) -> dict[str, Any]:
     """Alpha makes up for the fields' mean, but only as far as the earlier evidence lets it."""
-    spread = stand_in.level_root @ stand_in.level_root.T
+    spread = preconditioner.level_root @ preconditioner.level_root.T
     gain = np.linalg.solve(np.eye(len(mean)) + contrast @ spread @ contrast.T, contrast @ spread).T
     free = np.eye(len(spread)) - gain @ contrast
     return {
-        "level_centre": free @ stand_in.level_guess + gain @ mean,
+        "level_centre": free @ preconditioner.level_guess + gain @ mean,
         "level_root": np.linalg.cholesky(free @ spread @ free.T + gain @ gain.T),
-        "level_offset": free @ stand_in.basis,
+        "level_offset": free @ preconditioner.basis,
     }
 
 
@@ -197,35 +202,37 @@ def _shares(w: np.ndarray) -> np.ndarray:
     return w / np.maximum(w.sum(axis=0), 1e-300)
 
 
-def _stand_in_by_wave(
-    stand_in: StandIn, waves: np.ndarray, share: np.ndarray
+def _by_wave(
+    preconditioner: Preconditioner, waves: np.ndarray, share: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The regions' stand-in along each eigenvector, with the others held at their first values."""
-    wave_w, wave_pull = np.empty((2, *share.shape))
-    for c, sd in enumerate(np.linalg.norm([x.sd for x in stand_in.spreads[1:]], axis=0)):
-        w, pull = stand_in.region_w[:, c], stand_in.region_pull[:, c]
+    """The regions' preconditioner along each eigenvector, with the others held at their first values."""
+    wave_w, wave_score = np.empty((2, *share.shape))
+    for c, sd in enumerate(np.linalg.norm([x.sd for x in preconditioner.spreads[1:]], axis=0)):
+        w, score = preconditioner.region_w[:, c], preconditioner.region_score[:, c]
         seen = waves - share[:, c] @ waves  # the level takes up the weighted mean
-        effect = pull / (w + max(sd, 1e-3) ** -2)
+        effect = score / (w + max(sd, 1e-3) ** -2)
         wave_w[:, c] = w @ np.square(seen)
-        slope = (pull - w * (effect - share[:, c] @ effect)) @ seen
-        wave_pull[:, c] = slope + wave_w[:, c] * (effect @ waves)
-    return wave_w, wave_pull
+        slope = (score - w * (effect - share[:, c] @ effect)) @ seen
+        wave_score[:, c] = slope + wave_w[:, c] * (effect @ waves)
+    return wave_w, wave_score
 
 
 def _job(
     program: str,
     data: dict[str, Any],
-    stand_in: StandIn,
+    preconditioner: Preconditioner,
     effect_scales: dict[str, np.ndarray],
     sampling: Sampling,
     rng: np.random.Generator,
 ) -> StanJob:
-    sds = np.stack([spread.sds for spread in stand_in.spreads], axis=1)
-    partial = partial_correlations(np.stack([x.correlations for x in stand_in.spreads], axis=1))
-    knee = KNEE * np.array([spread.resolution for spread in stand_in.spreads])
+    sds = np.stack([spread.sds for spread in preconditioner.spreads], axis=1)
+    partial = partial_correlations(
+        np.stack([x.correlations for x in preconditioner.spreads], axis=1)
+    )
+    knee = KNEE * np.array([spread.resolution for spread in preconditioner.spreads])
     # The Wishart keeps every sd from zero, and its long right tail suits the log scale.
     knee = 10 * np.median(sds, axis=0) if data["wishart"] else knee
-    sd_free, huge = free_sds(sds, knee), "region" not in data and stand_in.w.size >= HUGE
+    sd_free, huge = free_sds(sds, knee), "region" not in data and preconditioner.w.size >= HUGE
     inits = [
         {
             "level": rng.standard_normal(data["M"]),
@@ -238,7 +245,7 @@ def _job(
     hyperparameters = [x.var(axis=0).ravel() for x in (sd_free, np.arctanh(partial))]
     # Stan flattens each matrix by columns.
     effects = [np.square(scale).swapaxes(-1, -2).ravel() for scale in effect_scales.values()]
-    small = stand_in.w.size < _SMALL
+    small = preconditioner.w.size < _SMALL
     # On a large nested problem, this metric is better than one learnt from a few hundred
     # draws. It knows less of a CAR on the areas themselves, but on a huge map learning is too dear.
     adapt = small or not ("region" in data or huge)

@@ -52,10 +52,10 @@ def effects(values: Values, data: Data) -> Effects:
 
 
 def _standardise(
-    xi: np.ndarray, sd: np.ndarray, w: np.ndarray, pull: np.ndarray, known: np.ndarray
+    xi: np.ndarray, sd: np.ndarray, w: np.ndarray, score: np.ndarray, known: np.ndarray
 ) -> np.ndarray:
     precision = 1 + sd**2 * w
-    return xi / np.sqrt(precision) + sd * (pull - w * known) / precision
+    return xi / np.sqrt(precision) + sd * (score - w * known) / precision
 
 
 def _innovations(xi: np.ndarray, root: np.ndarray, rest: np.ndarray, data: Data) -> np.ndarray:
@@ -63,7 +63,7 @@ def _innovations(xi: np.ndarray, root: np.ndarray, rest: np.ndarray, data: Data)
     for c, n in enumerate(data["rich"]):
         known = rest[:, :n, c] + (z[:, :n, :c] @ root[:, c, :c, None])[..., 0]
         z[:, :n, c] = _standardise(
-            z[:, :n, c], root[:, c, c, None], data["w"][:n, c], data["pull"][:n, c], known
+            z[:, :n, c], root[:, c, c, None], data["w"][:n, c], data["score"][:n, c], known
         )
     return z
 
@@ -76,7 +76,7 @@ def _regional(xi: np.ndarray, roots: np.ndarray, data: Data) -> tuple[np.ndarray
         total_sd = np.hypot(own_sd, spatial_sd)
         known = v[..., c] + omega[..., c]
         along = _standardise(
-            xi[:, 0, :, c], total_sd, data["wave_w"][:, c], data["wave_pull"][:, c], known
+            xi[:, 0, :, c], total_sd, data["wave_w"][:, c], data["wave_score"][:, c], known
         )
         across = xi[:, -1, :, c]
         z_v = (own_sd * along - spatial_sd * across) / total_sd

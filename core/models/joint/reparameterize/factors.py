@@ -1,4 +1,4 @@
-"""The stand-in's posterior of the two shared factors, under the names of stan/joint.stan."""
+"""The preconditioner's posterior of the two shared factors, under the names of stan/joint.stan."""
 
 from __future__ import annotations
 

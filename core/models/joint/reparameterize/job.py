@@ -13,29 +13,35 @@ from ....latent.defaults import SD_RATE
 from ....latent.model import indicators
 from ..data import JointData
 from ..settings import LOADING_SD
+from .preconditioner import Preconditioner
 from .raw_field import RawField
-from .stand_in import StandIn
 
 _MANY_AREAS = 1000
-# With no own effects, a large map's stand-in is so exact that all directions swing together. A step
+# With no own effects, a large map's preconditioner is so exact that all directions swing together. A step
 # size that divides their period then hides the U-turn from NUTS, which doubles on to 1,023 steps.
 _DEPTH_IF_EXACT = 6
 _LOOSE_COST = 5  # a cell taken by itself costs as much as this many entries of a matrix product
 
 
 def stan_job(
-    data: JointData, field: RawField, stand_in: StandIn, priors: Priors, sampling: Sampling
+    data: JointData,
+    field: RawField,
+    preconditioner: Preconditioner,
+    priors: Priors,
+    sampling: Sampling,
 ) -> StanJob:
     rng = np.random.default_rng(sampling.seed)
-    inits = [_start(data, stand_in, rng) for _ in range(sampling.chains)]
+    inits = [_start(data, preconditioner, rng) for _ in range(sampling.chains)]
     has_own, large = data.own_directions.size > 0, data.graph.size > _MANY_AREAS
     # Own effects compete with the factor, in ways that only a large map settles in advance.
     adapt, size = has_own and not large, sum(value.size for value in inits[0].values())
     return StanJob(
         STAN_FOLDER / "joint.stan",
-        {**_model_data(data, field, priors), **stand_in.stan_data},
+        {**_model_data(data, field, priors), **preconditioner.stan_data},
         inits,
-        inv_metric=np.r_[np.ones(size - len(stand_in.curves.names)), stand_in.curves.inv_metric],
+        inv_metric=np.r_[
+            np.ones(size - len(preconditioner.curves.names)), preconditioner.curves.inv_metric
+        ],
         adapt_metric=adapt,
         step_size=0.2,
         warmup=400 if adapt else 100,
@@ -101,19 +107,21 @@ def _cells(data: JointData) -> dict[str, Any]:
     }
 
 
-def _start(data: JointData, stand_in: StandIn, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """A draw from the stand-in, in the order of the program's parameters."""
+def _start(
+    data: JointData, preconditioner: Preconditioner, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """A draw from the preconditioner, in the order of the program's parameters."""
     categories, normal = len(data.others), rng.standard_normal
-    region_loading = stand_in.region_loading_noise + normal(categories)
+    region_loading = preconditioner.region_loading_noise + normal(categories)
     return {
-        "area_loading_noise": stand_in.area_loading_noise + normal(categories),
+        "area_loading_noise": preconditioner.area_loading_noise + normal(categories),
         "region_loading_noise": region_loading if data.regions else np.zeros(0),
-        "walk_noise": normal(len(stand_in.stan_data["walk_centre"])),
+        "walk_noise": normal(len(preconditioner.stan_data["walk_centre"])),
         "wave_noise": normal(data.waves * categories),
         "coefficient_noise": normal(len(data.coefficient_sd) * categories),
         "region_noise": normal(len(data.regions)),
         "area_noise": normal(data.graph.size),
         "own_sd_noise": normal(data.own_directions.shape[1]),
         "own_noise": normal((data.graph.size, categories * bool(data.own_directions.size))),
-        **stand_in.curves.start(rng),
+        **preconditioner.curves.start(rng),
     }

@@ -67,7 +67,7 @@ class OwnFit:
         return self.basis.T @ self.respondent
 
     def kept(self, respondents: np.ndarray) -> np.ndarray:
-        """(areas, J): the share of the data's pull that is left for other effects, in `basis`."""
+        """(areas, J): the share of the score that is left for other effects, in `basis`."""
         return 1 / (1 + np.outer(respondents, self._eigen[0]))
 
     def information(self, loading: np.ndarray, respondents: np.ndarray) -> float:

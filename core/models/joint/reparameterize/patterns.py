@@ -21,7 +21,7 @@ from .raw_field import RawField
 ALL_PATTERNS_UP_TO = 200  # areas
 _BROAD_PATTERNS = 64
 _MOST_PARTS = 16
-_STEP = 3.0  # between the amounts of information at which the data's pull is followed
+_STEP = 3.0  # between the amounts of information at which the score is followed
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ def find_patterns(
     information: float,
     feedback: Feedback,
 ) -> Patterns:
-    """`score` is the data's pull on each area's log odds; `information` is a respondent's."""
+    """`score` is that of each area's log odds; `information` is a respondent's."""
     areas = field.graph.size
     if areas <= ALL_PATTERNS_UP_TO:
         return Patterns(*_independent(field, sizes, np.eye(areas)), local_size=0.0)
@@ -98,8 +98,8 @@ def local_terms(
     diagonal = field.sparse_precision.diagonal() + information * sizes.respondents
     local_sd = diagonal**-0.5
     # Amounts are read off a raw field by projecting it under the posterior's precision.
-    pull = field.precision_times(patterns.raw) + information * sizes.times(patterns.centred)
-    reader = pull @ linalg.inv(patterns.raw.T @ pull)
+    pushed = field.precision_times(patterns.raw) + information * sizes.times(patterns.centred)
+    reader = pushed @ linalg.inv(patterns.raw.T @ pushed)
     noise, leak = linalg.polar(local_sd[:, None] * reader)
     enlarged = np.sqrt(1 + information * patterns.local_size)
     return {

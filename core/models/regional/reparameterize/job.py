@@ -18,7 +18,7 @@ from ..latent import Split
 from ..layout import Layout
 from ..settings import Link
 from .field import RegionalField
-from .stand_in import Columns, find_stand_in
+from .preconditioner import Columns, find_preconditioner
 
 # The dense form is close enough to a standard normal that warm-up need only tune the step.
 _DENSE_WARMUP, _SPARSE_WARMUP, _TARGET_ACCEPT = 140, 500, 0.95
@@ -33,7 +33,7 @@ def build_job(
     split: Split, field: RegionalField, fit: Approximation, sampling: Sampling
 ) -> StanJob:
     terms, rng = split.terms, np.random.default_rng(sampling.seed)
-    fixed, walk, regions = find_stand_in(split, fit, field.is_dense, rng)
+    fixed, walk, regions = find_preconditioner(split, fit, field.is_dense, rng)
     curves = CurveProgram(terms.sd_names, fit, fixed["fixed_root"])
     (walk_prior, field_prior), (prior_mean, prior_sd) = covariance_priors(terms), split.fixed_prior
     data = {
@@ -49,12 +49,12 @@ def build_job(
         **fixed,
         **curves.data,
         "walk_information": walk.information,
-        "walk_pull": walk.pull,
+        "walk_score": walk.score,
         "field_information": regions.information if field.is_dense else [],
         "field_diagonal": np.zeros((0, terms.field_columns))
         if field.is_dense
         else regions.information.T,
-        "field_pull": regions.pull,
+        "field_score": regions.score,
         **field.stan_data(),
     }
     named = {"walk": walk, "field": regions}
@@ -64,10 +64,10 @@ def build_job(
     def start(draw: int) -> dict[str, Any]:
         values = {"fixed_raw": rng.standard_normal(terms.walk_start)}
         for name, each in named.items():
-            values[f"{name}_raw"] = rng.standard_normal(each.pull.shape)
+            values[f"{name}_raw"] = rng.standard_normal(each.score.shape)
             values[f"{name}_sd_raw"] = raw_sds[name][draw]
             values[f"{name}_corr"] = correlation_root(
-                partial[name][draw], max(each.pull.shape[1], 1)
+                partial[name][draw], max(each.score.shape[1], 1)
             )
         return {**values, **field.start(terms.field_columns, rng), **curves.start(rng)}
 
@@ -75,7 +75,7 @@ def build_job(
     for name, each in named.items():
         steps = _WALK_STEPS if name == "walk" and terms.walk_columns > 1 else (1, 1)
         spreads = (x.std(axis=0) for x in (raw_sds[name], np.arctanh(partial[name])))
-        scales += [np.ones(each.pull.size), *map(np.multiply, steps, spreads)]
+        scales += [np.ones(each.score.size), *map(np.multiply, steps, spreads)]
     for name, values in field.start(terms.field_columns, rng).items():
         scales.append(np.full(values.size, _FIELD_SCALES.get(name, 1.0)))
     return StanJob(

@@ -23,7 +23,7 @@ from .walk import whitening
 
 
 @dataclass(frozen=True, eq=False)
-class StandIn:
+class Preconditioner:
     stan_data: dict[str, Any]
     curves: CurveProgram
     region_basis: np.ndarray  # (regions, regions): u from standard normals
@@ -31,13 +31,13 @@ class StandIn:
     region_loading_noise: np.ndarray
 
 
-def find_stand_in(
+def find_preconditioner(
     data: JointData,
     field: RawField,
     fit: Approximation,
     rng: np.random.Generator,
     feedback: Feedback,
-) -> StandIn:
+) -> Preconditioner:
     mode, count, categories = fit.centre, len(data.coefficient_sd), len(data.others)
     found = mode.gaussian.named(mode.state, [term.name for term in fit.model.terms])
     given, draws = mode.gaussian.given, fit.hyperparameters(2000, rng)
@@ -49,7 +49,7 @@ def find_stand_in(
         mode.slope.gradient.reshape(-1, categories),
     )
     respondent = mode.slope.curvature.sum(axis=0) / data.cell_total.sum()
-    # A pull that the regression can answer must not be left to patterns that have no size.
+    # A score that the regression can answer must not be left to patterns that have no size.
     unanswered = linalg.solve(sizes.gram, data.cell_design[:, :count].T @ residual)
     score = data.by_area @ residual - sizes.terms @ unanswered + sizes.times(composite) @ respondent
     own = OwnFit(data.own_directions, given.get("own", np.zeros(0)), respondent)
@@ -101,7 +101,9 @@ def find_stand_in(
             draws.get("walk"), regression["wave_information"], regression["wave_score"], categories
         ),
     }
-    return StandIn(stan_data, curves, basis, *map(linalg.solve, (area_root, region_root), loadings))
+    return Preconditioner(
+        stan_data, curves, basis, *map(linalg.solve, (area_root, region_root), loadings)
+    )
 
 
 def _regression_data(

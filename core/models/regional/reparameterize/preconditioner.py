@@ -15,15 +15,15 @@ from ..latent import Split
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """The age walk or the field. A group's log likelihood is pull'x - x' information x / 2."""
+    """The age walk or the field. A group's log likelihood is score'x - x' information x / 2."""
 
     information: np.ndarray  # for each group: a matrix, or its diagonal
-    pull: np.ndarray  # (effects, groups)
+    score: np.ndarray  # (effects, groups)
     sds: np.ndarray  # draws, in Stan's order of the groups
     correlations: np.ndarray
 
 
-def find_stand_in(
+def find_preconditioner(
     split: Split, fit: Approximation, dense: bool, rng: np.random.Generator
 ) -> tuple[dict[str, np.ndarray], Columns, Columns]:
     """Stan's data for the fixed effects, and the others once those have adjusted."""
@@ -42,15 +42,15 @@ def find_stand_in(
             values, vectors = np.linalg.eigh(np.reshape(schur, (count, length, length)))
             # Rounding leaves some below zero.
             information = squared(vectors * np.sqrt(np.maximum(values, 0))[:, None])
-            pulls = [each @ effects[x] + slope[x] for each, x in zip(information, blocks)]
+            scores = [each @ effects[x] + slope[x] for each, x in zip(information, blocks)]
         else:
             information = np.array([curvature.diagonal()[x] for x in blocks])
-            pulls = [each * effects[x] + slope[x] for each, x in zip(information, blocks)]
+            scores = [each * effects[x] + slope[x] for each, x in zip(information, blocks)]
         roots = given.get(name, np.zeros((1000, 0, 0)))[
             :, layout.groups if count > 1 else slice(None)
         ]
         return Columns(
-            information, np.reshape(pulls, (count, length)).T, *sds_and_correlations(roots)
+            information, np.reshape(scores, (count, length)).T, *sds_and_correlations(roots)
         )
 
     return (

@@ -23,7 +23,7 @@ from ....engines.stan.softplus import centre_and_root
 from ....feedback import Feedback
 from ....latent.cell_model import CellBlock, CellModel, Covariances
 from ....latent.hyperparameters import Values
-from ...area.reparameterize.stand_in import regress, rounded
+from ...area.reparameterize.preconditioner import regress, rounded
 from ...curves import CurveProgram
 from .coordinates import from_free, to_free
 from .patterns import Patterns
@@ -75,7 +75,7 @@ class Scaled(NamedTuple):
         return np.diag(self.noise_root)[:, None]
 
 
-class StandIn:
+class Preconditioner:
     """Named as in the Stan program."""
 
     def __init__(
@@ -192,13 +192,16 @@ class StandIn:
                     (theta / (at.noise_sd * at.kept) + self._fitted(smooth)).ravel(),
                 )
             )
-        curves, bends, scores, pulls, lefts = (np.array(each) for each in zip(*found))
+        curves, bends, scores, of_field, lefts = (np.array(each) for each in zip(*found))
         self.score_path, self.theta_path = (
             regress(curves, scores),
             regress(curves, lefts),
         )
         paths = np.array(
-            [regress(np.hstack([curves, bends[:, k]]), pulls[:, k]) for k in range(pulls.shape[1])]
+            [
+                regress(np.hstack([curves, bends[:, k]]), of_field[:, k])
+                for k in range(of_field.shape[1])
+            ]
         )
         self.phi_path = np.concatenate([paths[:, :, :-1], of_slopes], axis=2)
         self.phi_bend = paths[:, :, -1]
@@ -216,13 +219,13 @@ class StandIn:
             model.prior_mean + departure + root @ (root.T @ (self.score_path @ at.curves))
         )
 
-        pull = self.phi_path @ np.r_[at.curves, departure[size:]] + at.informed * self.z
-        pull += self._bend(at) * self.phi_bend
-        pull -= (self.level_loading @ departure[:size])[:, None] * self.phi_offset
+        score = self.phi_path @ np.r_[at.curves, departure[size:]] + at.informed * self.z
+        score += self._bend(at) * self.phi_bend
+        score -= (self.level_loading @ departure[:size])[:, None] * self.phi_offset
         stretched = self.patterns.widened(
             raw["phi_raw"].reshape(-1, areas), at.given.spatial, at.field_sd
         )
-        loose = stretched / np.sqrt(at.precision) + at.field_sd * pull / at.precision
+        loose = stretched / np.sqrt(at.precision) + at.field_sd * score / at.precision
         means = np.array([np.bincount(field.group, column) for column in loose]) / field.sizes
         phi = loose - (means * ~field.has_level)[:, field.group]
         structured = self.field.basis @ at.field_root @ phi

@@ -27,27 +27,27 @@ class Spread:
 
 
 @dataclass(frozen=True, eq=False)
-class StandIn:
+class Preconditioner:
     basis: np.ndarray  # (groups, K), orthogonal under the groups' information; the first is ones
     project: np.ndarray
     turn: np.ndarray  # from the prior's coordinates to these
     level_guess: np.ndarray
     level_root: np.ndarray
-    w: np.ndarray  # (areas, K): the stand-in gives an area's effect t the log density
-    pull: np.ndarray  # pull * t - w * t^2 / 2
+    w: np.ndarray  # (areas, K): the preconditioner gives an area's effect t the log density
+    score: np.ndarray  # score * t - w * t^2 / 2
     region_w: np.ndarray  # (regions, K): the same, with the areas' own effects integrated out
-    region_pull: np.ndarray
+    region_score: np.ndarray
     spreads: list[Spread]  # of the areas, then of any regions and of any CAR
 
 
-def find_stand_in(
+def find_preconditioner(
     totals: GroupTotals,
     region: np.ndarray,
     regions: int,
     model: GroupModel,
     fit: Approximation,
     rng: np.random.Generator,
-) -> StandIn:
+) -> Preconditioner:
     """With one level of geography, pass a single region."""
     mode, groups, stated = fit.centre, totals.cases.shape[1], prior_basis(totals.shape, model)
     level = fit.model.prior_mean[:groups] + mode.gaussian.named(mode.state, ["alpha"])["alpha"][0]
@@ -55,7 +55,7 @@ def find_stand_in(
     information = curvature.sum(axis=0) + model.alpha_sd**-2
     basis, project = _information_basis(stated, curvature.sum(axis=0))
     w = curvature @ basis**2
-    pull = slope @ basis + w * ((eta - level) @ project.T)
+    score = slope @ basis + w * ((eta - level) @ project.T)
     roots = {
         name: np.linalg.solve(stated[: root.shape[1]], root_by_group(root, totals.shape, model))
         for name, root in fit.hyperparameters(1000, rng).items()
@@ -65,7 +65,7 @@ def find_stand_in(
     }
     of_areas = [name for name in sds if name == "area" or "region" not in sds]
     kept = 1 / (1 + w * sum(sds[name] ** 2 for name in of_areas))
-    region_w, region_pull = (indicators(region, regions).T @ (kept * x) for x in (w, pull))
+    region_w, region_score = (indicators(region, regions).T @ (kept * x) for x in (w, score))
     region_kept = 1 / (1 + region_w * sum(sds[x] ** 2 for x in sds if x not in of_areas))
     spreads = []
     for name, root in roots.items():
@@ -75,8 +75,17 @@ def find_stand_in(
         )
     from_effects = 1 / (region_w.sum(axis=0) + 1) - 1 / (w.sum(axis=0) + 1)
     level_root = np.linalg.cholesky(np.diag(1 / information) + (basis * from_effects) @ basis.T)
-    return StandIn(
-        basis, project, project @ stated, level, level_root, w, pull, region_w, region_pull, spreads
+    return Preconditioner(
+        basis,
+        project,
+        project @ stated,
+        level,
+        level_root,
+        w,
+        score,
+        region_w,
+        region_score,
+        spreads,
     )
 
 

@@ -1,6 +1,6 @@
 """The change of variable in stan/area.stan: what a Laplace fit says of where the effects lie.
 
-Given the scales, an area's phi is near a precision-weighted mean of its own data and of a pull
+Given the scales, an area's phi is near a precision-weighted mean of its own data and of a score
 from the other areas. Sampling the departure from that, in units of its spread, leaves NUTS a
 posterior that is nearly standard normal and nearly independent of the hyperparameters.
 """
@@ -21,11 +21,13 @@ from .stretch import find_stretch
 
 _KNOTS = np.array([0.02, 0.5, 8.0])  # times the field's variance at the peak
 _NODES, _HEAT = 24, 3.0  # the tails count for more than their mass, for there a sampler diverges
-_BIN_RATIO = 1.2  # the stand-in need not be exact, and Stan then takes logs per bin, not per area
+_BIN_RATIO = (
+    1.2  # the preconditioner need not be exact, and Stan then takes logs per bin, not per area
+)
 
 
 @dataclass(frozen=True, eq=False)
-class StandIn:
+class Preconditioner:
     """Named as in the Stan program. Its methods take one draw to a row."""
 
     bin: np.ndarray
@@ -53,10 +55,10 @@ class StandIn:
     def loose_phi(self, scales: Scales, gamma_raw: np.ndarray, phi_raw: np.ndarray) -> np.ndarray:
         """Phi before its zero-sum groups are centred."""
         own, variance = _own_and_variance(scales, self.w, self.borrowed)
-        pull = np.hstack([_curves(scales, self.knots), gamma_raw]) @ self.phi_path.T
-        pull += own[:, self.bin] * (self.z_phi - self.gamma(scales, gamma_raw) @ self.X_phi.T)
+        score = np.hstack([_curves(scales, self.knots), gamma_raw]) @ self.phi_path.T
+        score += own[:, self.bin] * (self.z_phi - self.gamma(scales, gamma_raw) @ self.X_phi.T)
         stretched = phi_raw + (phi_raw @ self.stretch_along.T) @ self.stretch_onto.T
-        return np.sqrt(variance)[:, self.bin] * stretched + variance[:, self.bin] * pull
+        return np.sqrt(variance)[:, self.bin] * stretched + variance[:, self.bin] * score
 
     def theta(self, scales: Scales, smooth: np.ndarray, theta_raw: np.ndarray) -> np.ndarray:
         """`smooth` is eta without its noise."""
@@ -86,10 +88,10 @@ def _own_and_variance(
     return own, 1 / (1 - spatial + spatial * borrowed + field * own)
 
 
-def find_stand_in(
+def find_preconditioner(
     model: MapModel, fit: Approximation, rng: np.random.Generator
-) -> tuple[StandIn, np.ndarray]:
-    """The stand-in, and the posterior variance that it expects of each phi_raw."""
+) -> tuple[Preconditioner, np.ndarray]:
+    """The preconditioner, and the posterior variance that it expects of each phi_raw."""
     field, centre, design = model.field, fit.centre, model.regression.design
     peak, curvature = model.smoothing.scales(centre.gaussian.given), centre.slope.curvature
     gaussian, (coefficients, covariance, _) = (
@@ -118,7 +120,7 @@ def find_stand_in(
     knots = _KNOTS * peak.field**2
     curves = _curves(scales, knots)
     own, variance = _own_and_variance(scales, w, borrowed)
-    pulls = phi / variance - own * (z_phi - gamma @ x_phi.T)
+    scores = phi / variance - own * (z_phi - gamma @ x_phi.T)
 
     sds, terms = np.sqrt(np.diag(covariance)), _variances(scales)
     root, variances = (
@@ -130,12 +132,12 @@ def find_stand_in(
     gamma_variance[curved] = np.outer(sds[curved] ** 2, [1, 0, 0])
 
     (own,), (variance,) = _own_and_variance(peak, w, borrowed)
-    pull_per_gamma = (
+    score_per_gamma = (
         own[:, None] * x_phi - gaussian.solve(of_data[:, None] * design) / variance[:, None]
     )
     stretch = find_stretch(gaussian, phi_variance, rng)
     idle_variance = np.bincount(field.group, stretch.variance) / sizes**2
-    stand_in = StandIn(
+    preconditioner = Preconditioner(
         bin=bin_of.ravel(),
         w=bins[:, 0],
         z=z,
@@ -146,12 +148,14 @@ def find_stand_in(
         gamma_path=regress(curves, gamma),
         gamma_variance=gamma_variance,
         gamma_root=root,
-        phi_path=np.hstack([regress(curves, pulls), pull_per_gamma * sds @ root]),
+        phi_path=np.hstack([regress(curves, scores), score_per_gamma * sds @ root]),
         stretch_onto=stretch.onto / np.sqrt(variance)[:, None],
         stretch_along=stretch.along * np.sqrt(variance),
         idle_sd=np.sqrt(idle_variance / variance.mean()),
     )
-    return stand_in, (stretch.variance + (idle_variance * ~field.has_level)[field.group]) / variance
+    return preconditioner, (
+        stretch.variance + (idle_variance * ~field.has_level)[field.group]
+    ) / variance
 
 
 def _as_stan(model: MapModel, mode: Mode) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
