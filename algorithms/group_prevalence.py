@@ -104,7 +104,7 @@ fit can be added up by <i>Summarize a saved fit</i>, and checked by <i>Validate<
         survey.declare_prior_effects(form, "with mean for ratio, on the scale of log odds")
         survey.declare_compare(form, "Also fit the GLMM, and compare it")
         neighborhood.declare_neighbors(form)
-        sampling.declare_method(form, optional=True)
+        sampling.declare_method(form, optional=True, advanced=True)
         sampling.declare_sampling(form)
         results.declare_results(form, "Prevalence", keep_fit=True)
         form.output_table("OUTPUT_TABLE", "Prevalence by area and group", optional=True)

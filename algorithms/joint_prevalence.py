@@ -74,7 +74,7 @@ and traits. For numbers of people, give the saved fit to
         _declare_model(form)
         survey.declare_weighting(form)
         neighborhood.declare_neighbors(form)
-        sampling.declare_method(form, optional=True)
+        sampling.declare_method(form, optional=True, advanced=True)
         sampling.declare_sampling(form)
         results.declare_results(form, "Joint prevalence", keep_fit=True)
         form.output_table("OUTPUT_CATEGORIES", "Categories", optional=True)

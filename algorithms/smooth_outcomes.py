@@ -58,7 +58,7 @@ has a row for each pair.
             help="exponential(rate).",
         )
         counts.declare_mix_prior(form)
-        sampling.declare_method(form, optional=True)
+        sampling.declare_method(form, optional=True, advanced=True)
         sampling.declare_sampling(form)
         results.declare_results(form, "Smoothed outcomes")
         form.output_table("OUTPUT_CORRELATIONS", "Correlations between outcomes", optional=True)

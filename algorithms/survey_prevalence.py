@@ -83,7 +83,7 @@ logit link, under <i>Advanced</i>, where more than about half of some kind of pe
             advanced=True,
         )
         neighborhood.declare_neighbors(form)
-        sampling.declare_method(form, optional=True)
+        sampling.declare_method(form, optional=True, advanced=True)
         sampling.declare_sampling(form)
         results.declare_results(form, "Residual risk by region", keep_fit=True)
         for name, (_, label) in _TABLES.items():

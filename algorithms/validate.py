@@ -89,7 +89,7 @@ stratum, sampling unit and other fields are remembered from the fit; a filter mu
         form.field(
             "TRAITS", "Traits to plot errors against", multiple=True, optional=True, advanced=True
         )
-        sampling.declare_method(form, optional=True)
+        sampling.declare_method(form, optional=True, advanced=True)
         sampling.declare_sampling(form)
         form.output_table("OUTPUT", "Model beside direct estimates")
         form.output_table("OUTPUT_OVERALL", "The same overall", by_default=False)

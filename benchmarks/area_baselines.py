@@ -18,7 +18,7 @@ from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.stan.job import StanJob
 from smallarea.core.engines.stan.sampler import sample
 from smallarea.core.feedback import LOGGED
-from smallarea.core.latent.area_model import LatentModel
+from smallarea.core.latent.area_model import MapModel
 from smallarea.core.latent.likelihoods.counts import CountLikelihood
 from smallarea.core.models.area.data import pose
 from smallarea.core.models.area.reparameterize.job import model_data
@@ -39,7 +39,7 @@ class Timing(NamedTuple):
     steps: float = 0.0  # gradients for each draw
 
 
-def _problem(counts: CountSet) -> LatentModel:
+def _problem(counts: CountSet) -> MapModel:
     likelihood = CountLikelihood(counts.observed, counts.expected, binomial=False)
     return pose(counts.graph, likelihood, Design.empty(counts.graph.size), AreaModel(), LOGGED)
 

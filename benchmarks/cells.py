@@ -63,7 +63,7 @@ def accuracy(options: Options) -> None:
     for name in options.sets or OVER_TIME:
         whole = OVER_TIME[name](DATA)
         for label, cells in (("complete", whole), ("a fifth missing", whole.with_missing())):
-            exact, quick = (cells.over_time(method=method) for method in Method)
+            exact, quick = (cells.over_time(method=method) for method in (Method.MCMC, Method.FAST))
             warned = fast_method_warned(quick)
             print(f"  {name}, {label}: warned {warned}. {summarize(exact).verdict.text}")
             print(f"    {exact.run.seconds:.1f} s by MCMC, and {quick.run.seconds:.1f} s")
@@ -120,7 +120,7 @@ def mcmc(options: Options) -> None:
     """One chain each. The reference has Stan's defaults."""
     for name in options.sets or ["glasgow", "valencia"]:
         cells = OVER_TIME[name](DATA)
-        fit = cells.over_time(sampling=Sampling(chains=1, seed=options.seed))
+        fit = cells.over_time(method=Method.MCMC, sampling=Sampling(chains=1, seed=options.seed))
         ess = smallest_ess(cell_draws(fit), *fit.parameters.values())
         ours = show(name, {"seconds": fit.run.seconds, "smallest ESS": ess})
         unwanted, draws = ("x", "theta", "trend_steps"), options.baseline_draws
@@ -159,10 +159,6 @@ def ages(options: Options) -> None:
         print(f"  {by_age / totals:.1f} times", flush=True)
 
 
-def outcomes(_: Options) -> None:
-    timed("New York's six cancers", cell_sets.new_york_cancers(DATA).as_outcomes)
-
-
 def periods(options: Options) -> None:
     print("Ten times the periods, on Ohio's counties")
     for method in (Method[name.upper()] for name in options.sets or ["fast", "mcmc"]):
@@ -179,7 +175,7 @@ def periods(options: Options) -> None:
         print(f"  {long / short:.1f} times", flush=True)
 
 
-PARTS = {x.__name__: x for x in (accuracy, forecasts, spain, tmb, mcmc, ages, outcomes, periods)}
+PARTS = {x.__name__: x for x in (accuracy, forecasts, spain, tmb, mcmc, ages, periods)}
 
 
 def main() -> None:

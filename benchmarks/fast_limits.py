@@ -24,8 +24,8 @@ def main() -> None:
         counts = simulated(areas, count, sigma, seed)
         if not (cases := counts.observed.values.sum()):
             continue
-        exact = fit(counts, Method.MCMC, Sampling(Engine.EMBEDDED, chains=1, draws=10_000))
-        quick = fit(counts, Method.FAST, Sampling())
+        exact = fit(counts, Method.MCMC, Sampling(Engine.EMBEDDED, chains=1, draws=20_000))
+        quick = fit(counts, Method.FAST, Sampling(draws=10_000))
         draws = quick.quantities[0].draws
         found = gaps(draws, exact.quantities[0].draws)
         spread = np.sqrt(np.log(draws).var(axis=(0, 1)).mean())

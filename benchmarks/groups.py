@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from smallarea.benchmarks.harness import DATA, show, smallest_ess, with_peak_memory
+from smallarea.core.choices import Method
 from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.stan.job import StanJob
 from smallarea.core.engines.stan.sampler import sample
@@ -25,7 +26,9 @@ def tuned(seed: int, sampling: Sampling) -> tuple[dict[str, Any], dict[str, Any]
     """The figures, and the totals that were fitted."""
     study = national_study(DATA, seed)
     started = time.perf_counter()
-    fit = group_prevalence(study.respondents, study.population, sampling=sampling)
+    fit = group_prevalence(
+        study.respondents, study.population, method=Method.MCMC, sampling=sampling
+    )
     whole, verdict = time.perf_counter() - started, judge(fit)
     figures = {
         "converged": verdict.converged,

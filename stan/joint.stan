@@ -78,7 +78,7 @@ data {
   real<lower=0> sd_rate;
   real<lower=0> dof;
 
-  // The preconditioner. Its scores are in coordinates in which a respondent's information is the identity.
+  // The preconditioner. In its scores' coordinates, a respondent's information is the identity.
   matrix[J, J] basis;
   matrix[J, J] whiten;  // the inverse of `basis`
   int<lower=1> B;       // bins of areas by their respondents

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ...core.engines.job import Sampling
 
 
-def declare_method(form: Form, *, optional: bool = False) -> None:
+def declare_method(form: Form, *, optional: bool = False, advanced: bool = False) -> None:
     form.choice(
         "METHOD",
         "Method",
@@ -23,8 +23,10 @@ def declare_method(form: Form, *, optional: bool = False) -> None:
         ],
         Method.AUTOMATIC.value,
         optional=optional,
+        advanced=advanced,
         help="Both methods fit the same model. The fast one takes seconds and needs no Stan "
-        "engine. Automatic takes it where the size of the data points to over five minutes of MCMC.",
+        "engine. Automatic takes it where the size of the data points to over five minutes of "
+        "MCMC.",
     )
 
 

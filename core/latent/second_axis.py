@@ -180,7 +180,8 @@ class OrderedAxis(SecondAxis):
             return Scales(field, noise, spatial)
         change = given.get("sigma_change", 0 * field)
         if self.interaction == Interaction.AUTOREGRESSIVE:
-            return Scales(*(change * x / np.hypot(field, noise) for x in (field, noise)), spatial)
+            share = change / np.hypot(field, noise)
+            return Scales(share * field, share * noise, spatial)
         return Scales(change * self._is_spatial, change * (not self._is_spatial), spatial)
 
     @property

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.blas import dsyrk
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from ..feedback import Feedback
@@ -91,9 +92,8 @@ class Fronts:
             if len(panel) > width:
                 below = front[width:, :width] @ undo.T
                 np.matmul(below, -undo, out=panel[width:])
-                update = below @ -below.T
-                if children:
-                    update += front[width:, width:]
+                rest = front[width:, width:].T if children else None
+                update = dsyrk(-1.0, below.T, float(bool(children)), rest, trans=1).T
                 updates.setdefault(self._parent[block], []).append((self._in_parent[block], update))
         return 2 * float(np.log(np.concatenate(pivots)).sum())
 
@@ -119,7 +119,8 @@ class Fronts:
 
     def selected_inverse(self, factor: np.ndarray) -> np.ndarray:
         """The inverse's entries within the panels, by Takahashi's recursion."""
-        found, held = np.empty_like(factor), {}
+        found = np.empty_like(factor)
+        held: dict[int, np.ndarray] = {}
         waiting = np.bincount(np.array(self._parent) + 1, minlength=len(self) + 1)[1:].tolist()
         for block, width, panel in self._panels(factor, -1):
             inverse, above = np.empty((len(panel), len(panel))), self._parent[block]
@@ -157,7 +158,8 @@ def runs(firsts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 def _merged(parents: np.ndarray, sizes: np.ndarray, rows_below: np.ndarray) -> list[int]:
     """For each node, the last node of its supernode. It joins its parent, or else a sibling."""
     nodes, below = len(sizes), [*rows_below.tolist(), 0]
-    width, root, sibling = [*sizes.tolist(), _WIDEST], list(range(nodes)), {}
+    width, root = [*sizes.tolist(), _WIDEST], list(range(nodes))
+    sibling: dict[int, int] = {}
     for node, above in enumerate(parents.tolist()):
         both = width[node] + width[above]
         is_snug = width[above] + below[above] <= (1 + _PADDING) * below[node]

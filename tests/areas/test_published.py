@@ -40,7 +40,7 @@ def fit_scotland(data, method, smoother, **priors):
     return posterior.parameters, posterior.quantities[0].draws * counts.expected
 
 
-@pytest.mark.parametrize("method", Method)
+@pytest.mark.parametrize("method", [Method.MCMC, Method.FAST])
 def test_morris_scotland_bym(data, method):
     parameters, fitted = fit_scotland(
         data,
@@ -56,7 +56,7 @@ def test_morris_scotland_bym(data, method):
     check(fitted[..., 4], 14.1, 3.43)
 
 
-@pytest.mark.parametrize("method", Method)
+@pytest.mark.parametrize("method", [Method.MCMC, Method.FAST])
 def test_morris_scotland_bym2(data, method):
     parameters, fitted = fit_scotland(
         data, method, Smoother.BYM2, prior_sd="normal(0,5)", prior_mix="beta(0.5,0.5)"
@@ -89,7 +89,7 @@ def test_morris_new_york_city_bym2(data):
         check(fitted[..., row - 1], mean, sd)
 
 
-@pytest.mark.parametrize("method", Method)
+@pytest.mark.parametrize("method", [Method.MCMC, Method.FAST])
 def test_new_york_prostate_equals_the_reference(data, method):
     counts = count_sets.new_york(data)
     posterior = smooth_risk(counts.graph, counts.observed, expected=counts.expected, method=method)

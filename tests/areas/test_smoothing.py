@@ -78,7 +78,7 @@ def test_the_two_methods_agree_on_binomial_rates():
     assert gaps(quick.quantities[0].draws, rate.draws, rate.threshold).are_small
 
 
-@pytest.mark.parametrize("method", Method)
+@pytest.mark.parametrize("method", [Method.MCMC, Method.FAST])
 def test_the_exchangeable_posterior_equals_quadrature(method):
     """Alpha is reported apart from the effects' mean, though it is sampled with it."""
     cases, expected = np.array([30.0, 55, 41, 80]), np.array([40.0, 45, 50, 52])
@@ -171,7 +171,7 @@ def test_zero_no_data_and_censored_stay_apart(log):
     assert "'C', 'E', 'F'" in log.text
 
 
-@pytest.mark.parametrize("method", Method)
+@pytest.mark.parametrize("method", [Method.MCMC, Method.FAST])
 def test_one_seed_gives_the_same_draws_twice_and_another_does_not(awkward, method):
     first, again, other = (
         fast(awkward[0], method=method, sampling=Sampling(chains=2, draws=50, warmup=50, seed=seed))

@@ -113,7 +113,7 @@ def smooth_ages(rng, sampling, method=Method.MCMC):
     }
 
 
-def outcomes(rng, sampling):
+def outcomes(rng, sampling, method):
     """Three. Under LKJ(2), their partial correlations are independent betas."""
     graph, sds, rho = small_map(), rng.exponential(1 / 4.6, 3), rng.uniform()
     a, b, c = 2 * rng.beta([2.5, 2.5, 2], [2.5, 2.5, 2]) - 1
@@ -128,7 +128,7 @@ def outcomes(rng, sampling):
         for name, y, due in zip("abc", cases, expected)
     ]
     model = OutcomesModel(prior_intercept="normal(0,0.3)")
-    fit = smooth_outcomes(graph, given, model=model, sampling=sampling)
+    fit = smooth_outcomes(graph, given, model=model, method=method, sampling=sampling)
     draws = np.stack([each.draws for each in fit.quantities[:3]], axis=2)
     truth = {"sigma_a": sds[0], "sigma_c": sds[2], "rho": rho}
     truth.update(correlation_r1_r2=a, correlation_r2_r3=last)

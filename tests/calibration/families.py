@@ -22,36 +22,27 @@ class Family:
     wrong: bool = False  # it has to fail
 
 
-def _area_families(method, ending):
-    settings = {smoother.name.lower(): {"smoother": smoother} for smoother in Smoother}
-    settings["binomial"] = {"smoother": Smoother.BYM2, "binomial": True}
-    settings["wrong"] = {"smoother": Smoother.BYM2, "doubled": True}
-    return {
-        name + ending: Family(
-            partial(area_counts, method=method, **given), method == Method.FAST, name == "wrong"
-        )
-        for name, given in settings.items()
-    }
-
-
+_MODELS = {
+    **{smoother.name.lower(): partial(area_counts, smoother=smoother) for smoother in Smoother},
+    "binomial": partial(area_counts, smoother=Smoother.BYM2, binomial=True),
+    "wrong": partial(area_counts, smoother=Smoother.BYM2, doubled=True),
+    "estimates": published,
+    "groups": partial(by_group, variant=Variant.MULTIVARIATE_CAR),
+    "groups_no_car": partial(by_group, variant=Variant.NO_CAR),
+    "groups_glmm": partial(by_group, variant=Variant.GLMM),
+    "adjusted_rate": adjusted_rates,
+    "age_smooth": smooth_ages,
+    "over_time": over_time,
+    "over_time_iv": partial(over_time, interaction=Interaction.TYPE_IV),
+    "outcomes": outcomes,
+    "survey": partial(prevalence, field=FieldKind.ADAPTIVE_LEROUX, link=Link.LOG),
+    "survey_leroux": partial(prevalence, field=FieldKind.LEROUX, link=Link.LOGIT),
+    "survey_bym2": partial(prevalence, field=FieldKind.BYM2, link=Link.LOGIT),
+    "joint": partial(joint, own_effects=False),
+    "joint_own": partial(joint, own_effects=True),
+}
 FAMILIES = {
-    **_area_families(Method.MCMC, ""),
-    **_area_families(Method.FAST, "_fast"),
-    "estimates": Family(partial(published, method=Method.MCMC)),
-    "estimates_fast": Family(partial(published, method=Method.FAST), coverage_only=True),
-    "groups": Family(partial(by_group, variant=Variant.MULTIVARIATE_CAR)),
-    "groups_no_car": Family(partial(by_group, variant=Variant.NO_CAR)),
-    "groups_glmm": Family(partial(by_group, variant=Variant.GLMM)),
-    "adjusted_rate": Family(adjusted_rates),
-    "age_smooth": Family(smooth_ages),
-    "age_smooth_fast": Family(partial(smooth_ages, method=Method.FAST), coverage_only=True),
-    "over_time": Family(over_time),
-    "over_time_fast": Family(partial(over_time, method=Method.FAST), coverage_only=True),
-    "over_time_iv": Family(partial(over_time, interaction=Interaction.TYPE_IV)),
-    "outcomes": Family(outcomes),
-    "survey": Family(partial(prevalence, field=FieldKind.ADAPTIVE_LEROUX, link=Link.LOG)),
-    "survey_leroux": Family(partial(prevalence, field=FieldKind.LEROUX, link=Link.LOGIT)),
-    "survey_bym2": Family(partial(prevalence, field=FieldKind.BYM2, link=Link.LOGIT)),
-    "joint": Family(partial(joint, own_effects=False)),
-    "joint_own": Family(partial(joint, own_effects=True)),
+    name + ending: Family(partial(fit, method=method), method == Method.FAST, name == "wrong")
+    for method, ending in ((Method.MCMC, ""), (Method.FAST, "_fast"))
+    for name, fit in _MODELS.items()
 }

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from smallarea.core.choices import Method
 from smallarea.core.graph.graph import Graph
 from smallarea.core.models.adjusted_rate import smooth_adjusted_rate
 from smallarea.core.models.groups.model import group_prevalence, place_respondents
@@ -42,7 +43,7 @@ def _effects(rng, fields, columns):
     return effects, {f"sd_{name}": root[0, 0] for name, root in roots.items()}
 
 
-def by_group(rng, sampling, variant):
+def by_group(rng, sampling, variant, method):
     """15 areas in 5 regions, 3 groups and 25 respondents a cell. One area has none."""
     graph = Graph.from_pairs([f"a{n:02}" for n in range(15)], grid_pairs(3, 5))
     region, columns = np.arange(15) // 3, 1 if variant == Variant.GLMM else 3
@@ -60,7 +61,7 @@ def by_group(rng, sampling, variant):
         {"area": np.array(graph.ids)[area], "group": np.array(list("abc"))[group], "case": answer}
     )
     fit = fit_groups(
-        table, graph, region, GroupModel(variant, alpha_mean=-1, alpha_sd=0.5), sampling
+        table, graph, region, GroupModel(variant, alpha_mean=-1, alpha_sd=0.5), sampling, method
     )
 
     model = predictor(fit)
@@ -80,16 +81,16 @@ def by_group(rng, sampling, variant):
     }
 
 
-def fit_groups(table, graph, region, model, sampling):
+def fit_groups(table, graph, region, model, sampling, method=Method.MCMC):
     fields = SurveyFields(outcomes=("case",), area="area", categories=("group",))
     geography = build_geography(graph, pd.Series(region, name="region"))
     respondents = place_respondents(read_survey(table, fields), geography)
     return group_prevalence(
-        respondents, np.full((graph.size, 3), 1000.0), model=model, sampling=sampling
+        respondents, np.full((graph.size, 3), 1000.0), model=model, method=method, sampling=sampling
     )
 
 
-def adjusted_rates(rng, sampling):
+def adjusted_rates(rng, sampling, method):
     """13 areas in three parts, and 3 ages. Counts of 1 to 3 are censored."""
     graph, standard = small_map(3, 3), np.array([0.6, 0.3, 0.1])
     fields = {"area": rng.normal(size=(13, 3)), "car": intrinsic_field(graph, rng, True, 3)}
@@ -100,7 +101,9 @@ def adjusted_rates(rng, sampling):
     rows = AgeCounts(AGES, *np.divmod(np.arange(39), 3), counts, people.ravel())
     model = GroupModel(alpha_mean=-5, alpha_sd=0.5)
     shares = dict(zip(AGES, standard))
-    fit = smooth_adjusted_rate(graph, rows, shares, per=1, model=model, sampling=sampling)
+    fit = smooth_adjusted_rate(
+        graph, rows, shares, per=1, model=model, method=method, sampling=sampling
+    )
 
     def log_likelihood(values):
         means = (values * people).reshape(*values.shape[:-2], -1)[..., counts.observed]

@@ -66,7 +66,7 @@ def regional_field(field, graph, rng):
     return np.linalg.solve(np.linalg.cholesky(precision).T, noise), truth
 
 
-def prevalence(rng, sampling, field, link):
+def prevalence(rng, sampling, field, link, method):
     """10 regions in three parts, with a covariate; 3 ages by 2 groups, of 30 respondents each."""
     graph, level = small_map(3, 2), -2.5 if link == Link.LOG else -1.5
     covariate = rng.normal(size=graph.size)
@@ -86,6 +86,7 @@ def prevalence(rng, sampling, field, link):
             link=link, field=field, group="group", intercept_prior=(level, 0.3), coefficient_sd=0.2
         ),
         area_terms=AreaTerms(pd.DataFrame({"x": covariate}), ("x",)),
+        method=method,
         sampling=sampling,
     )
 
@@ -100,7 +101,7 @@ def prevalence(rng, sampling, field, link):
     }
 
 
-def joint(rng, sampling, own_effects):
+def joint(rng, sampling, own_effects, method):
     """3 categories in 12 areas and 4 regions; 3 ages by 2 groups, of 10 respondents each."""
     graph = Graph.from_pairs([f"a{n:02}" for n in range(12)], grid_pairs(3, 4))
     strip, region = Graph.from_pairs(list("wxyz"), grid_pairs(1, 4)), np.arange(12) // 3
@@ -129,6 +130,7 @@ def joint(rng, sampling, own_effects):
         model=JointModel(
             reference="p1", intercept_sd=0.5, coefficient_sd=0.3, own_effects=own_effects
         ),
+        method=method,
         sampling=sampling,
     )
 

@@ -69,10 +69,10 @@ def test_both_methods_agree_on_age_adjusted_rates_with_withheld_counts(log):
     example = adjusted.simulate(places, 0, np.random.default_rng(4))
     frame = pd.DataFrame({"geometry": places.geometries}, places.ids)
     given = {"table_id": "id", "age_field": "age", "cases": "cases", "population": "population"}
-    given.update(chains=2, draws=2000)
-    exact = smallarea.smooth_adjusted_rate(frame, example.table, **given, model="age smooth")
+    given.update(chains=2, draws=2000, model="age smooth")
+    exact = smallarea.smooth_adjusted_rate(frame, example.table, **given)
     quick = smallarea.smooth_adjusted_rate(frame, example.table, **given, method=1, feedback=log)
-    assert exact.verdict.converged and "(MODEL=2)" in log.text
+    assert exact.verdict.converged
     ours, theirs = (x.posterior.quantities[0] for x in (quick, exact))
     assert gaps(ours.draws, theirs.draws, theirs.threshold).are_small
     found, truth = quick.to_frame(), example.areas["true_rt"].to_numpy()

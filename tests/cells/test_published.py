@@ -75,7 +75,7 @@ def test_the_fast_method_agrees_with_mcmc_where_cells_are_missing(data):
     cells = cell_sets.michigan(data).first(4).with_missing()
     # The areas' trends share most of their Monte Carlo error, so it does not average out.
     given = {"model": TimeModel(forecast=1), "sampling": Sampling(chains=2, draws=2500)}
-    exact, quick = (cells.over_time(**given, method=x) for x in Method)
+    exact, quick = (cells.over_time(**given, method=x) for x in (Method.MCMC, Method.FAST))
     assert judge(exact).converged
     assert gaps(cell_draws(quick), cell_draws(exact)).are_small
     assert gaps(quick.quantities[2].draws, exact.quantities[2].draws).are_small
@@ -86,7 +86,7 @@ def test_the_fast_method_agrees_with_mcmc_where_cells_are_missing(data):
 @pytest.mark.parametrize("name", OVER_TIME)
 def test_real_sets_converge_and_both_methods_agree(data, name, missing):
     cells = OVER_TIME[name](data).with_missing(missing)
-    exact, quick = (cells.over_time(method=method) for method in Method)
+    exact, quick = (cells.over_time(method=method) for method in (Method.MCMC, Method.FAST))
     assert judge(exact).converged and gaps(cell_draws(quick), cell_draws(exact)).are_small
 
 

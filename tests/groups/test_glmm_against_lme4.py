@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from smallarea.core.choices import Priors
+from smallarea.core.choices import Method, Priors
 from smallarea.core.engines.job import Sampling
 from smallarea.core.feedback import LOGGED
 from smallarea.core.graph.graph import Graph
@@ -24,7 +24,8 @@ result <- data.frame(
 """
 
 
-def test_coefficients_variances_and_cells_agree(tmp_path):
+@pytest.mark.parametrize("method", [Method.MCMC, Method.FAST])
+def test_coefficients_variances_and_cells_agree(tmp_path, method):
     rng, areas, regions = np.random.default_rng(1), 300, 50
     region, people = (
         np.arange(areas) % regions,
@@ -41,6 +42,7 @@ def test_coefficients_variances_and_cells_agree(tmp_path):
         Graph.from_pairs([str(k) for k in range(regions)], []),
         region,
         GroupModel(Variant.GLMM, Priors.AS_PUBLISHED),
+        method,
         Sampling(chains=2, draws=2500),
         LOGGED,
     )

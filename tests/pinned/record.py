@@ -10,7 +10,7 @@ HERE = Path(__file__).parent
 
 
 def record_pins():
-    made = {"software": runs.software()}
+    made = {}
     for names, run in ((runs.FITS, runs.fit), (runs.SAVED, runs.from_saved)):
         for name in names:
             with tempfile.TemporaryDirectory() as folder:

@@ -1,7 +1,5 @@
 """Runs of every family, and of release 1.0.0's saved fits, reduced to a few numbers each."""
 
-import hashlib
-from importlib.metadata import version
 from pathlib import Path
 from unittest import mock
 
@@ -9,18 +7,18 @@ import numpy as np
 import pandas as pd
 from qgis.core import QgsApplication
 
-from smallarea.core.engines.stan import sampler
-from smallarea.core.install.blas import one_blas_thread
+from smallarea.core.engines.laplace.mode import find_mode
+from smallarea.core.feedback import LOGGED
+from smallarea.core.models import methods
 from smallarea.core.models.predictors import predictor
 from smallarea.core.posterior.saved import load_fit
 from smallarea.tests.support.plugin import make_layer, run_algorithm, table_of
 
 STORED = Path(__file__).parents[1] / "released" / "1.0.0"
 NEW = "TEMPORARY_OUTPUT"
-# Short, for chains magnify any difference in rounding.
-BRIEF = {"ENGINE": 2, "CHAINS": 2, "DRAWS": 10, "WARMUP": 10, "TARGET_ACCEPT": 0.8}
 COUNTS = {"OBSERVED": "observed", "EXPECTED": "expected"}
 BY_AGE = {"TABLE_ID": "id", "CASES": "cases", "POPULATION": "population", "AGE_FIELD": "age"}
+BY_YEAR = {"TABLE_ID": "id", "OBSERVED": "observed", "POPULATION": "population", "PERIOD": "year"}
 REGIONAL = {"OUTCOME": "heart;stroke", "AGE_FIELD": "age", "GROUP_FIELD": "race"}
 STATES = {**REGIONAL, "SURVEY_AREA": "state", "FACTORS": "education", "WEIGHT": "weight"}
 GROUPS = {"OUTCOME": "diabetes", "WEIGHT": "weight", "SURVEY_AREA": "area", "GROUPS": "age;sex"}
@@ -31,7 +29,7 @@ PEOPLE = {"POPULATION_ID": "id", "POPULATION_COUNT": "population"}
 FITS = {
     "bym2": ("smooth_risk", 0, 20, {**COUNTS, "COVARIATES": "poverty"}),
     "bym": ("smooth_risk", 0, 20, {**COUNTS, "MODEL": 1, "PARTS": 1}),
-    "fast": ("smooth_risk", 0, 20, {**COUNTS, "METHOD": 1}),
+    "curve": ("smooth_risk", 0, 20, {**COUNTS, "CURVES": "poverty"}),
     "leroux": (
         "smooth_rate",
         0,
@@ -45,6 +43,21 @@ FITS = {
     "regional_bym2": ("survey_prevalence", 1, 64, {**STATES, "FIELD": 3, "PRIORS": 1, "LINK": 1}),
     "regional_sparse_leroux": ("survey_prevalence", 2, 130, {"FIELD": 2, "LINK": 1}),
     "regional_sparse_bym2": ("survey_prevalence", 2, 130, {"FIELD": 3, "LINK": 1}),
+    "estimates": (
+        "smooth_estimates",
+        5,
+        20,
+        {"ESTIMATE": "income", "ERROR": "margin", "ERROR_KIND": 1},
+    ),
+    "over_time": ("smooth_over_time", 6, 12, BY_YEAR),
+    "over_time_iv": ("smooth_over_time", 6, 12, {**BY_YEAR, "INTERACTION": 4}),
+    "outcomes": (
+        "smooth_outcomes",
+        7,
+        12,
+        {"OBSERVED": "lung;oral", "EXPECTED": "lung_exp;oral_exp"},
+    ),
+    "adjusted_smooth": ("smooth_adjusted_rate", 3, 12, {**BY_AGE, "MODEL": 2}),
     "joint": ("joint_prevalence", 4, 40, {**JOINT, "REGION_FIELD": "region"}),
     "joint_published": (
         "joint_prevalence",
@@ -56,14 +69,6 @@ FITS = {
 SAVED = ("survey_prevalence", "group_prevalence", "joint_prevalence", "smooth_adjusted_rate")
 
 
-@one_blas_thread()
-def software():
-    """Stan's data and draws can differ with the versions, and with how the processor rounds."""
-    values = np.exp(np.random.default_rng(1).normal(size=(50, 50)))
-    rounding = hashlib.sha256(np.linalg.eigh(values @ values.T)[1].tobytes()).hexdigest()[:12]
-    return [rounding, *(version(name) for name in ("numpy", "scipy", "stanli"))]
-
-
 def sketch(values):
     """The size, the total magnitude and two weighted sums: any change moves one of them."""
     flat = np.nan_to_num(np.asarray(values, dtype=float), nan=-0.123).ravel()
@@ -72,34 +77,33 @@ def sketch(values):
 
 
 def fit(name, folder):
-    """Stan's data, starts and metric for each job, then every output."""
+    """The log density of three sets of hyperparameters, and the mode of eta at each."""
     algorithm, kind, areas, settings = FITS[name]
     made = _example(kind, areas, folder)
     inputs = {"INPUT": made["OUTPUT"], "ID_FIELD": "id"}
     if kind == 1:
         inputs["INPUT"] = made["OUTPUT_REGIONS"]
-    if kind == 3:
+    if kind in (3, 6):
         inputs["TABLE"] = made["OUTPUT_TABLE"]
-    elif kind:
+    elif kind in (1, 2, 4):
         inputs["SURVEY"] = made["OUTPUT_SURVEY"]
     if "POPULATION_ID" in settings:
         inputs["POPULATION"] = made["OUTPUT_POPULATION"]
     if "sparse" in name:
         inputs.update(OUTCOME="diabetes", SURVEY_AREA="area", GROUP_FIELD="sex")
     inputs["NEIGHBORS"] = _links_in_parts(inputs["INPUT"])
-    with mock.patch.object(sampler, "_write_job", wraps=sampler._write_job) as written:
-        found = _outputs(algorithm, folder, **inputs, **settings, **BRIEF)
-    for number, job in enumerate(call.args[1] for call in written.call_args_list):
-        given = {"data": job.data, "start": job.inits[-1], "metric": {"": job.inv_metric}}
-        for part, values in given.items():
-            found.update({f"job {number}/{part}/{x}": sketch(values[x]) for x in values})
-        found.pop(f"job {number}/data/eigenvectors", None)  # arbitrary where eigenvalues are equal
-    saved = load_fit(folder / "fit.sabfit")
-    found.update({f"draws/{each.prefix}": sketch(each.draws) for each in saved.quantities})
-    for exhibit in saved.exhibits:
-        found.update(_columns(f"exhibit {exhibit.key}", exhibit.table))
-    found["findings"] = sketch([len(saved.failures), len(saved.cautions), len(saved.assumptions)])
-    found["moran"] = sketch(saved.criteria.moran)
+    with mock.patch.object(methods, "Approximation", wraps=methods.Approximation) as made:
+        _outputs(algorithm, folder, **inputs, **settings, METHOD=1, DRAWS=10)
+    found = {}
+    for number, solver in enumerate(call.args[0] for call in made.call_args_list):
+        model, densities = solver.model, []
+        start = model.hyperparameters.start
+        for free in start + 0.5 * np.cos(np.outer([1, 2, 3], 1 + np.arange(len(start)))):
+            given = model.hyperparameters.at(free)
+            mode = find_mode(solver, given, model.start, None, LOGGED, drift=1e-7)
+            densities.append(mode.log_likelihood + model.hyperparameters.log_prior(free))
+            found[f"fit {number}/mode {len(densities)}"] = sketch(mode.eta)
+        found[f"fit {number}/log density"] = sketch(np.diff(densities))
     return found
 
 

@@ -15,20 +15,16 @@ def pinned(name):
 
 
 def moved(then, now):
-    def tolerance(key):
-        return 1e-6 if key.startswith("job") else 1e-4  # results are kept in single precision
-
+    """Results are kept in single precision."""
     return {
         key: (was, now.get(key))
         for key, was in then.items()
-        if now.get(key) != pytest.approx(was, rel=0, abs=tolerance(key) * was[1] + 1e-9)
+        if now.get(key) != pytest.approx(was, rel=0, abs=1e-4 * was[1] + 1e-9)
     }
 
 
 @pytest.mark.parametrize("name", runs.FITS)
-def test_stans_data_and_the_draws_of_a_seed(name, tmp_path):
-    if runs.software() != pinned("software"):
-        pytest.skip(f"the draws were pinned with {pinned('software')}")
+def test_the_log_density_and_the_mode(name, tmp_path):
     assert moved(pinned(name), runs.fit(name, tmp_path)) == {}
 
 

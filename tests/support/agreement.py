@@ -33,3 +33,19 @@ def gaps_between(found, reference):
 
 def gaps(draws, reference, threshold=1.0):
     return gaps_between(summary(draws, threshold), summary(reference, threshold))
+
+
+def summaries(fit):
+    """Of each result that a fit maps, and of its cells. A large one is thinned."""
+    found = [
+        summary(x.draws[:, :, :: 1 + x.draws.shape[2] // 2000], x.threshold) for x in fit.quantities
+    ]
+    if fit.cells is not None:
+        every = 1 + fit.graph.size * fit.cells.people.shape[1] // 4000
+        cells = fit.cells.of(np.arange(0, fit.graph.size, every)).swapaxes(0, 1)
+        found.append(summary(cells.reshape(1, len(cells), -1), fit.quantities[0].threshold))
+    return found
+
+
+def widest_gaps(found, reference):
+    return Gaps(*np.max([gaps_between(*pair) for pair in zip(found, reference)], axis=0))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from smallarea.core.choices import Method
 from smallarea.core.engines.job import Sampling
 from smallarea.core.examples import comorbidity as simulate
 from smallarea.core.examples.example import invented_places
@@ -43,6 +44,7 @@ class Simulation:
             covariates=self.truth.covariates,
             regions=self.region,
             model=model,
+            method=Method.MCMC,
             sampling=Sampling(**sampling),
             feedback=feedback or RecordedFeedback(),
         )

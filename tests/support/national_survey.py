@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from smallarea.core.choices import Method
 from smallarea.core.examples import survey as example
 from smallarea.core.graph.contiguity import contiguity
 from smallarea.core.graph.graph import Graph
@@ -42,6 +43,7 @@ class NationalSurvey:
             self.read(),
             model=RegionalModel(geography, **ROLES),
             area_terms=self.area_terms,
+            method=Method.MCMC,
             sampling=sampling,
             feedback=RecordedFeedback(),
         )

@@ -14,7 +14,6 @@ from smallarea.tests.support.dated_cases import (
     read,
 )
 from smallarea.tests.support.timed_tables import (
-    DAYS,
     LIST,
     MONTH,
     MONTHLY,
@@ -98,7 +97,7 @@ def test_nor_where_every_year_has_52():
 
 def test_more_than_2000_periods_are_refused():
     with pytest.raises(InputError, match="2,001 periods, and the limit is 2,000"):
-        read(counts([str(x.date()) for x in pd.date_range("2015-01-01", periods=2001)], "day"))
+        read(counts(daily("2015-01-01", "2020-06-23"), "day"))
 
 
 def test_the_days_of_a_long_list_are_added_up():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 from scipy.special import softmax
 
@@ -80,7 +82,7 @@ class Approximation:
             near = np.argsort(-weights)[: min(4, np.count_nonzero(weights))]
             weights = weights[near] / weights[near].sum()
             eta, variance = (
-                sum(w * x[k] for w, k in zip(weights, near)) for x in (etas, variances)
+                reduce(np.add, (w * x[k] for w, k in zip(weights, near))) for x in (etas, variances)
             )
             if self._moves is not None:
                 eta = eta + np.clip(self._moves(weights @ gaps[near]), -0.5, 0.5)

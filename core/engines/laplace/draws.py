@@ -7,12 +7,15 @@ the Monte Carlo error of means and medians.
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import cast
 
 import numpy as np
 
 from ...feedback import Feedback
 from ...latent.hyperparameters import Values
+from ...latent.likelihoods.observations import ObservationModel
 from .approximation import Approximation
+from .margins import row_shapes
 from .mode import diagonal
 
 _BLOCK_VALUES = 2**21
@@ -44,11 +47,7 @@ def blocks(
         gaussian, variance = mode.gaussian, np.asarray(mode.variance)
         means = {x: each[..., None] for x, each in gaussian.named(mode.state, names).items()}
         if "eta" in names:
-            own = likelihood.third_derivative(mode.eta, variance) * variance**1.5
-            bend = np.clip(own, -_MAX_SKEWNESS, _MAX_SKEWNESS) / (6 * np.sqrt(variance))
-            bend, shift = (
-                x[:, None].astype(np.float32) for x in (bend, mode.eta - bend * variance)
-            )
+            shift, stretch, bend = row_shapes(cast(ObservationModel, likelihood), mode)[:, :, None]
         skew = likelihood.skew(mode.eta, variance) if is_skewed else None
         width = max(64, _BLOCK_VALUES // max(len(mode.state.effects), is_skewed * len(mode.eta)))
         for some in np.array_split(share, -(-len(share) // width)):
@@ -64,12 +63,13 @@ def blocks(
                 centres["eta"] = np.square(drawn["eta"])
                 centres["eta"] *= bend
                 centres["eta"] += shift
+                drawn["eta"] *= stretch
             done += size
             yield gaussian.given, {x: in_pairs(centres[x], drawn[x], size) for x in centres}
 
 
 def _skewness(fit: Approximation) -> np.ndarray:
-    """Each row's, without its sign. Moving each draw by a sixth of this step gives the effects their third cumulants."""
+    """Each row's, without its sign. A sixth of this step gives the draws their third cumulants."""
     gaussian, rng = fit.centre.gaussian, np.random.default_rng(0)
     deviations = gaussian.deviations(_PILOT, rng, ["eta"])["eta"]
     step = gaussian.step(fit.model.likelihood.skew(fit.centre.eta, gaussian.variance)(deviations))

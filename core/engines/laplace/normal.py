@@ -28,11 +28,11 @@ class Normal(NamedTuple):
         noise = rng.standard_normal((count, len(self.mean)))
         return self.mean + np.sqrt(heat) * noise @ self.root.T
 
-    def nodes(self, count: int, rng: np.random.Generator) -> np.ndarray:
+    def nodes(self, count: int, rng: np.random.Generator, heat: float = 1.0) -> np.ndarray:
         """Opposite pairs, with nearly the variance of each number."""
         noise = rng.standard_normal((len(self.mean), max(count // 2, 1)))
         left, _, right = np.linalg.svd(noise, full_matrices=False)
-        steps = np.sqrt(max(noise.shape)) * (self.root @ left @ right).T
+        steps = np.sqrt(heat * max(noise.shape)) * (self.root @ left @ right).T
         return self.mean + np.stack([steps, -steps], axis=1).reshape(2 * len(steps), -1)
 
 

@@ -76,7 +76,7 @@ class Quadratic:
         )
 
     def _fit(self, every: list[Score], recent: list[Score]) -> None:
-        """What the points' gradients miss corrects the curvature, by a symmetric ridge regression."""
+        """What the gradients miss corrects the curvature, by a symmetric ridge regression."""
         known = np.array([x.information for x in every if x.information.size])
         sizes = (np.einsum("njj->nj", known) / (known[0].diagonal() + 1e-9)).max(axis=1)
         information = np.average(known, axis=0, weights=np.maximum(sizes / 4, 1) ** -2)

@@ -63,7 +63,8 @@ class Surface:
     def _features(self, free: np.ndarray) -> np.ndarray:
         """(terms, points). Beyond the squares they level off, for no point lies far out."""
         places = np.ascontiguousarray(self._places(free).T)
-        bounded, products = 4 * np.tanh(places / 4), {(): np.ones(len(free))}
+        bounded = 4 * np.tanh(places / 4)
+        products: dict[tuple[int, ...], np.ndarray] = {(): np.ones(len(free))}
         for term in self._terms:
             products[term] = products[term[:-1]] * bounded[term[-1]]
         products.update({x: places[list(x)].prod(axis=0) for x in self._terms if len(x) < 3})
@@ -151,11 +152,7 @@ class Surface:
         moments = np.hstack([3 * places, squares / 2])
         if (scale := self._hyperparameters.salient(sample)) is not None:
             # The mixture's own tails rest on this one scale, so its whole distribution is matched.
-            shares = np.mean(scale[:, None] > np.quantile(scale, _CUTS), axis=0)
-            moments = np.hstack(
-                [
-                    moments,
-                    3 * ((scale[:, None] > np.quantile(scale, _CUTS)) - shares) / np.sqrt(shares),
-                ]
-            )
+            above = scale[:, None] > np.quantile(scale, _CUTS)
+            variance = scale[:, None] ** 2 / np.mean(scale**2)
+            moments = np.hstack([moments, 3 * above / np.sqrt(above.mean(axis=0)), 3 * variance])
         return sample[herd(moments, count)]

@@ -18,6 +18,9 @@ _STEPS = np.linspace(-12, 12, 37)  # in sds
 _MAX_ETA = 100.0  # far beyond any fit; keeps a wild Newton step finite
 
 
+_WIDEST = 16.0  # a variance. A wider average would let one area throw the search off
+
+
 class CountLikelihood(ObservationModel):
     """log p(y) = log_base(y) + y eta - exposure * cumulant(eta), for either family.
 
@@ -92,7 +95,7 @@ class CountLikelihood(ObservationModel):
         return self.link((self._typical + 0.5) / (self.exposure + 0.5 / overall))
 
     def slope(self, eta: np.ndarray, variance: np.ndarray | None = None) -> Slope:
-        spread = None if variance is None else np.where(self.informed, variance, 0.0)
+        spread = None if variance is None else np.minimum(variance, _WIDEST * self.informed)
         if self.binomial:
             value, gradient, curvature = averaged(self._binomial_slope, eta, spread)
         else:

@@ -49,8 +49,8 @@ def normal_nodes(count: int) -> tuple[np.ndarray, np.ndarray]:
     return nodes, weights / weights.sum()
 
 
-_NODES = {count: normal_nodes(count) for count in (3, 7)}
-_NARROW = 0.15  # a variance up to which three nodes do
+_NODES = {count: normal_nodes(count) for count in (3, 5, 7)}
+_WIDEST = 0.03, 0.3  # the variances up to which three nodes do, and five
 
 
 def averaged(
@@ -58,7 +58,8 @@ def averaged(
 ) -> Slope:
     if variance is None:
         return at(eta)
-    (nodes, weights), sd = _NODES[3 if variance.max() < _NARROW else 7], np.sqrt(variance)
+    count = 3 + 2 * int(np.searchsorted(_WIDEST, variance.max()))
+    (nodes, weights), sd = _NODES[count], np.sqrt(variance)
     slopes = [at(eta + node * sd) for node in nodes]
     return Slope(*(weights @ np.array(values) for values in zip(*slopes)))
 

@@ -57,6 +57,7 @@ class Multinomial(Likelihood):
         p /= total
         cumulant, mean = np.log(total), p
         if variance is not None:
+            variance = variance.reshape(*p.shape, -1)
             along, own = np.einsum("cjk,ck->cj", variance, p), np.einsum("cjj->cj", variance)
             cumulant += _across(p * (own - along)) / 2
             lift = own / 2 - along
@@ -67,14 +68,14 @@ class Multinomial(Likelihood):
         curvature = np.einsum("cj,ck->cjk", weighted, -p)
         np.einsum("cjj->cj", curvature)[:] += weighted
         value = self.cases.ravel() @ eta - self.people @ cumulant[:, 0]
-        return Slope(value, (self.cases - self.people[:, None] * mean).ravel(), curvature)
+        gradient = (self.cases - self.people[:, None] * mean).ravel()
+        return Slope(value, gradient, curvature if self.width > 1 else curvature.ravel())
 
     def skew(self, eta: np.ndarray, variance: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         odds = np.exp(eta.reshape(self.cases.shape))
-        p = (odds / (1 + _across(odds)))[:, :, None]
-        usual = np.einsum("cjj->cj", variance)[:, :, None] - 2 * variance @ p
-        usual += (p * (variance @ p)).sum(axis=1, keepdims=True)
+        p, variance = (odds / (1 + _across(odds)))[:, :, None], variance.reshape(*odds.shape, -1)
         of_reference = (p * (variance @ p)).sum(axis=1, keepdims=True)
+        usual = np.einsum("cjj->cj", variance)[:, :, None] - 2 * variance @ p + of_reference
 
         def at(deviations: np.ndarray) -> np.ndarray:
             each = deviations.reshape(*self.cases.shape, -1)

@@ -17,7 +17,7 @@ from .structure import Structure
 def random_walk(times: np.ndarray, *, scaled: bool) -> IntrinsicCar:
     """It sums to zero, and is the intrinsic CAR of a line. Unscaled, even steps have an sd of 1."""
     each = np.arange(len(times))
-    line = Graph.from_pairs(each.astype(str), np.c_[each[:-1], each[1:]], 1 / np.diff(times))
+    line = Graph.from_pairs([*map(str, each)], np.c_[each[:-1], each[1:]], 1 / np.diff(times))
     return IntrinsicCar(line, Parts.OWN_LEVEL, scaled)
 
 

@@ -168,9 +168,8 @@ def regression(likelihood: ObservationModel, covariates: Design, model: AreaMode
     curves = Curves(covariates, model.curves)
     priors = [intercept, *[slope] * len(units), *[(0, 0)] * len(curves.sd_names)]
     design = np.column_stack([np.ones(len(values)), (values - centres) / units, curves.design])
-    return Regression(
-        likelihood, covariates.names, design, centres, units, *np.array(priors).T, curves
-    )
+    means, sds = np.array(priors).T
+    return Regression(likelihood, covariates.names, design, centres, units, means, sds, curves)
 
 
 def read_smoothing(

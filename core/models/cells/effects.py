@@ -12,6 +12,8 @@ from ...engines.job import Run, Sampling
 from ...engines.laplace.approximation import Approximation
 from ...engines.laplace.cavity import Cavity, cavities
 from ...engines.laplace.draws import blocks, collect
+from ...engines.laplace.margins import level_corrections
+from ...engines.laplace.mode import Mode
 from ...engines.laplace.solvers.cholesky import CholeskySolver
 from ...engines.laplace.solvers.gaussian import Solver
 from ...engines.laplace.solvers.kronecker import KroneckerSolver, kronecker_seconds
@@ -106,6 +108,7 @@ def draw_effects(
         is_merged = isinstance(fit.solver, KroneckerSolver)
         drawn = (_of_merged if is_merged else _of_terms)(model, fit, count, rng, part)
         found = collect((forecaster.continued(*x, rng) for x in drawn), count, part, rng)
+        _correct_levels(model, fit.centre, found["eta"], found["intercepts"])
         return CellEffects(model, list(cavities(fit)), fit.hyperparameters(count, rng), **found)
 
     def program(fit: Approximation, sampling: Sampling, part: Feedback) -> Program[CellEffects]:
@@ -142,6 +145,16 @@ def draw_effects(
     )
 
 
+def _correct_levels(model: CellModel, mode: Mode, eta: np.ndarray, intercepts: np.ndarray) -> None:
+    (size, areas), weights = model.shape, mode.slope.curvature.reshape(model.shape) + 1e-12
+    weights = (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+    given = mode, model.likelihood, np.repeat(np.arange(size), areas)
+    for k, more in level_corrections(*given, lambda k: weights[k] @ eta[k]):
+        eta[k : k + 1 if k < size - 1 else None] += more  # forecasts go on from the last
+        if not model.axis.has_common_level:
+            intercepts[k] += more
+
+
 def _of_terms(
     model: CellModel, fit: Approximation, count: int, rng: np.random.Generator, feedback: Feedback
 ) -> Iterator[tuple[Values, dict[str, np.ndarray]]]:
@@ -150,13 +163,14 @@ def _of_terms(
     names = ["eta", "intercepts", "slopes", *(term.name for term in changes)]
     for given, x in blocks(fit, names, count, rng, feedback):
         size = x["eta"].shape[-1]
+        last = [term.design[-areas:] @ x[term.name].reshape(-1, size) for term in changes]
         yield (
             given,
             {
                 "eta": x["eta"].reshape(*model.shape, size),
                 "intercepts": mean[0] + x["intercepts"][:, 0],
                 "slopes": mean[1:] + x.get("slopes", np.zeros((0, 1, size)))[:, 0],
-                "departure": sum(y.design[-areas:] @ x[y.name].reshape(-1, size) for y in changes),
+                "departure": np.sum(last, axis=0),
             },
         )
 

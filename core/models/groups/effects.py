@@ -12,6 +12,7 @@ from ...choices import Method
 from ...engines.job import Run, Sampling
 from ...engines.laplace.approximation import Approximation
 from ...engines.laplace.draws import blocks
+from ...engines.laplace.margins import level_corrections
 from ...engines.laplace.solvers.cholesky import CholeskySolver
 from ...engines.stan.job import StanDraws
 from ...errors import InputError, name_some
@@ -117,6 +118,10 @@ def draw_groups(
             for some in column_blocks(areas, own[0].size):
                 found.by_area[some, here] = own[some].astype(np.float16).swapaxes(1, 2)
             found.by_region[:, here] = sum(drawn.values(), alpha).swapaxes(1, 2)
+        rows = fit.centre, fit.model.likelihood, np.tile(np.arange(groups), areas)
+        for k, more in level_corrections(*rows, found.alpha.T.__getitem__):
+            found.alpha[:, k] += more
+            found.by_region[:, :, k] += more
         return found
 
     def program(fit: Approximation, sampling: Sampling, part: Feedback) -> Program[GroupDraws]:

@@ -94,7 +94,7 @@ class Terms:
 
     @cached_property
     def place_design(self) -> np.ndarray:
-        """(places, 1 + area terms): the intercept, centred covariates and indicators, then curves."""
+        """(places, 1 + area terms): the intercept, centred covariates, indicators, curves."""
         terms = [self.places.centred, self.curves.design] if self.has_geography else []
         return np.hstack([np.ones((len(self.places.ids), 1)), *terms])
 

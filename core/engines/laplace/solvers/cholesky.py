@@ -62,9 +62,9 @@ class CholeskySolver(Solver):
         self.of_data = self.pattern.places(width * later, width * earlier, width)
         self.placed = {}
         for term, k, start, end in zip(terms, columns, ends, ends[1:]):
-            corners = (start + k * each for each in term.structure.links)
+            rows, others = (start + k * each for each in term.structure.links)
             self.placed[term.name] = _Placed(
-                term, slice(start, end), k, self.pattern.places(*corners, k)
+                term, slice(start, end), k, self.pattern.places(rows, others, k)
             )
         by_term = [
             sparse.kron(x.structure.constraints, np.eye(k), "csr") for x, k in zip(terms, columns)

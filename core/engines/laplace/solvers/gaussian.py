@@ -50,11 +50,11 @@ class Gaussian(ABC):
 
     @abstractmethod
     def log_volume_gradient(self, free: np.ndarray, up: Values, down: Values) -> np.ndarray:
-        """By its own `free` numbers, with the curvature held. The others have each nudged in turn."""
+        """By its `free` numbers, with the curvature held. The others have each nudged in turn."""
 
     @abstractmethod
     def information(self, shifts: Sequence[Shift], size: int) -> tuple[np.ndarray, Moves]:
-        """With u for the shifts of eta, it is u'(W - W V W)u / 2, and the mean moves by u - V W u."""
+        """With u for the shifts of eta, it is u'(W - WVW)u / 2. The mean moves by u - VWu."""
 
     @property
     @abstractmethod

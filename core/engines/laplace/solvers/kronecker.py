@@ -87,7 +87,7 @@ class KroneckerGaussian(Gaussian):
 
     @cached_property
     def variance(self) -> np.ndarray:
-        """As if each cell alone differed from the product. The others' differences mostly cancel."""
+        """As if each cell alone differed from the product, for the differences mostly cancel."""
         near = self.near.variance
         return (near / np.maximum(1 + near * self._excess, 1e-3)).ravel()
 

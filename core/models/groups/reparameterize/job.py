@@ -205,7 +205,7 @@ def _shares(w: np.ndarray) -> np.ndarray:
 def _by_wave(
     preconditioner: Preconditioner, waves: np.ndarray, share: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The regions' preconditioner along each eigenvector, with the others held at their first values."""
+    """The regions' Gaussian along each eigenvector, with the others held at their first values."""
     wave_w, wave_score = np.empty((2, *share.shape))
     for c, sd in enumerate(np.linalg.norm([x.sd for x in preconditioner.spreads[1:]], axis=0)):
         w, score = preconditioner.region_w[:, c], preconditioner.region_score[:, c]

@@ -17,7 +17,7 @@ from .preconditioner import Preconditioner
 from .raw_field import RawField
 
 _MANY_AREAS = 1000
-# With no own effects, a large map's preconditioner is so exact that all directions swing together. A step
+# With no own effects, a large map's Gaussian is so exact that all directions swing together. A step
 # size that divides their period then hides the U-turn from NUTS, which doubles on to 1,023 steps.
 _DEPTH_IF_EXACT = 6
 _LOOSE_COST = 5  # a cell taken by itself costs as much as this many entries of a matrix product
