@@ -67,7 +67,6 @@ the others. The threshold for high and low is the adjusted rate of all areas tog
             "Model",
             ["Multivariate CAR", "No CAR: neighbours are not used", "Smooth over ages: quicker"],
             advanced=True,
-            help="The fast method always fits the last.",
         )
         form.choice("PRIORS", "Priors", ["Weakly informative", "Baskin's Wishart"], advanced=True)
         neighborhood.declare_neighbors(form)

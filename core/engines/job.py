@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from ..choices import Engine, Method, chosen, read_choices
 from ..feedback import Feedback
 
-_PATIENCE = 300  # seconds
+_PATIENCE, _PATIENCE_IF_ROUGH = 300, 3600  # seconds
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,19 @@ class Run:
     versions: Mapping[str, str] = field(default_factory=dict)
 
 
-def choose_method(method: Method, mcmc_seconds: float, feedback: Feedback) -> Method:
+def are_few(cases: float, areas: int) -> bool:
+    """So few that the fast method is rough, as benchmarks/fast_limits.py finds."""
+    return cases < 20 + 0.3 * areas
+
+
+def choose_method(
+    method: Method, mcmc_seconds: float, feedback: Feedback, *, is_rough: bool = False
+) -> Method:
     """`mcmc_seconds` is what the size of the data points to, on one core with the default draws."""
     method = chosen(Method, method, "METHOD")
     if method != Method.AUTOMATIC:
         return method
-    if mcmc_seconds <= _PATIENCE:
+    if mcmc_seconds <= (_PATIENCE_IF_ROUGH if is_rough else _PATIENCE):
         return Method.MCMC
     feedback.info(
         f"MCMC would take about {float(f'{mcmc_seconds / 60:.2g}'):,.0f} minutes of one processor "

@@ -40,7 +40,7 @@ class CellModel:
     field: AreaField
     axis: SecondAxis
     spread: float  # a guess at the sd of the areas' effects
-    start: np.ndarray  # and at eta
+    levels: np.ndarray  # and at each level's eta
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -54,12 +54,16 @@ class CellModel:
         terms = Coefficients(np.full(count, fixed.prior_sd[0])).terms("intercepts", levels)
         terms += fixed.prior(1).terms("slopes", fixed.design[:, 1:])
         terms += self.axis.terms(self.field, by_period=by_period)
-        named = self.axis.hyperparameters(self.spread, self.start[::areas])
+        named = self.axis.hyperparameters(self.spread, self.levels)
         hyperparameters = Hyperparameters(
             {**named, **fixed.curves.hyperparameters}, self.axis.as_seen
         )
         mean = fixed.design @ fixed.prior_mean
-        return LatentModel(self.likelihood, terms, hyperparameters, mean, self.start)
+        # The search starts from the empirical Bayes estimates of Clayton and Kaldor (1987).
+        crude, shape = np.repeat(self.levels, areas), self.spread**-2
+        _, excess, due = self.likelihood.slope(crude)
+        start = crude + np.log1p(np.maximum(excess / (due + shape), -0.9))
+        return LatentModel(self.likelihood, terms, hyperparameters, mean, start)
 
     # The rest merges the terms into dense matrices over the axis, as stan/cells.stan and the
     # Kronecker solver have them. There the coefficients are the levels, then the slopes.

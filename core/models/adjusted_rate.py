@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..choices import STANDARD_NAMES, Method, Standard, chosen
-from ..engines.job import Run, Sampling, choose_method
+from ..engines.job import Run, Sampling, are_few, choose_method
 from ..engines.laplace.cavity import cavities
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback, Quiet
@@ -87,9 +87,9 @@ class AdjustedRates(Model[AgeEffects]):
         self.totals, self.people = _totals(rows, graph.size)
         _check(self.totals, rows, graph, settings, per)
         self.likelihood, self.cell = self.totals.observations()
-        self.method = method = choose_method(
-            method, mcmc_seconds(graph.size, len(rows.ages)), feedback
-        )
+        is_rough = are_few(self.totals.cases.sum(), graph.size)
+        seconds = mcmc_seconds(graph.size, len(rows.ages))
+        self.method = method = choose_method(method, seconds, feedback, is_rough=is_rough)
         sampled = sampled_per_area(len(rows.ages), False, method)
         if isinstance(settings, AreaModel):
             self.IF_PRIOR_BINDS = "Compare with the multivariate CAR (MODEL=0)."

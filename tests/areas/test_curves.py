@@ -1,7 +1,5 @@
 """A covariate as a curve, in every model that has covariates and by both methods."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,6 +25,7 @@ from smallarea.core.surveys.respondents import read_survey
 from smallarea.core.tables.counts import Counts
 from smallarea.core.tables.design import Design
 from smallarea.tests.support import cell_sets
+from smallarea.tests.support.plugin import run_algorithm
 
 JSA, MGCV = [1, 2, 8, 12], np.array([0.698, 0.797, 1.219, 1.435])  # against a jsa of 4
 GRAPH = invented_places(40, np.random.default_rng(1)).graph
@@ -128,6 +127,23 @@ def test_the_prior_is_the_integral_of_the_second_derivative_squared():
 
 def test_a_covariate_of_few_values_is_refused(log):
     given = {"covariates": Design(("x",), X.round()[:, None]), "expected": np.full(40, 9.0)}
-    model = replace(AreaModel(), curves=("x",))
+    model = AreaModel(curves=("x",))
     with pytest.raises(InputError, match="'x' has only 3 different values"):
         smooth_risk(GRAPH, Counts.exact(np.arange(40.0)), model=model, feedback=log, **given)
+
+
+def test_every_algorithm_with_covariates_takes_curves(provider):
+    having = {
+        name: {x.name() for x in provider.algorithms() if x.parameterDefinition(name)}
+        for name in ("COVARIATES", "CURVES")
+    }
+    assert "smooth_risk" in having["CURVES"] and having["CURVES"] == having["COVARIATES"]
+
+
+def test_a_field_under_curves_alone_is_plotted_in_the_report(provider, tmp_path):
+    areas = run_algorithm("example_data", KIND=0, AREAS=40, OUTPUT="TEMPORARY_OUTPUT").layer()
+    given = {"OBSERVED": "observed", "EXPECTED": "expected", "CURVES": "poverty", "METHOD": 1}
+    outputs = {"OUTPUT": "TEMPORARY_OUTPUT", "OUTPUT_REPORT": tmp_path / "report.html"}
+    run_algorithm("smooth_risk", INPUT=areas, **given, **outputs)
+    page = outputs["OUTPUT_REPORT"].read_text(encoding="utf-8")
+    assert "The effect of poverty" in page and "sigma_curve_poverty" in page

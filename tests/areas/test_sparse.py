@@ -7,6 +7,7 @@ from scipy import stats
 from smallarea.core.graph.graph import Graph
 from smallarea.core.graph.scaling import marginal_variances, scaling_factors
 from smallarea.core.graph.spectrum import laplacian_spectrum
+from smallarea.core.sparse.cholesky import Pattern
 from smallarea.core.sparse.normals import standard_normals
 from smallarea.core.sparse.shifted import ShiftedLaplacian
 from smallarea.tests.support.count_sets import scotland, simulated
@@ -57,6 +58,24 @@ def test_draws_have_the_matrix_as_their_precision(graph):
     whitened = root.T @ draws
     errors = (whitened @ whitened.T / count - np.eye(graph.size)) * np.sqrt(count)
     assert np.abs(errors).max() < 6  # in standard errors, over at most 180,000 entries
+
+
+@pytest.mark.parametrize("widest", [2, 40])
+def test_a_factor_of_dense_blocks_solves_and_inverts(widest):
+    rng, links = np.random.default_rng(1), thinned(60, 1, 0).laplacian()
+    sizes = rng.integers(1, widest + 1, 60)
+    node, pattern = np.repeat(np.arange(60), sizes), Pattern(links, sizes)
+    rows, columns = np.nonzero(np.tril(links.toarray()[np.ix_(node, node)]))
+    dense = np.zeros((len(node),) * 2)
+    dense[rows, columns] = dense[columns, rows] = rng.normal(size=len(rows))
+    dense += np.diag(np.abs(dense).sum(axis=1) + 1)
+    values, places = np.zeros(pattern.values), pattern.places(rows, columns).ravel()
+    values[places] = dense[rows, columns]
+    factor, right = pattern.factor(values), rng.normal(size=(len(node), 3))
+
+    assert factor.solve(right) == pytest.approx(np.linalg.solve(dense, right))
+    assert factor.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
+    assert np.allclose(factor.selected_inverse()[places], np.linalg.inv(dense)[rows, columns])
 
 
 def test_standard_normals_are_normal_and_independent():

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy.special import softmax
 
 from smallarea.core.choices import Method
 from smallarea.core.engines import limits
@@ -12,8 +13,12 @@ from smallarea.core.engines.job import Sampling
 from smallarea.core.errors import CancelledError, InputError
 from smallarea.core.examples.example import invented_places
 from smallarea.core.models import methods
+from smallarea.core.models.adjusted_rate import smooth_adjusted_rate
 from smallarea.core.models.area.model import smooth_risk
+from smallarea.core.models.groups.settings import GroupModel
 from smallarea.core.sparse import fronts
+from smallarea.core.tables.cases.age_counts import AgeCounts
+from smallarea.core.tables.counts import Counts
 from smallarea.tests.support import real_fits
 from smallarea.tests.support.agreement import summaries, widest_gaps
 from smallarea.tests.support.cell_sets import CellSet, cell_draws
@@ -51,6 +56,12 @@ def test_the_main_job_stays_on_stan(data, monkeypatch):
     assert method_of(partial(real_fits.areas, "ny_prostate", data), monkeypatch) == Method.MCMC
 
 
+def test_a_large_map_of_very_few_cases_takes_mcmc(monkeypatch):
+    counts = simulated(15_000, 0.05)
+    fit = partial(smooth_risk, counts.graph, counts.observed, expected=counts.expected)
+    assert method_of(fit, monkeypatch) == Method.MCMC
+
+
 def test_the_choice_is_logged_and_ignores_the_draws(monkeypatch, log):
     counts = simulated(15_000)
     fit = partial(smooth_risk, counts.graph, counts.observed, expected=counts.expected)
@@ -79,6 +90,20 @@ def test_the_fast_method_agrees_with_long_mcmc(data, name):
     assert gaps.are_small, gaps
 
 
+def test_an_age_with_no_case_has_the_upper_end_of_its_own_likelihood():
+    """With one rate everywhere, the band's rate is a number with a normal prior on its log."""
+    graph, people = invented_places(30, np.random.default_rng(1)).graph, np.full(60, 1e5)
+    cases, (area, age) = Counts.exact(np.tile([0, 400], 30)), np.divmod(np.arange(60), 2)
+    rows, model = AgeCounts(("0-4", "5+"), area, age, cases, people), GroupModel(alpha_mean=-8)
+    fit = smooth_adjusted_rate(
+        graph, rows, {"0-4": 0.1, "5+": 0.9}, model=model, method=Method.FAST
+    )
+    grid = np.linspace(-40, -5, 5000)
+    shares = np.cumsum(softmax(-3e6 * np.exp(grid) - ((grid + 8) / 5) ** 2 / 2))
+    found = np.quantile(fit.parameters["alpha_0-4"], [0.5, 0.975])
+    assert found == pytest.approx(np.interp([0.5, 0.975], shares, grid), abs=0.15)
+
+
 def series(periods, areas):
     """A slow wave that all areas share."""
     rng, days = np.random.default_rng(1), np.datetime64("2015-01-01") + np.arange(periods)
@@ -94,6 +119,11 @@ def test_two_thousand_periods_are_fitted_with_no_option_set():
     assert fit.is_approximate
     assert np.mean((low < risk.ravel()) & (risk.ravel() < high)) > 0.93
     assert np.sqrt(np.mean(np.log(middle / risk.ravel()) ** 2)) < 0.05
+
+
+def test_mcmc_refuses_a_long_series_at_once():
+    with pytest.raises(InputError, match="MCMC takes at most 400 periods, and there are 500"):
+        series(500, 4)[0].over_time(method=Method.MCMC)
 
 
 @pytest.mark.parametrize("name", ["twelve_groups", "regions", "joint", "three_causes"])

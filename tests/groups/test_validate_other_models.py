@@ -14,7 +14,8 @@ def weighted_share(survey, cases):
     return survey["weight"][cases].sum() / survey["weight"].sum()
 
 
-def test_a_joint_fit(run, tmp_path):
+@pytest.mark.parametrize("method", [0, 1])
+def test_a_joint_fit(run, tmp_path, method):
     made = run("example_data", KIND=4, AREAS=24, RESPONDENTS=4000, OUTPUT=NEW, OUTPUT_SURVEY=NEW)
     survey, path = made.layer("OUTPUT_SURVEY"), tmp_path / "fit.sabfit"
     run(
@@ -30,7 +31,8 @@ def test_a_joint_fit(run, tmp_path):
         **BRIEF,
     )
     given = {"FIT": path, "SURVEY": survey, "OUTPUT": NEW, "OUTPUT_OVERALL": NEW, **BRIEF}
-    checked, rows = run("validate", FOLDS=2, **given), made.table("OUTPUT_SURVEY")
+    checked = run("validate", FOLDS=2, METHOD=method, **given)
+    rows = made.table("OUTPUT_SURVEY")
     overall = checked.table("OUTPUT_OVERALL").iloc[0]
     assert overall["direct"] == pytest.approx(weighted_share(rows, rows["diabetes"] == 1))
     assert overall["position"] == "within" and abs(checked["MEAN_ERROR"]) < 0.03
@@ -46,7 +48,8 @@ def test_a_joint_fit(run, tmp_path):
     assert overall["position"] == "within"
 
 
-def test_a_survey_prevalence_fit_with_subareas(run, tmp_path):
+@pytest.mark.parametrize("method", [0, 1])
+def test_a_survey_prevalence_fit_with_subareas(run, tmp_path, method):
     outputs = dict.fromkeys(["OUTPUT", "OUTPUT_REGIONS", "OUTPUT_SURVEY"], NEW)
     made = run("example_data", KIND=1, AREAS=32, RESPONDENTS=5000, **outputs)
     survey, path = made.layer("OUTPUT_SURVEY"), tmp_path / "fit.sabfit"
@@ -68,7 +71,7 @@ def test_a_survey_prevalence_fit_with_subareas(run, tmp_path):
         **BRIEF,
     )
     given = {"FIT": path, "SURVEY": survey, "OUTPUT": NEW, "OUTPUT_ERRORS": NEW, **BRIEF}
-    checked = run("validate", FOLDS=2, **given)
+    checked = run("validate", FOLDS=2, METHOD=method, **given)
     table = checked.table()
     assert table["region"].tolist() == made.table("OUTPUT_REGIONS")["id"].tolist()
     assert_allclose(table["model"], table["direct"], atol=3 * table["direct_se"].max())

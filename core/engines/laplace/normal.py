@@ -39,15 +39,19 @@ class Normal(NamedTuple):
 def climb(evaluate: Evaluate, hyperparameters: Hyperparameters) -> tuple[Normal, Score]:
     """To the mode, by scoring. Gives too the last point that has the information."""
     free, pace, last, distance = hyperparameters.start, 1.0, 0 * hyperparameters.start, np.inf
-    informed = None
+    informed, height = None, -np.inf
     for _ in range(_MOST_STEPS):
         drift = DRIFT if distance < 4 + len(free) else _ROUGH_DRIFT
         # The information is dear where there are many, and changes little over a short way.
         is_stale = np.abs(free - informed.free).max(initial=0) > _LONGEST_STEP if informed else True
         found = evaluate(free, is_stale or len(free) <= _MANY, drift)
         informed = found if found.information.size or informed is None else informed
-        _, slope, curvature = hyperparameters.prior_slope(free)
+        prior, slope, curvature = hyperparameters.prior_slope(free)
         gradient = found.gradient + slope
+        if found.value + prior < height - 1 and gradient @ last < 0:  # far past the ridge
+            free, last, pace = free - last / 2, last / 2, pace / 2
+            continue
+        height = found.value + prior
         # Near a limit, such as a share of 1, the change of variable adds most of the curvature.
         added = np.maximum(curvature, 0) + np.maximum(
             -found.gradient * hyperparameters.bend(free), 0

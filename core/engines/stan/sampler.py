@@ -31,8 +31,8 @@ _INCLUDE = re.compile(r"^[ \t]*#include[ \t]+(\S+)[ \t]*$", re.MULTILINE)
 _SET_UP = (
     "Run the set-up algorithm (smallarea:setup) to install it; for a script, pip install "
     "stanli. That package is not made for Windows on Arm, or for Linux with glibc before 2.28: "
-    "there, install a C++ compiler and run 'Set up' with the action 'Also install CmdStan'. Risks "
-    "and rates can also be smoothed with no Stan engine, by the fast method (METHOD=1)."
+    "there, install a C++ compiler and run 'Set up' with the action 'Also install CmdStan'. Every "
+    "model can also be fitted with no Stan engine, by the fast method (METHOD=1)."
 )
 
 
@@ -66,7 +66,7 @@ def _how_to_get_mcmc(cause: str) -> str:
         why = "macOS's code signing stops this QGIS's Python from loading Stan's library"
         compiler = "Apple's command line tools (xcode-select --install)"
     return (
-        f"MCMC cannot run here: {why}. 'Smooth relative risk' and 'Smooth rate' still work by the "
+        f"MCMC cannot run here: {why}. Every model still works by the "
         f"fast method (METHOD=1). To get MCMC, install {compiler} and run 'Set up' with the action "
         f"'Also install CmdStan', or use conda-forge's QGIS. The cause: {cause[:600]}"
     )

@@ -76,6 +76,10 @@ class CountLikelihood(ObservationModel):
         most[self.censored] = self.terms[self.term_starts[1:] - 1]
         return least, most
 
+    @property
+    def cases(self) -> float:  # type: ignore[override]
+        return float(self._typical.sum())
+
     def level(self) -> float:
         return float(self.link(np.array(self.overall_rate)))
 

@@ -21,8 +21,6 @@ class NormalLikelihood(ObservationModel):
     It is fitted in units of the spread of z, so that no result depends on the unit of the data.
     """
 
-    is_skewed = False
-
     def __init__(self, z: np.ndarray, s: np.ndarray, side: np.ndarray) -> None:
         self.informed = ~np.isnan(z)
         self.exact = self.informed & (side == 0)

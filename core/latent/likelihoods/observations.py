@@ -74,7 +74,7 @@ class ObservationModel(Likelihood):
     informed: np.ndarray  # true where there is an observation
     exact: np.ndarray  # and where it is not censored
     origin, unit = 0.0, 1.0
-    is_skewed = True  # so that the fast method is rough where the data are thin
+    cases = np.inf  # in all, where the data are counts
 
     @property
     def status(self) -> np.ndarray:

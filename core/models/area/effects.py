@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from ...choices import Method
-from ...engines.job import Run, Sampling, choose_method
+from ...engines.job import Run, Sampling, are_few, choose_method
 from ...engines.laplace.approximation import Approximation
 from ...engines.laplace.cavity import cavities
 from ...engines.laplace.draws import blocks, collect
@@ -60,7 +60,8 @@ class AreaLevelModel(Model[AreaEffects]):
         feedback: Feedback,
     ) -> None:
         self.likelihood, self.settings = likelihood, settings
-        self.method = choose_method(method, 81 * (graph.size / 4775) ** 1.5, feedback)
+        seconds, is_rough = 81 * (graph.size / 4775) ** 1.5, are_few(likelihood.cases, graph.size)
+        self.method = choose_method(method, seconds, feedback, is_rough=is_rough)
         self.covariates = covariates or Design.empty(graph.size)
         check_covariates(graph.size, self.covariates)
         super().__init__(graph, settings.parts, sampling, 0 if self.method == Method.FAST else 2)
@@ -92,10 +93,8 @@ class AreaLevelModel(Model[AreaEffects]):
         parameters = {
             x: values.reshape(self.shape) for x, values in problem.reported(draws).items()
         }
-        found, rough = (
-            surprise(likelihood, cavities(approximation)),
-            self.method == Method.FAST and likelihood.is_skewed,
-        )
+        found = surprise(likelihood, cavities(approximation))
+        rough = self.method == Method.FAST and np.isfinite(likelihood.cases)
         findings = Findings(cautions=fast_cautions(draws.eta, likelihood.informed) if rough else ())
 
         values, fitted = draws.eta, np.empty(self.graph.size)

@@ -41,13 +41,13 @@ def pose(
     feedback: Feedback,
 ) -> CellModel:
     scaled = getattr(axis, "interaction", None) in (Interaction.TYPE_III, Interaction.TYPE_IV)
-    levels = np.repeat(crude_levels(likelihood, axis.size), graph.size)
+    levels = crude_levels(likelihood, axis.size)
     return CellModel(
         likelihood,
         regression(likelihood, covariates, settings),
         AreaField(graph, settings.smoother, settings.parts, feedback, scaled=scaled),
         axis,
-        unexplained_sd(likelihood, levels),
+        unexplained_sd(likelihood, np.repeat(levels, graph.size)),
         levels,
     )
 

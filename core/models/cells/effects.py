@@ -50,7 +50,8 @@ class CellEffects:
 
 
 def mcmc_seconds(areas: int, levels: int) -> float:
-    return 0.045 * areas * levels
+    """stan/cells.stan has dense matrices over the levels."""
+    return 0.045 * areas * levels + 3e-4 * levels**3
 
 
 def affordable(

@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from ...choices import Method
-from ...engines.job import Run, Sampling, choose_method
+from ...engines.job import Run, Sampling, are_few, choose_method
+from ...errors import InputError
 from ...feedback import Feedback
 from ...graph.graph import Graph
 from ...latent.second_axis import SecondAxis
@@ -26,6 +27,8 @@ from ..surprise import judge_counts, surprise
 from .data import CellCounts, pose
 from .effects import CellEffects, affordable, draw_effects, mcmc_seconds
 from .report import describe_cells, fast_findings, reported
+
+_MOST_FOR_MCMC = 400
 
 
 class CellLevelModel(Model[CellEffects]):
@@ -45,12 +48,19 @@ class CellLevelModel(Model[CellEffects]):
         feedback: Feedback,
     ) -> None:
         self.data, self.levels, self.axis, self.settings = data, levels, axis, settings
-        self.method = choose_method(method, mcmc_seconds(graph.size, axis.size), feedback)
-        sampling = affordable(graph.size, axis.size + axis.ahead, self.method, sampling, feedback)
         self.names = cell_names(graph.ids, levels)
         check_counts(self.names, data.counts, data.exposure, data.field, binomial=False)
         check_covariates(len(self.names), data.covariates)
         self.likelihood = data.likelihood()
+        is_rough = are_few(self.likelihood.cases, graph.size)
+        seconds = mcmc_seconds(graph.size, axis.size)
+        self.method = choose_method(method, seconds, feedback, is_rough=is_rough)
+        if self.method == Method.MCMC and axis.size > _MOST_FOR_MCMC:
+            raise InputError(
+                f"MCMC takes at most {_MOST_FOR_MCMC} periods, and there are {axis.size:,}. Use "
+                "the fast method (METHOD=1), or longer periods (PERIOD_LENGTH)."
+            )
+        sampling = affordable(graph.size, axis.size + axis.ahead, self.method, sampling, feedback)
         super().__init__(graph, settings.parts, sampling, 0)
 
     def by_level(self, values: np.ndarray) -> np.ndarray:

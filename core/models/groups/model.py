@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from ...choices import Method, chosen
-from ...engines.job import Run, Sampling, choose_method
+from ...engines.job import Run, Sampling, are_few, choose_method
 from ...errors import InputError, name_some
 from ...feedback import LOGGED, Feedback
 from ...latent.description import Description, said
@@ -151,9 +151,9 @@ class GroupPrevalence(Model[GroupDraws]):
         age = survey.fields.age or next((x for x in levels if _holds_ages(x, levels[x])), "")
         self.axes = tuple(Axis(x, "age" if x == age else "group", levels[x]) for x in levels)
         self.labels = cell_names(self.axes)
-        self.method = choose_method(
-            method, mcmc_seconds(geography, len(self.labels), settings), feedback
-        )
+        seconds = mcmc_seconds(geography, len(self.labels), settings)
+        is_rough = are_few(survey.case.sum(), geography.units)
+        self.method = choose_method(method, seconds, feedback, is_rough=is_rough)
         sampled = sampled_per_area(len(self.labels), bool(geography.regions), self.method)
         super().__init__(geography.areas, settings.parts, sampling, sampled)
 

@@ -14,7 +14,7 @@ from scipy.linalg.blas import sgemm
 
 from ....feedback import Feedback
 from ....latent.hyperparameters import Values
-from ....latent.model import LatentModel, Term
+from ....latent.model import LatentModel, Term, squared
 from ....sparse.cholesky import Pattern
 from ....sparse.fronts import runs
 from ...limits import check_working_memory
@@ -109,12 +109,7 @@ class CholeskySolver(Solver):
     def variance(self, covariances: np.ndarray) -> np.ndarray:
         """Of eta, from those of the effects that share a row."""
         both = self._twice * (covariances + covariances.swapaxes(1, 2)) / 2
-        found = self.products.T @ both.reshape(len(both), -1)
-        return (
-            np.maximum(found[:, 0], 1e-12)
-            if both.shape[1] == 1
-            else found.reshape(-1, *both.shape[1:])
-        )
+        return (self.products.T @ both.reshape(len(both), -1)).reshape(-1, *both.shape[1:])
 
 
 def _products(
@@ -147,7 +142,8 @@ class CholeskyGaussian(Gaussian):
 
     def __init__(self, solver: CholeskySolver, given: Values, curvature: np.ndarray) -> None:
         self.solver, self.given, self.curvature = solver, given, curvature
-        values, self._log_prior_determinant = np.zeros(solver.pattern.values), 0.0
+        # Unlike `zeros`, `full` asks for large pages, which are far quicker to touch.
+        values, self._log_prior_determinant = np.full(solver.pattern.values, 0.0), 0.0
         for term, _, columns, places in solver.placed.values():
             covariance, structure = _covariance(term, given), term.structure
             values[places] = structure.precision(given)[:, None, None] * _inverse(covariance)
@@ -192,8 +188,13 @@ class CholeskyGaussian(Gaussian):
     @cached_property
     def variance(self) -> np.ndarray:
         solver, width = self.solver, self.solver.model.likelihood.width
-        lost = self._removed.reshape(solver.design.shape[1], width, len(self._unit))
-        return solver.variance(self._inverse[solver.of_data] - _outer(lost, *solver.entries))
+        found = solver.variance(self._inverse[solver.of_data])
+        if len(self._unit):
+            lost = solver.eta(self._removed).reshape(len(found), width, -1)
+            found -= (
+                np.einsum("cjk,cjk->c", lost, lost)[:, None, None] if width == 1 else squared(lost)
+            )
+        return np.maximum(found.ravel(), 1e-12) if width == 1 else found
 
     def log_volume_gradient(self, free: np.ndarray, up: Values, down: Values) -> np.ndarray:
         gradient = np.zeros(len(free))
@@ -227,7 +228,7 @@ class CholeskyGaussian(Gaussian):
         return gradient
 
     def information(self, shifts: Sequence[Shift], size: int) -> tuple[np.ndarray, Moves]:
-        solver, shifted = self.solver, np.zeros((self.solver.pattern.size, size))
+        solver, shifted = self.solver, np.full((self.solver.pattern.size, size), 0.0)
         for term, which, effects in shifts:
             own = which if np.ptp(which) >= len(which) else slice(which[0], which[-1] + 1)
             shifted[solver.placed[term.name].own][: len(effects), own] += effects
@@ -263,9 +264,3 @@ class CholeskyGaussian(Gaussian):
 def _inverse(covariance: np.ndarray) -> np.ndarray:
     undo = np.linalg.inv(np.linalg.cholesky(covariance))
     return undo.T @ undo
-
-
-def _outer(roots: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    if roots.shape[1] == 1:
-        return np.einsum("lc,lc->l", roots[rows, 0], roots[columns, 0])[:, None, None]
-    return roots[rows] @ np.ascontiguousarray(roots.swapaxes(1, 2))[columns]

@@ -48,7 +48,7 @@ def find_preconditioner(
         _area_sizes(data, data.coefficients.precision(given)),
         mode.slope.gradient.reshape(-1, categories),
     )
-    respondent = mode.slope.curvature.sum(axis=0) / data.cell_total.sum()
+    respondent = mode.slope.curvature.sum(axis=0).reshape(categories, -1) / data.cell_total.sum()
     # A score that the regression can answer must not be left to patterns that have no size.
     unanswered = linalg.solve(sizes.gram, data.cell_design[:, :count].T @ residual)
     score = data.by_area @ residual - sizes.terms @ unanswered + sizes.times(composite) @ respondent
