@@ -166,6 +166,7 @@ class Hyperparameters:
         self._as_seen = as_seen
         starts = [each.start for each in named.values()]
         self.start, ends = np.concatenate([[], *starts]), np.cumsum([0, *map(len, starts)])
+        self.owner = np.repeat(np.arange(len(starts)), np.diff(ends))  # of each free number
         self._parts = [(*pair, slice(a, b)) for pair, a, b in zip(named.items(), ends, ends[1:])]
 
     def at(self, free: np.ndarray) -> dict[str, np.ndarray]:

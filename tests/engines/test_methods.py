@@ -56,6 +56,23 @@ def test_the_main_job_stays_on_stan(data, monkeypatch):
     assert method_of(partial(real_fits.areas, "ny_prostate", data), monkeypatch) == Method.MCMC
 
 
+def test_a_national_survey_by_state_and_group_takes_mcmc(data, monkeypatch):
+    assert method_of(partial(real_fits.national_regions, data), monkeypatch) == Method.MCMC
+
+
+def test_age_profiles_that_are_nearly_alike_keep_their_sds(data, monkeypatch):
+    """Even in the brief approximation that Stan starts from. Long MCMC has 0.21 to 0.27."""
+
+    def stop(split, field, fit, sampling):
+        raise Began(fit.hyperparameters(1000, np.random.default_rng(1))["walk"])
+
+    monkeypatch.setattr("smallarea.core.models.regional.effects.build_job", stop)
+    with pytest.raises(Began) as raised:
+        real_fits.national_regions(data, method=Method.MCMC)
+    sds = np.median(np.linalg.norm(raised.value.args[0], axis=2), axis=0)
+    assert ((sds > 0.14) & (sds < 0.43)).all()  # within that run's 95% intervals
+
+
 def test_a_large_map_of_very_few_cases_takes_mcmc(monkeypatch):
     counts = simulated(15_000, 0.05)
     fit = partial(smooth_risk, counts.graph, counts.observed, expected=counts.expected)

@@ -34,6 +34,7 @@ from .effects import (
     sample_splits,
     site_terms,
 )
+from .latent import DENSE_REGIONS
 from .prediction import keep
 from .report import Reporting, cautions, exhibits, methods, side_by_side
 from .settings import Link, RegionalModel, Variant
@@ -98,7 +99,10 @@ class RegionalPrevalence(Model[Draws]):
     ) -> None:
         prepared = prepare(graph, survey, settings, area_terms, feedback)
         self.terms, self.totals, self.cells, self.weighting = prepared
-        self.method = choose_method(method, mcmc_seconds(self.terms, self.totals), feedback)
+        # So few regions leave a covariance over groups too uncertain for the approximation.
+        is_rough = self.terms.field_columns > 1 and graph.size <= DENSE_REGIONS
+        seconds = mcmc_seconds(self.terms, self.totals)
+        self.method = choose_method(method, seconds, feedback, is_rough=is_rough)
         self.fields, self.reporting = survey.fields, reporting
         self.place_field = area_terms.survey_field if area_terms else ""
         sampled = (2 * len(self.terms.levels("split")) + 3) * self.terms.field_columns

@@ -37,7 +37,7 @@ def build_job(
     curves = CurveProgram(terms.sd_names, fit, fixed["fixed_root"])
     (walk_prior, field_prior), (prior_mean, prior_sd) = covariance_priors(terms), split.fixed_prior
     data = {
-        **_likelihood_data(terms, split.layout, _near_one(terms, fit, regions)),
+        **_likelihood_data(terms, split.layout, _near_one(split, fit, regions)),
         "fixed_prior_mean": prior_mean,
         "fixed_prior_sd": prior_sd,
         "wishart": int(field_prior.wishart),
@@ -90,12 +90,15 @@ def build_job(
     )
 
 
-def _near_one(terms: Terms, fit: Approximation, regions: Columns) -> np.ndarray:
+def _near_one(split: Split, fit: Approximation, regions: Columns) -> np.ndarray:
     """The cells whose p could reach the knee. The others take Stan's faster path."""
-    eta = fit.centre.eta
+    terms, layout, eta = split.terms, split.layout, fit.centre.eta
     if terms.model.link == Link.LOGIT or len(eta) <= _FEW_CELLS:
         return np.full(len(eta), terms.model.link == Link.LOG)
-    reach = 3 * regions.sds.max(initial=0) + 6 * np.sqrt(fit.centre.gaussian.variance)
+    reach = 6 * np.sqrt(fit.centre.gaussian.variance)
+    if terms.has_geography:
+        column = layout.site_field[layout.site] // terms.graph.size
+        reach += 3 * np.quantile(regions.sds, 0.95, axis=0)[column]
     return eta + reach > np.log(KNEE)
 
 
