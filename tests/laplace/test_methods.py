@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.special import softmax
 
 from smallarea.core.choices import Method
@@ -56,8 +57,9 @@ def test_the_main_job_stays_on_stan(data, monkeypatch):
     assert method_of(partial(real_fits.areas, "ny_prostate", data), monkeypatch) == Method.MCMC
 
 
-def test_a_national_survey_by_state_and_group_takes_mcmc(data, monkeypatch):
-    assert method_of(partial(real_fits.national_regions, data), monkeypatch) == Method.MCMC
+@pytest.mark.parametrize("name", ["national_regions", "national_joint"])
+def test_the_surveys_for_which_the_fast_method_is_rough_take_mcmc(data, monkeypatch, name):
+    assert method_of(partial(FITS[name], data), monkeypatch) == Method.MCMC
 
 
 def test_age_profiles_that_are_nearly_alike_keep_their_sds(data, monkeypatch):
@@ -107,16 +109,20 @@ def test_the_fast_method_agrees_with_long_mcmc(data, name):
     assert gaps.are_small, gaps
 
 
-def test_an_age_with_no_case_has_the_upper_end_of_its_own_likelihood():
+@pytest.mark.parametrize("most", [0, 9])
+def test_an_age_with_no_case_or_all_withheld_has_the_interval_of_its_own_likelihood(most):
     """With one rate everywhere, the band's rate is a number with a normal prior on its log."""
     graph, people = invented_places(30, np.random.default_rng(1)).graph, np.full(60, 1e5)
-    cases, (area, age) = Counts.exact(np.tile([0, 400], 30)), np.divmod(np.arange(60), 2)
+    cases = Counts.between(np.tile([0.0, 400], 30), np.tile([most, 400.0], 30))
+    area, age = np.divmod(np.arange(60), 2)
     rows, model = AgeCounts(("0-4", "5+"), area, age, cases, people), GroupModel(alpha_mean=-8)
     fit = smooth_adjusted_rate(
         graph, rows, {"0-4": 0.1, "5+": 0.9}, model=model, method=Method.FAST
     )
     grid = np.linspace(-40, -5, 5000)
-    shares = np.cumsum(softmax(-3e6 * np.exp(grid) - ((grid + 8) / 5) ** 2 / 2))
+    shares = np.cumsum(
+        softmax(30 * stats.poisson.logcdf(most, 1e5 * np.exp(grid)) - (grid + 8) ** 2 / 50)
+    )
     found = np.quantile(fit.parameters["alpha_0-4"], [0.5, 0.975])
     assert found == pytest.approx(np.interp([0.5, 0.975], shares, grid), abs=0.15)
 

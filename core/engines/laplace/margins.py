@@ -6,14 +6,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
-from scipy.special import ndtr, ndtri, softmax
+from scipy.special import ndtri, softmax
 
 from ...latent.likelihoods.observations import Likelihood, ObservationModel
 from .mode import Mode
 
-_FEW_CASES = 16
-_OWN_SHARE = 0.1, 1.3  # of a level's precision that its own rows give. Over 1 by noise alone
-_GRID = np.sinh(np.linspace(-2.6, 2.1, 40))  # in sds
+_FEW_CASES, _NARROW = 16, 0.15  # a level with more cases, or a smaller sd, is normal enough
+_GRID = np.linspace(-12, 6, 73)  # in sds
 _EVEN = np.linspace(-6, 4, 31)
 _SLIGHT, _END = 0.15, 1.96
 
@@ -25,25 +24,29 @@ def level_corrections(
 
     The draws keep their ranks, and take the quantiles of the level's likelihood times its cavity.
     """
-    information = np.bincount(level, mode.slope.curvature)
-    thin = {k: draws_of(k) for k in np.flatnonzero(information < _FEW_CASES)}
-    sds = np.zeros(len(information))
-    for k, draws in thin.items():
-        sd = np.ptp(np.quantile(draws, ndtr([-1, 1]))) / 2
-        sds[k] = sd * (_OWN_SHARE[0] < sd**2 * information[k] < _OWN_SHARE[1])
-    if not sds.any():
+    curvature = mode.gaussian.curvature + 1e-12
+    information = np.bincount(level, curvature)
+    variances, few = 0 * information, np.flatnonzero(information < _FEW_CASES)
+    for some in np.array_split(few, 1 + len(few) // 32) if len(few) else ():
+        weights = (level[:, None] == some) * (curvature / information[level])[:, None]
+        variances[some] = (weights * mode.gaussian.step(weights).eta).sum(axis=0)
+    thin = {k: draws_of(k) for k in np.flatnonzero(variances > _NARROW**2)}
+    # Where the draws vary much more, the level is not all that they stand for.
+    thin = {k: draws for k, draws in thin.items() if draws.var() < 1.5 * variances[k]}
+    if not thin:
         return
-    rest = np.maximum(mode.variance - sds[level] ** 2, 0)
+    sds = np.sqrt(variances) * np.isin(np.arange(len(variances)), list(thin))
+    rest = np.maximum(mode.gaussian.variance - sds[level] ** 2, 0)
     slopes = [
         np.bincount(level, likelihood.slope(mode.eta + x * sds[level], rest).gradient)
         for x in _GRID
     ]
-    slopes = np.array(slopes) - np.bincount(level, mode.slope.gradient)
+    slopes = np.array(slopes) - np.bincount(level, mode.state.score)
     fine = np.linspace(_GRID[0], _GRID[-1], 1000)
-    for k in np.flatnonzero(sds):
+    for k, draws in thin.items():
         cavity = max(1 - sds[k] ** 2 * information[k], 0)
         rises = np.interp(fine, _GRID, sds[k] * slopes[:, k]) - cavity * fine
-        shares, draws = softmax(cumulative_trapezoid(rises, fine, initial=0)), thin[k]
+        shares = softmax(cumulative_trapezoid(rises, fine, initial=0))
         ranks = (np.argsort(np.argsort(draws)) + 0.5) / len(draws)
         exact = sds[k] * np.interp(ranks, np.cumsum(shares) - shares / 2, fine)
         yield k, exact + draws.mean() - draws

@@ -55,7 +55,9 @@ def joint_prevalence(
     """
     model, sampling = model or JointModel(), sampling or Sampling()
     study = prepare_study(graph, table, fields, keep, covariates, regions, model, feedback)
-    method = choose_method(method, mcmc_seconds(study.data), feedback)
+    # A rare category's own sd is often near zero, and its upper ends are then a little off.
+    is_rough = bool(study.data.own_directions.size)
+    method = choose_method(method, mcmc_seconds(study.data), feedback, is_rough=is_rough)
     simpler = study.simpler() if model.compare else []
     share, rows = 1 / (len(simpler) + 1), []
     for done, each in enumerate(simpler):
