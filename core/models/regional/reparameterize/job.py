@@ -73,9 +73,14 @@ def build_job(
 
     scales = [np.ones(terms.walk_start)]
     for name, each in named.items():
-        steps = _WALK_STEPS if name == "walk" and terms.walk_columns > 1 else (1, 1)
-        spreads = (x.std(axis=0) for x in (raw_sds[name], np.arctanh(partial[name])))
-        scales += [np.ones(each.score.size), *map(np.multiply, steps, spreads)]
+        of_sds, of_correlations = (
+            x.std(axis=0) for x in (raw_sds[name], np.arctanh(partial[name]))
+        )
+        if name == "walk" and terms.walk_columns > 1:
+            if_all_seen = (LKJ_SHAPE + (terms.walk_columns + terms.waves) / 2) ** -0.5
+            of_sds = _WALK_STEPS[0] * of_sds
+            of_correlations = _WALK_STEPS[1] * np.minimum(of_correlations, if_all_seen)
+        scales += [np.ones(each.score.size), of_sds, of_correlations]
     for name, values in field.start(terms.field_columns, rng).items():
         scales.append(np.full(values.size, _FIELD_SCALES.get(name, 1.0)))
     return StanJob(
