@@ -101,21 +101,13 @@ def curve_exhibits(
         table = pd.concat(
             [describe(each[None])[["med", "lo", "hi"]] for each in values], ignore_index=True
         )
-        table.insert(0, "value", np.tile(points, len(values)))
+        table, along = table.rename(columns={"med": measure}), f"value of {curve.name}"
+        table.insert(0, along, np.tile(points, len(values)))
         for name, labels in (series or {}).items():
             table.insert(0, name, np.repeat(labels, len(points)))
         caption = (
             f"The {measure} at each value of {curve.name}, against its median, {usual:.4g}, with "
             "all else held. The ends of a curve rest on few areas."
         )
-        title = f"The effect of {curve.name}"
-        yield Exhibit(
-            f"curve_{curve.name}",
-            title,
-            caption,
-            table,
-            "lines",
-            "value",
-            "med",
-            "".join(series or ()),
-        )
+        key, title = f"curve_{curve.name}", f"The effect of {curve.name}"
+        yield Exhibit(key, title, caption, table, "lines", along, measure, "".join(series or ()))

@@ -34,8 +34,8 @@ HILL = 0.8 * np.exp(-4 * X**2)  # no line can follow it
 
 
 def curve_of(fit, name):
-    (table,) = [each.table for each in fit.exhibits if each.key == f"curve_{name}"]
-    return table
+    (found,) = [each for each in fit.exhibits if each.key == f"curve_{name}"]
+    return found.table.rename(columns={found.x: "value", found.y: "med"})
 
 
 def at_jsa(fit):
