@@ -18,7 +18,7 @@ from .surface import FEW, Surface
 # Small data leave the most doubt about the hyperparameters, and can afford the most points.
 _SECONDS_TO_EXPLORE, _SECONDS_FOR_NODES = 0.3, 0.08
 _STEADY = 0.08  # a change in the curvature, up to which it is held for all hyperparameters
-_MANY_ROWS = 5000
+_MANY_ROWS = 1000  # on fewer, Stan tunes its own metric, and a rough start will do
 _CHEAP = 0.01  # seconds, up to which each node works out its own variances
 
 
@@ -41,8 +41,7 @@ class Approximation:
             )
         given = self._evaluate, hyperparameters, peak, self.normal
         afforded = _SECONDS_TO_EXPLORE * min(size, 4) / self._seconds
-        # Where MCMC is long and a point is cheap, a better start repays its cost.
-        if rough and size > 2 and (len(self.model.start) < _MANY_ROWS or self._seconds > _CHEAP):
+        if rough and size > 2 and len(self.model.start) < _MANY_ROWS:
             afforded /= 10
         self.posterior: Surface | Quadratic | Normal = self.normal
         if size > FEW:

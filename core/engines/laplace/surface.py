@@ -21,6 +21,7 @@ FEW = 7
 _GOOD_ERROR = 0.15  # in log density, as a root mean square over a round's points
 _HEAT = 2.0  # a round looks further than the posterior reaches
 _TAILS = 5  # the degrees of freedom of the proposals
+_WILD = 2.0  # times the sds of the normal at the peak. A ridge widens only one or two
 _NUDGE = 1e-4
 _CUTS = 0.25, 0.5, 0.65, 0.8, 0.9, 0.95
 
@@ -36,7 +37,7 @@ class Surface:
         rng: np.random.Generator,
     ) -> None:
         self._hyperparameters, self._peak, self._proposal = hyperparameters, peak, normal
-        size, found = len(peak.free), [peak]
+        size, found, self._normal = len(peak.free), [peak], normal
         powers = range(1, {1: 7, 2: 7, 3: 6}.get(size, 5))
         self._terms = [x for n in powers for x in combinations_with_replacement(range(size), n)]
         sample = normal.draw(500, rng)
@@ -114,9 +115,19 @@ class Surface:
         self._proposed = -(_TAILS + size) / 2 * np.log1p((noise**2).sum(axis=1) / _TAILS)
         self._proposed -= np.linalg.slogdet(root)[1]
         self._heights = self._likelihood(self._sample) + self._prior(self._sample)
+        moved = self._matched(root)
+        widths = [np.linalg.norm(x.root, axis=1) for x in (moved, self._normal)]
+        if self.error > 1 and np.median(widths[0] / widths[1]) > _WILD:
+            # A polynomial that rests on too few points can rise again where it has none.
+            steps = np.linalg.solve(self._normal.root, (self._sample - self._normal.mean).T)
+            self._heights -= 3 * np.maximum(np.linalg.norm(steps, axis=0) - size**0.5 - 2, 0) ** 2
+            moved = self._matched(root)
+        self._proposal = moved
+
+    def _matched(self, root: np.ndarray) -> Normal:
         weights = softmax(self._heights / 1.2 - self._proposed)
         covariance = np.cov(self._sample.T, aweights=weights, ddof=0) + 0.02 * root @ root.T
-        self._proposal = Normal(weights @ self._sample, np.linalg.cholesky(covariance))
+        return Normal(weights @ self._sample, np.linalg.cholesky(covariance))
 
     @property
     def log_evidence(self) -> float:
