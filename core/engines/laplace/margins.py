@@ -37,11 +37,11 @@ def level_corrections(
         return
     sds = np.sqrt(variances) * np.isin(np.arange(len(variances)), list(thin))
     rest = np.maximum(mode.gaussian.variance - sds[level] ** 2, 0)
-    slopes = [
+    by_step = [
         np.bincount(level, likelihood.slope(mode.eta + x * sds[level], rest).gradient)
         for x in _GRID
     ]
-    slopes = np.array(slopes) - np.bincount(level, mode.state.score)
+    slopes = np.array(by_step) - np.bincount(level, mode.state.score)
     fine = np.linspace(_GRID[0], _GRID[-1], 1000)
     for k, draws in thin.items():
         cavity = max(1 - sds[k] ** 2 * information[k], 0)
