@@ -41,7 +41,7 @@ class Approximation:
             )
         given = self._evaluate, hyperparameters, peak, self.normal
         afforded = _SECONDS_TO_EXPLORE * min(size, 4) / self._seconds
-        if rough and size > 2 and len(self.model.start) < _MANY_ROWS:
+        if rough and size > FEW and len(self.model.start) < _MANY_ROWS:
             afforded /= 10
         self.posterior: Surface | Quadratic | Normal = self.normal
         if size > FEW:

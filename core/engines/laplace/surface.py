@@ -117,7 +117,8 @@ class Surface:
         self._heights = self._likelihood(self._sample) + self._prior(self._sample)
         moved = self._matched(root)
         widths = [np.linalg.norm(x.root, axis=1) for x in (moved, self._normal)]
-        if self.error > 1 and np.median(widths[0] / widths[1]) > _WILD:
+        has_strayed = (np.abs(moved.mean - self._normal.mean) > 2 * _WILD * widths[1]).any()
+        if self.error > 1 and (has_strayed or np.median(widths[0] / widths[1]) > _WILD):
             # A polynomial that rests on too few points can rise again where it has none.
             steps = np.linalg.solve(self._normal.root, (self._sample - self._normal.mean).T)
             self._heights -= 3 * np.maximum(np.linalg.norm(steps, axis=0) - size**0.5 - 2, 0) ** 2

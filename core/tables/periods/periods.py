@@ -165,7 +165,7 @@ def name_of(unit: str, span: Span, weeks: Weeks) -> str:
 def check_count(field: str, count: int) -> None:
     if count > MOST_PERIODS:
         raise InputError(
-            f"'{field}' has {count:,} periods, and the limit is {MOST_PERIODS}. "
+            f"'{field}' has {count:,} periods, and the limit is {MOST_PERIODS:,}. "
             "Merge them with PERIOD_LENGTH, or keep some with FILTER."
         )
 

@@ -116,6 +116,7 @@ def _regression_data(
 ) -> dict[str, np.ndarray]:
     """The coefficients given the waves, and the waves without them. Categories change slowest."""
     design, categories = data.cell_design, len(data.others)
+    curvature = curvature.reshape(-1, categories, categories)
     blocks = np.empty((categories, design.shape[1]) * 2)
     for j, k in zip(*np.tril_indices(categories)):
         feedback.step()
