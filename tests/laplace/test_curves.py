@@ -141,9 +141,9 @@ def test_every_algorithm_with_covariates_takes_curves(provider):
 
 
 def test_a_field_under_curves_alone_is_plotted_in_the_report(provider, tmp_path):
-    areas = run_algorithm("example_data", KIND=0, AREAS=40, OUTPUT="TEMPORARY_OUTPUT").layer()
+    made = run_algorithm("example_data", KIND=0, AREAS=40, OUTPUT="TEMPORARY_OUTPUT")
     given = {"OBSERVED": "observed", "EXPECTED": "expected", "CURVES": "poverty", "METHOD": 1}
     outputs = {"OUTPUT": "TEMPORARY_OUTPUT", "OUTPUT_REPORT": tmp_path / "report.html"}
-    run_algorithm("smooth_risk", INPUT=areas, **given, **outputs)
+    run_algorithm("smooth_risk", INPUT=made.layer(), **given, **outputs)
     page = outputs["OUTPUT_REPORT"].read_text(encoding="utf-8")
     assert "The effect of poverty" in page and "sigma_curve_poverty" in page
