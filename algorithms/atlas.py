@@ -28,7 +28,8 @@ Say under <i>Notes</i> where the data came from. For a slider over time, choose 
 <b>What the file holds.</b> Only what it shows: each area's outline, name, id, estimate, interval
 and certainty. Counts, other fields and withheld values are not in it.
 
-A fit that failed its checks is refused. The log warns of areas with small counts.
+A fit that failed its checks is refused. A layer that has not been suppressed is protected here: its
+estimates then come from counts with a little noise, so that no small count can be worked back.
 """
 
     def declare(self, form: Form) -> None:

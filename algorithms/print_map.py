@@ -54,7 +54,8 @@ period are printed unless you name others under <i>Advanced</i>.
 The map is drawn in an equal-area projection. Land that lies far away, such as Alaska and Hawaii,
 gets an inset, and so does a city whose areas are too small to see.
 
-A fit that failed its checks is refused. The log warns of areas with small counts.
+A fit that failed its checks is refused. A layer that has not been suppressed is protected here, in
+every style, so that no small count is shown or can be worked back.
 """
 
     def flags(self) -> Any:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ..core.choices import AgeModel
 from ..core.errors import about
 from ..core.models.groups.settings import age_model
+from ..core.posterior.suffixes import RELIABILITY_ALIASES
 from ..core.tables.case_fields import NEEDS_OF_AGES
 from .common import cases, counts, neighborhood, results, sampling, survey
 from .common.base import Algorithm, Group
@@ -80,7 +81,7 @@ the others. The threshold for high and low is the adjusted rate of all areas tog
         import numpy as np
 
         from ..core.models.adjusted_rate import smooth_adjusted_rate
-        from ..core.models.groups.report import RELIABILITY_ALIASES, age_table, area_reliability
+        from ..core.models.groups.report import age_table, area_reliability
         from ..layers.records import Column
 
         areas, fitting = call.areas(), results.start_fit(call, "rate")

@@ -83,6 +83,7 @@ the whole map. The areas are moved until they add up to them, and the output is 
             spread,
             take_rows,
         )
+        from ..core.posterior.public import with_public
         from ..core.posterior.saved import load_fit
         from ..core.posterior.summary import Reading, fields_of, flag_counts, summarize
         from .common.totals import write_totals
@@ -90,6 +91,7 @@ the whole map. The areas are moved until they add up to them, and the output is 
         if call.given("GROUP_FIELD") and call.flag("WRITE_BACK") and not call.given("BENCHMARK"):
             raise InputError("Totals by GROUP_FIELD cannot be written back into the areas.")
         feedback, outputs = call.feedback, call.outputs
+        outputs.refuse_public_files()
         fit = load_fit(call.text("FIT"), feedback.span(0, 0.2))
         _default_to_fitted(call, fit)
         read_breaks(call.fields("BREAKS"), fit.quantities[0].kind)
@@ -104,6 +106,7 @@ the whole map. The areas are moved until they add up to them, and the output is 
         summary = summarize(moved, reading, feedback.span(0.3, 0.6), fitted=fit)
         outcome = fit.settings.get("display", {}).get("outcome", "")
         summary = summary.shown_as(display.read_display(call, areas, outcome), areas.ids)
+        summary = with_public(summary, feedback.span(0.6, 0.6))
         results.announce(call, summary)
 
         shown = write_totals(call, areas, features, summary, prefix)

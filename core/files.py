@@ -13,12 +13,14 @@ from .errors import SmallAreaError
 
 
 @contextmanager
-def replacing(path: str | Path) -> Iterator[BinaryIO]:
+def replacing(path: str | Path, *, private: bool = False) -> Iterator[BinaryIO]:
     """A new file beside `path`, which takes its place only when the block has succeeded."""
     target = Path(path)
     partial = _unused_name(target.parent)
     try:
         with partial.open("xb") as stream:
+            if private:
+                partial.chmod(0o600)
             yield stream
         partial.replace(target)
     except OSError as error:

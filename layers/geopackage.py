@@ -31,6 +31,12 @@ def layer_names(path: Path) -> list[str]:
     return [name for name in names if name != _STYLES]
 
 
+def vacuum(path: Path) -> None:
+    """SQLite leaves a deleted layer's rows in the file, where they can still be read."""
+    with watched(path):
+        open_vector(path, update=True).ExecuteSQL("VACUUM")
+
+
 def copy_layer(
     source: Path, dataset: gdal.Dataset, name: str, styles: Mapping[str, str], feedback: Feedback
 ) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -24,7 +24,7 @@ from qgis.core import (
 from ..core.errors import SmallAreaError
 from ..core.feedback import Feedback
 from ..core.report.mapped import Mapped
-from . import destinations, geopackage, postgis, rendering, sources
+from . import confidential, destinations, geopackage, postgis, rendering, sources
 from .commit import Commit
 from .descriptions import description_of
 from .destinations import Destination
@@ -86,6 +86,19 @@ class Outputs:
         """The layers that are handed over from now on say so in their names."""
         self._mark = FAILED_MARK
 
+    def refuse_public_files(self) -> None:
+        """For a run whose outputs are confidential."""
+        for destination in self._planned.values():
+            confidential.refuse_public_file(destination)
+
+    def refuse_confidential_file(self, name: str, count_fields: Sequence[str]) -> None:
+        """For a public output. `count_fields` are those that hold the withheld counts."""
+        if self.wanted(name):
+            destination = self._planned[name]
+            confidential.refuse_confidential_file(destination, count_fields)
+            if destination.path is not None and geopackage.is_geopackage(destination.path):
+                self.afterwards(partial(geopackage.vacuum, destination.path))
+
     def write_back_to(self, areas: Areas) -> None:
         """Refuses a layer that cannot take new fields. OUTPUT's fields will go into it too."""
         self._write_back = WriteBack(areas, self._feedback)
@@ -97,16 +110,15 @@ class Outputs:
         columns: Sequence[NewField] | pd.DataFrame,
         *,
         styles: Sequence[Style] = (),
-        emptied: Mapping[str, Sequence[bool]] | None = None,
     ) -> None:
-        """The input's features with more fields. `emptied` nulls its own fields in some rows."""
+        """The input's features with more fields."""
         added = _records(columns)
         if name == "OUTPUT" and self._write_back is not None:
             self._changes.insert(0, partial(self._write_back.write, added, styles, self._stage))
         if self.wanted(name):
-            own = features.records.emptied(emptied) if emptied else features.records
             inherited = description_of(features)[0] if styles else []
-            self._layer(self._planned[name], own.extended(added, self._feedback), styles, inherited)
+            records = features.records.extended(added, self._feedback)
+            self._layer(self._planned[name], records, styles, inherited)
 
     def table(self, name: str, columns: Sequence[NewField] | pd.DataFrame) -> None:
         if self.wanted(name):

@@ -117,18 +117,6 @@ class Records:
         rows = [old + new for old, new in zip(kept.rows, added.rows)]
         return replace(kept, fields=fields_from([*kept.fields, *added.fields]), rows=rows)
 
-    def emptied(self, rows_by_field: Mapping[str, Sequence[bool]]) -> Records:
-        """With null in each named field wherever its mask is true."""
-        rows = [list(row) for row in self.rows]
-        for name, mask in rows_by_field.items():
-            at = self.fields.lookupField(name)
-            if at < 0:
-                raise InputError(f"There is no field '{name}'.")
-            for row, empty in zip(rows, mask):
-                if empty:
-                    row[at] = None
-        return replace(self, rows=rows)
-
     def renamed(self, names: Mapping[str, str]) -> Records:
         fields = [QgsField(each) for each in self.fields]
         for each in fields:

@@ -27,6 +27,20 @@ if "smallarea" not in sys.modules:
     _spec.loader.exec_module(sys.modules["smallarea"])
 
 
+def fix_key(home):
+    """So that what is published is the same in every run of the tests."""
+    from smallarea.core.files import replacing
+
+    home.mkdir(parents=True, exist_ok=True)
+    if not (home / "publishing.key").exists():
+        with replacing(home / "publishing.key") as stream:
+            stream.write(b"The key of the tests, which is no secret at all.")
+
+
+def pytest_sessionstart():
+    fix_key(Path(os.environ["SMALLAREA_HOME"]))
+
+
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="also run the tests marked `long`")
     parser.addoption("--core", action="store_true", help="run only the tests that need no QGIS")
@@ -97,6 +111,7 @@ def provider(qgis_app):
     from smallarea.tests.support.compiled import share_compiled_programs
 
     share_compiled_programs(Path(QgsApplication.qgisSettingsDirPath()))
+    fix_key(Path(QgsApplication.qgisSettingsDirPath()) / "smallarea")
     plugin = sys.modules["smallarea"].classFactory(None)
     plugin.initProcessing()
     yield QgsApplication.processingRegistry().providerById("smallarea")

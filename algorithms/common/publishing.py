@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ...core.errors import InputError, about, name_some
 from ...core.posterior.display import read_breaks, title_for
+from ...core.posterior.suffixes import ALIASES, TEXT_SUFFIXES, read_alias
 from . import results
 from .call import Call
 from .display import declare_display
@@ -31,6 +33,16 @@ def declare_edition(form: Form) -> None:
     form.field("ID_FIELD", "Area id", optional=True, advanced=True, help=_AS_MODELLED)
     declare_display(form, _AS_MODELLED, advanced=False)
     form.text("NOTES", "Notes for the reader", lines=True, help="Shown as typed, under the title.")
+    form.number(
+        "MIN_COUNT",
+        "Least count to publish",
+        10,
+        minimum=0,
+        advanced=True,
+        optional=True,
+        help="For a layer that has not been through Suppress for publication. 0 says that the "
+        "counts are public already.",
+    )
     form.flag(
         "ALLOW_UNTRUSTED",
         "Go on even if the fit failed its checks",
@@ -43,21 +55,26 @@ def declare_edition(form: Form) -> None:
 def read_edition(call: Call, *, one_result: bool = False) -> tuple[Features, Edition, list[Panel]]:
     from ...core.publish.edition import Edition, checked_trust, names_of, rows_of
     from ...core.publish.panels import panels_of
-    from ...core.publish.results import read_results
+    from ...core.publish.results import chosen_results, listed, read_results
     from ...layers.descriptions import description_of
 
     features = call.features("INPUT")
     if not len(features) or not features.has_geometry:
         raise InputError(f"'{features.name}' has no areas to draw. Check its filter and selection.")
     table = features.table()
-    found = read_results(table, *description_of(features), call.feedback)
+    described, aliases = description_of(features)
+    found = read_results(table, described, aliases, call.feedback)
     if not found:
         raise InputError(
             f"'{features.name}' has no results, such as the fields rr_med, rr_range and rr_status. "
             "Choose the layer that a model, or Suppress for publication, wrote."
         )
-    found = _with_breaks(call, _chosen(call, found)[: 1 if one_result else None])
-    trust = checked_trust(table, found, allow_untrusted=call.flag("ALLOW_UNTRUSTED"))
+    chosen = chosen_results(found, call.fields("PREFIX"))[: 1 if one_result else None]
+    if len(found) > 1:
+        call.feedback.info(f"The layer holds {len(found)} results: {listed(found)}.")
+    trust = checked_trust(table, chosen, allow_untrusted=call.flag("ALLOW_UNTRUSTED"))
+    drawn_from, found = _protected(call, features, found, chosen, aliases)
+    found = _with_breaks(call, found)
     fitted, source = found[0].mapped.display, call.source("INPUT")
     id_field, name_field = (
         call.text(name) or field * source.has_field(field)
@@ -74,7 +91,7 @@ def read_edition(call: Call, *, one_result: bool = False) -> tuple[Features, Edi
     drawn = {area for panel in panels for area in panel.areas.tolist()}
     if missing := [name for area, name in enumerate(names) if area not in drawn]:
         call.feedback.warn(f"These areas have no shape, and are not drawn: {name_some(missing)}.")
-    return features, edition, panels
+    return drawn_from, edition, panels
 
 
 def announce_doubts(call: Call, edition: Edition) -> dict[str, Any]:
@@ -84,15 +101,52 @@ def announce_doubts(call: Call, edition: Edition) -> dict[str, Any]:
     return {"TRUSTED": not edition.has_failed, "CAUTIONS": "\n".join(doubts)}
 
 
-def _chosen(call: Call, found: list[Shown]) -> list[Shown]:
-    by_prefix = {each.mapped.prefix.casefold(): each for each in found}
-    wanted = dict.fromkeys(name.rstrip("_").casefold() for name in call.fields("PREFIX"))
-    listed = "; ".join(f"{each.mapped.prefix} is '{each.mapped.label}'" for each in found)
-    if unknown := [name for name in wanted if name not in by_prefix]:
-        raise InputError(f"PREFIX cannot be {name_some(unknown)}. In this layer, {listed}.")
-    if len(found) > 1:
-        call.feedback.info(f"The layer holds {len(found)} results: {listed}.")
-    return [by_prefix[name] for name in wanted] or found
+def public_features(
+    features: Features,
+    fields: Sequence[str],
+    results: Sequence[Shown],
+    aliases: Mapping[str, str],
+    left_out: Sequence[str] = (),
+) -> Features:
+    """These of the layer's own fields, and the results. Nothing leads back to the layer."""
+    from ...layers.records import Column, Records
+
+    columns = []
+    for result in results:
+        for suffix, values in result.columns.items():
+            name, threshold = f"{result.mapped.prefix}_{suffix}", result.mapped.threshold
+            alias = aliases.get(name, "")
+            if stated := suffix in ("pabove", "pbelow") and read_alias(suffix, alias):
+                alias = f"{stated['label']}: {ALIASES[suffix].format(threshold=f'{threshold:.6g}')}"
+            kind = str if suffix in TEXT_SUFFIXES else int if suffix.startswith("ok_") else float
+            columns.append(Column(name, values, alias, kind))
+    own = features.records.without([x for x in features.field_names if x not in fields])
+    records = own.extended(Records.of(columns), features.feedback).without(left_out)
+    return replace(features, records=records, layer=None)
+
+
+def _protected(
+    call: Call,
+    features: Features,
+    found: list[Shown],
+    chosen: list[Shown],
+    aliases: Mapping[str, str],
+) -> tuple[Features, list[Shown]]:
+    """The chosen results as they may be shown, and a layer that holds no other."""
+    from ...core.publish.publication import publish
+    from ...core.publish.suppression import Policy
+
+    if not (prefixes := [x.mapped.prefix for x in chosen if not x.is_published]):
+        return features, chosen
+    policy, id_field = Policy(None, min_count=call.number("MIN_COUNT")), call.text("ID_FIELD")
+    public = publish(
+        features.table(), found, policy, call.feedback, prefixes=prefixes, id_field=id_field
+    )
+    made = {each.result.mapped.prefix: each.result for each in public.results}
+    shown = [made.get(each.mapped.prefix, each) for each in chosen]
+    if call.number("MIN_COUNT") <= 0:
+        return features, shown
+    return public_features(features, public.fields, shown, aliases), shown
 
 
 def _with_breaks(call: Call, found: list[Shown]) -> list[Shown]:

@@ -118,6 +118,7 @@ def read_prefix(call: Call) -> str | None:
 def start_fit(call: Call, kind: str) -> Feedback:
     """Checks the settings that are used after the fit, and gives the fit's share of the bar."""
     read_reading(call, kind)
+    call.outputs.refuse_public_files()
     read_breaks(call.fields("BREAKS"), kind)
     if not (call.flag("WRITE_BACK") or call.outputs.any_wanted()):
         call.feedback.warn("No output was asked for, so the estimates will not be kept.")
@@ -136,11 +137,13 @@ def write_posterior(
 def summary_of(call: Call, areas: Areas, posterior: Posterior, outcome: str = "") -> Summary:
     """With the cautions that the run has raised about its inputs."""
     from ...core.posterior.posterior import Findings
+    from ...core.posterior.public import with_public
     from ...core.posterior.summary import summarize
 
     posterior = posterior.with_findings(Findings(cautions=tuple(call.feedback.cautions)))
     summary = summarize(posterior, read_reading(call), call.feedback.span(FITTING_ENDS, 0.94))
-    return summary.shown_as(read_display(call, areas, outcome), areas.ids)
+    summary = summary.shown_as(read_display(call, areas, outcome), areas.ids)
+    return with_public(summary, call.feedback.span(0.94, 0.94))
 
 
 def write_summary(

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ...core.errors import InputError, name_some
+from ...core.feedback import Feedback, Quiet
 from ...core.graph.dissolve import dissolve
 from ...core.posterior.matching import spread, take_rows
+from ...core.posterior.public import carrying, public_fit
 from ...core.posterior.summary import QuantitySummary, Summary, fields_of
-from ...core.posterior.totals import add_up
+from ...core.posterior.totals import Totals, add_up
 from ...core.tables.categories import Categories, categorize
 from ...core.tables.values.plausible import to_people
 from ...layers.features import Areas
@@ -34,14 +37,23 @@ def write_totals(
     if not (field or outputs.wanted("OUTPUT_TOTALS")):
         return None
     districts = read_districts(call, areas, features, field)
-    given = (summary.posterior, districts.codes, districts.levels, summary.reading)
     population = read_population(call, areas, features)
-    totals = add_up(*given, population=population, feedback=call.feedback.span(0.6, 0.7))
-    divided = add_up(*given, by=by, feedback=call.feedback.span(0.7, 0.8)) if by else totals
-    whole, parts = (
-        tuple(each.stamped(summary.verdict) for each in found.quantities)
-        for found in (totals, divided)
-    )
+
+    def added_up(by: Sequence[str], part: Feedback) -> Totals:
+        given = districts.codes, districts.levels, summary.reading
+        fit, weights = summary.posterior, None if by else population
+        own = add_up(fit, *given, by=by, population=weights, feedback=part)
+        public = public_fit(fit, part)
+        moved = public and add_up(public, *given, by=by, population=weights, feedback=Quiet(part))
+        stamped = [each.stamped(summary.verdict) for each in own.quantities]
+        labels = list(own.rows(field or "area").columns)
+        return replace(
+            own, quantities=carrying(fit, stamped, moved.quantities if moved else (), labels)
+        )
+
+    totals = added_up((), call.feedback.span(0.6, 0.7))
+    divided = added_up(by, call.feedback.span(0.7, 0.8)) if by else totals
+    whole, parts = totals.quantities, divided.quantities
     several = summary.timeline is not None  # its trends have no totals, but its names hold
     outputs.table("OUTPUT_TOTALS", _columns(divided.rows(field or "area"), parts, prefix, several))
     if not field or call.given("BENCHMARK"):  # benchmarked districts only repeat what was known
@@ -52,12 +64,10 @@ def write_totals(
     columns = _columns(totals.rows(field).head(count), shown, prefix, several)
     layers = {"OUTPUT": (columns, shown)}
     if summary.timeline and outputs.wanted("OUTPUT_PERIODS"):
-        found, length = (
-            add_up(*given, by=["period"], feedback=call.feedback.span(0.8, 0.9)),
-            len(summary.timeline.labels),
-        )
+        found = added_up(["period"], call.feedback.span(0.8, 0.9))
+        length = len(summary.timeline.labels)
         rows = np.arange(count * length).reshape(count, length).T.ravel()
-        by_period = take_rows([x.stamped(summary.verdict) for x in found.quantities], rows)
+        by_period = take_rows(found.quantities, rows)
         names = _columns(found.rows(field)[[field, "n_areas"]].iloc[rows], (), prefix, several)
         layers["OUTPUT_PERIODS"] = (
             names + period_columns(summary.timeline, by_period, prefix),

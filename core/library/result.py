@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..errors import name_some
 from ..posterior.posterior import Findings, Posterior
+from ..posterior.public import with_public
 from ..posterior.saved import load_fit, save_fit
 from ..posterior.summary import summarize
 from ..posterior.verdict import Verdict
@@ -20,7 +21,8 @@ class Result:
     def __init__(self, areas: Areas, posterior: Posterior) -> None:
         self.posterior = posterior.with_findings(Findings(cautions=tuple(areas.feedback.cautions)))
         summary = summarize(self.posterior, areas.options.reading, areas.feedback.span(1, 1))
-        self.summary = summary.shown_as(areas.display, areas.ids)
+        summary = summary.shown_as(areas.display, areas.ids)
+        self.summary = with_public(summary, areas.feedback.span(1, 1))
         self.summary.announce(areas.feedback)
         self.tables = {exhibit.key: exhibit.table for exhibit in posterior.exhibits}
         self.columns = {field.name: field.values for field in self.summary.fields(areas.prefix)}

@@ -37,6 +37,7 @@ from .fit import Drawn, Model, Results, fit
 from .groups.data import Censored, GroupTotals
 from .groups.effects import sampled_per_area
 from .groups.settings import MOST_GROUPS, GroupModel
+from .noise import MapsOfCounts
 from .surprise import judge_counts, surprise
 
 _WIDEST_RANGE = 200  # of a censored count; each possible value is a term of the likelihood
@@ -97,13 +98,17 @@ class AdjustedRates(Model[AgeEffects]):
             sampled = 0
         super().__init__(graph, settings.parts, sampling, sampled)
 
+    def counts(self) -> MapsOfCounts:
+        area, age = np.divmod(self.cell, len(self.rows.ages))
+        names = [f"{self.rows.counts.field} {label}" for label in self.rows.ages]
+        return MapsOfCounts(self.likelihood, area, age, self.graph.ids, names)
+
     def draw(self, feedback: Feedback) -> tuple[AgeEffects, Run]:
         graph, ages, settings, sampling = self.graph, self.rows.ages, self.settings, self.sampling
         if isinstance(settings, GroupModel):
-            return correlated_ages(
-                graph, self.totals, ages, settings, self.method, sampling, feedback
-            )
-        rows = self.likelihood, self.cell
+            totals = self.totals.as_moved(self.moved) if self.moved else self.totals
+            return correlated_ages(graph, totals, ages, settings, self.method, sampling, feedback)
+        rows = self.moved or self.likelihood, self.cell
         return smooth_ages(graph, *rows, ages, settings, self.method, sampling, feedback)
 
     def pointwise(self, effects: AgeEffects, feedback: Feedback) -> Sequence[Iterable[Pointwise]]:
@@ -125,7 +130,9 @@ class AdjustedRates(Model[AgeEffects]):
             for end in (totals.censored.least, totals.censored.most)
         )
         expected = totals.filled()[1] @ by_age.mean(axis=0) / self.per
-        pcheck, findings = _check_totals(self.graph, least, most, expected, feedback)
+        pcheck, findings = None, Findings()
+        if not self.moved:
+            pcheck, findings = _check_totals(self.graph, least, most, expected, feedback)
 
         # As in any direct standardisation, an age with nobody in it adds no cases.
         has_rows = np.zeros(people.shape, bool)

@@ -6,8 +6,9 @@ of the population, which keeps the error that the areas share, and the fits are 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -19,12 +20,14 @@ from ..graph.graph import Graph
 from ..pace import Paced
 from ..posterior.convergence import judge
 from ..posterior.posterior import Findings, Posterior
+from ..posterior.public import PublicFit
 from ..posterior.rate_labels import A_YEAR, WHOLE_TIME, rate_label
 from ..tables.counts import Counts
 from ..tables.design import Design
 from ..tables.values.ids import match_ids
-from .area.model import smooth_rate
+from .area.model import AreaCounts, rate_data
 from .area.settings import AreaModel
+from .fit import fit, fit_moved
 
 POOLED_FITS = 50  # with fewer, the intervals' ends would be rough and too near
 
@@ -97,7 +100,7 @@ def rate_among(
     """The checks of the fit, and the unsmoothed rates, take the population at its mean."""
     if chosen(Likelihood, likelihood, "LIKELIHOOD") == Likelihood.BINOMIAL:
         raise InputError("With POPULATION_FIT, LIKELIHOOD must be Poisson: the total is not known.")
-    count, total = len(population.draws), sampling.chains * sampling.draws
+    count = len(population.draws)
     if chosen(Method, method, "METHOD") == Method.MCMC:
         feedback.warn(
             f"With POPULATION_FIT the rate is fitted {count} times, so the fast method is used."
@@ -108,35 +111,43 @@ def rate_among(
             f"POPULATION_FIT has no estimate for {name_some(graph.ids[k] for k in lacking)}. "
             "Select the other areas, or empty those counts."
         )
-    given: dict[str, Any] = {"per": per, "years": years, "covariates": covariates, "model": model}
-    given.update(exposure_field="the people with the condition", method=Method.FAST)
-    part = feedback.span(0, 0.05)
-    central = smooth_rate(
-        graph, observed, population.mean, sampling=sampling, feedback=part, **given
-    )
-    rates = central.quantities[0].draws.reshape(total, -1).copy()
-    parameters = {name: values.ravel().copy() for name, values in central.parameters.items()}
-    rng, paced = np.random.default_rng([sampling.seed, 3]), Paced(feedback.span(0.05, 1), "")
-    seconds = central.run.seconds
-    for number, places in enumerate(np.array_split(rng.permutation(total), count)):
-        paced.step(number / count)
-        own = Sampling(chains=1, draws=max(len(places), 100), seed=int(rng.integers(2**31 - 1)))
-        people = population.draws[number]
-        one = smooth_rate(graph, observed, people, sampling=own, feedback=Quiet(feedback), **given)
-        rates[places] = one.quantities[0].draws[0, : len(places)]
-        for name, values in parameters.items():
-            values[places] = one.parameters[name][0, : len(places)]
-        seconds += one.run.seconds
-    shape, rate = (sampling.chains, sampling.draws), central.quantities[0]
-    label = rate_label(per, A_YEAR if years else WHOLE_TIME, among="with the condition")
+
+    def posed(people: np.ndarray, own: Sampling, part: Feedback) -> AreaCounts:
+        given = Likelihood.POISSON, per, years, "the people with the condition"
+        data = rate_data(graph, observed, people, *given, part)
+        return AreaCounts(graph, data, covariates, model, Method.FAST, own, part)
+
+    def pooled(
+        one_fit: Callable[[AreaCounts, Feedback], Posterior], seed: int, part: Feedback
+    ) -> Posterior:
+        central = one_fit(posed(population.mean, sampling, part), part.span(0, 0.05))
+        rate, seconds = central.quantities[0], central.run.seconds
+        shape, rates = rate.draws.shape[:2], rate.draws.reshape(-1, graph.size).copy()
+        parameters = {name: values.ravel().copy() for name, values in central.parameters.items()}
+        rng, paced = np.random.default_rng([seed, 3]), Paced(part.span(0.05, 1), "")
+        for number, places in enumerate(np.array_split(rng.permutation(len(rates)), count)):
+            paced.step(number / count)
+            own = Sampling(chains=1, draws=max(len(places), 100), seed=int(rng.integers(2**31 - 1)))
+            one = one_fit(posed(population.draws[number], own, Quiet(part)), Quiet(part))
+            rates[places] = one.quantities[0].draws[0, : len(places)]
+            for name, values in parameters.items():
+                values[places] = one.parameters[name][0, : len(places)]
+            seconds += one.run.seconds
+        label = rate_label(per, A_YEAR if years else WHOLE_TIME, among="with the condition")
+        return replace(
+            central,
+            quantities=(replace(rate, label=label, draws=rates.reshape(*shape, -1)),),
+            parameters={name: values.reshape(shape) for name, values in parameters.items()},
+            run=replace(central.run, seconds=seconds),
+            # Rates times the mean population are not the cases, whose number is far surer.
+            settings={**central.settings, "not_counts": [rate.prefix]},
+        )
+
+    found = pooled(fit, sampling.seed, feedback)
     return replace(
-        central,
-        quantities=(replace(rate, label=label, draws=rates.reshape(*shape, -1)),),
-        parameters={name: values.reshape(shape) for name, values in parameters.items()},
-        run=replace(central.run, seconds=seconds),
-        methods=f"{central.methods} The population at risk was the number of people with the "
+        found,
+        methods=f"{found.methods} The population at risk was the number of people with the "
         f"condition ({population.label}), from a survey model. The rate was fitted to each of "
         f"{count} of that model's draws, and the fits were pooled.",
-        # Rates times the mean population are not the cases, whose number is far surer.
-        settings={**central.settings, "not_counts": [rate.prefix]},
+        public=PublicFit(partial(pooled, fit_moved, 0)),
     ).with_findings(population.findings)

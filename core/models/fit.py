@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,17 +17,23 @@ from ..feedback import LOGGED, Feedback
 from ..graph.graph import Graph
 from ..graph.parts import require_linked
 from ..latent.description import Description
+from ..latent.likelihoods.moved_counts import MovedCounts
 from ..latent.priors import SdPrior
 from ..pace import Paced
 from ..posterior.axes import Axis, CellDraws
 from ..posterior.by_cell import profile
 from ..posterior.criteria import Pointwise, fit_criteria, morans_i
 from ..posterior.fingerprint import fingerprint
+from ..posterior.key import secret_key
 from ..posterior.posterior import Criteria, Exhibit, Findings, Posterior, Quantity
+from ..posterior.public import PublicFit
 from .checks import Slopes, binding_priors, spatial_confounding
 from .methods import Effects
+from .noise import MapsOfCounts
 
 _ADDITIVE = ("mean_deviance", "dic", "p_dic", "waic", "p_waic")
+_PUBLIC_SAMPLING = Sampling(chains=1, draws=1000)  # so that no setting changes what is published
+_UNMEASURED = Criteria(*[np.nan] * 6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +62,7 @@ class Model(ABC, Generic[Effects]):
     ID: str  # of the algorithm that fits it
     method: Method  # never automatic
     IF_PRIOR_BINDS = "Compare with the published priors (PRIORS)."
+    moved: MovedCounts | None = None  # fitted in place of its own counts, and then not checked
 
     def __init__(
         self, graph: Graph, parts: Parts, sampling: Sampling, sampled_per_area: int
@@ -64,6 +72,10 @@ class Model(ABC, Generic[Effects]):
         check_size(graph.size, sampling, sampled_per_area=sampled_per_area)
         self.graph, self.sampling = graph, sampling
         self.shape = sampling.chains, sampling.draws
+
+    def counts(self) -> MapsOfCounts | None:
+        """The counts that its estimates would give away, if it has any."""
+        return None
 
     @abstractmethod
     def draw(self, feedback: Feedback) -> tuple[Effects, Run]:
@@ -104,23 +116,41 @@ def fit(model: Model[Effects], feedback: Feedback = LOGGED) -> Posterior:
     findings = found.findings + binding_priors(sds, model.IF_PRIOR_BINDS)
     if found.slopes is not None:
         findings += spatial_confounding(model.graph, found.slopes)
+    posterior = _posterior(model, replace(found, exhibits=exhibits), drawn.run, criteria)
+    if model.counts() is not None:
+        posterior = replace(posterior, public=PublicFit(lambda part: fit_moved(model, part)))
+    return posterior.with_findings(findings)
+
+
+def fit_moved(model: Model[Effects], feedback: Feedback) -> Posterior:
+    """The same model, by the fast method, on counts that the secret key has moved."""
+    twin, counts = copy.copy(model), model.counts()
+    twin.moved = counts and counts.moved(secret_key())
+    twin.method, twin.sampling = Method.FAST, _PUBLIC_SAMPLING
+    twin.shape = twin.sampling.chains, twin.sampling.draws
+    effects, run = twin.draw(feedback.span(0, 0.9))
+    found = twin.results(Drawn(effects, run, ()), feedback.span(0.9, 1))
+    return _posterior(twin, replace(found, exhibits=()), run, _UNMEASURED)
+
+
+def _posterior(model: Model[Effects], found: Results, run: Run, criteria: Criteria) -> Posterior:
     return Posterior(
         model=model.ID,
         graph=model.graph,
         quantities=found.quantities,
         parameters=found.parameters,
         criteria=criteria,
-        run=drawn.run,
+        run=run,
         methods=found.description.text,
         citations=found.description.citations,
         fingerprint=fingerprint(*found.inputs),
         settings=found.settings,
         arrays=found.arrays,
-        exhibits=exhibits,
+        exhibits=found.exhibits,
         unjudged=found.unjudged,
         axes=found.axes,
         cells=found.cells,
-    ).with_findings(findings)
+    )
 
 
 def draw_and_measure(model: Model[Effects], feedback: Feedback) -> Drawn[Effects]:

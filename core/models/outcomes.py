@@ -32,6 +32,7 @@ from .cells.effects import CellEffects
 from .cells.model import CellLevelModel
 from .cells.settings import MOST_OUTCOMES, OutcomesModel
 from .fit import Drawn, Results, fit
+from .noise import MapsOfCounts
 
 _HARDLY = np.log(1e-3)
 
@@ -89,6 +90,9 @@ class Outcomes(CellLevelModel):
         smoothing = replace(read_smoothing(settings, feedback), sd_priors=())
         axis = OutcomeAxis(smoothing, _covariance_prior(len(names), settings))
         super().__init__(graph, data, names, axis, settings, method, sampling, feedback)
+
+    def counts(self) -> MapsOfCounts:
+        return MapsOfCounts.whole(self.likelihood, self.graph.ids, self.levels)
 
     def results(self, drawn: Drawn[CellEffects], feedback: Feedback) -> Results:
         effects, names = drawn.effects, self.levels

@@ -27,6 +27,7 @@ from .cells.effects import CellEffects
 from .cells.model import CellLevelModel
 from .cells.settings import MOST_FORECASTS, TimeModel
 from .fit import Drawn, Results, fit
+from .noise import MapsOfCounts
 from .period_checks import doubt_periods
 
 _CHECKED_CELLS = 40_000  # beyond them, evenly spaced periods get the predictive check
@@ -95,6 +96,10 @@ class OverTime(CellLevelModel):
                 f"Cells with no data are predicted from the rest ({(~informed).sum():,} of "
                 f"{informed.size:,}): {name_some(self.names[~informed.ravel()])}."
             )
+
+    def counts(self) -> MapsOfCounts:
+        names = [f"{self.data.counts.field} {label}" for label in self.levels]
+        return MapsOfCounts.whole(self.likelihood, self.graph.ids, names)
 
     def results(self, drawn: Drawn[CellEffects], feedback: Feedback) -> Results:
         effects, with_data, chains = drawn.effects, self.with_data, self.shape[0]

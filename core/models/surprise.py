@@ -42,7 +42,8 @@ def surprise(likelihood: ObservationModel, without_own: Iterable[Cavity]) -> Sur
         above += share * higher
         total += share
     upper, chance = np.full((2, len(likelihood.informed)), np.nan)
-    upper[known], chance[known] = above / total, 1 / total
+    if total.any():
+        upper[known], chance[known] = above / total, 1 / total
     return Surprise(np.clip(2 * np.minimum(upper, 1 - upper), _LEAST, 1), chance, upper < 0.5)
 
 
@@ -76,6 +77,8 @@ def _named(ids: Ids, found: Surprise, areas: np.ndarray) -> str:
 def judge_counts(
     ids: Ids, found: Surprise, likelihood: CountLikelihood, units: str = "areas"
 ) -> Findings:
+    if np.isnan(found.tail).all():
+        return Findings()
     areas, zeros = likelihood.informed.sum(), unlikely_zeros(found, likelihood)
     findings = Findings()
     if zeros.any():

@@ -16,6 +16,7 @@ from ..tables.values.ids import match_ids
 from ..tables.values.numbers import to_numbers
 from .axes import stored_whole
 from .posterior import Exhibit, Findings, Posterior, Quantity
+from .public import PublicFit, public_fit
 from .timeline import Timeline
 from .totals import EVERYWHERE, draws_of_totals
 
@@ -102,7 +103,14 @@ def benchmark(
         f"{len(known.names):,} totals"
         + (", drawn with their standard errors." if known.errors.any() else ", taken as exact.")
     )
-    changed = replace(moved, methods=methods, exhibits=(exhibit, *fit.exhibits))
+
+    def public(part: Feedback) -> Posterior | None:
+        found = public_fit(fit, part)
+        return found and benchmark(found, known, result, population, Quiet(part))
+
+    changed = replace(
+        moved, methods=methods, exhibits=(exhibit, *fit.exhibits), public=PublicFit(public)
+    )
     return changed.with_findings(_findings(fit, moved, exhibit.table, feedback))
 
 

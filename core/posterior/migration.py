@@ -25,10 +25,13 @@ def with_later_keys(manifest: dict[str, Any]) -> dict[str, Any]:
         manifest = {**manifest, "settings": {**settings, "timeline": timeline}}
     if manifest["version"] < 3:
         manifest = {**manifest, "axes": [], "cells": None}
-    if manifest["version"] < 2 and isinstance(manifest.get("quantities"), list):
-        added = {"events": None, "pcheck": None, "has_flags": True}
+    added: dict[str, Any] = {"respondents": None} if manifest["version"] < 4 else {}
+    if manifest["version"] < 2:
+        added.update(events=None, pcheck=None, has_flags=True)
+        manifest = {**manifest, "failures": [], "assumptions": []}
+    if isinstance(manifest.get("quantities"), list):
         quantities = [{**x, **added} if isinstance(x, dict) else x for x in manifest["quantities"]]
-        manifest = {**manifest, "failures": [], "assumptions": [], "quantities": quantities}
+        manifest = {**manifest, "quantities": quantities}
     return manifest
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..engines.job import Run
+from ..feedback import Feedback
 from ..graph.graph import Graph
 from .axes import Axis, CellDraws
 
@@ -32,6 +34,7 @@ class Quantity:
     writes_cases: bool = False  # adds PREFIX_cases, null where `exposure` is None
     events: np.ndarray | None = None  # (areas,) the count, or the least that a censored one can be
     pcheck: np.ndarray | None = None  # (areas,) the tail probability of the area's own data
+    respondents: np.ndarray | None = None  # (areas,) behind a survey's unsmoothed value
     has_flags: bool = True  # False where the intervals are known to be too narrow to flag by
 
 
@@ -98,6 +101,8 @@ class Posterior:
     assumptions: tuple[str, ...] = ()
     axes: tuple[Axis, ...] = ()  # by which it can tell results apart within an area
     cells: CellDraws | None = None  # the first quantity along those axes, where that is kept
+    # Gives the fit to the moved counts, whose estimates may be published; None if it failed.
+    public: Callable[[Feedback], Posterior | None] | None = None
 
     def with_findings(self, findings: Findings) -> Posterior:
         own = Findings(self.failures, self.cautions, self.assumptions)

@@ -26,39 +26,52 @@ Shape = tuple[Any, ...]  # None stands for any length
 def restore(manifest: dict[str, Any], reader: ArchiveReader) -> Posterior:
     top = _Entry(manifest, reader)
     graph = _graph(top.child("graph"))
-    quantities = tuple(_quantity(entry, graph.size) for entry in top.children("quantities"))
-    _require(len({each.draws.shape for each in quantities}) == 1, "quantities")
-    _require(len({each.prefix for each in quantities}) == len(quantities), "quantities")
     criteria = top.child("criteria")
     numbers = {
         name: math.nan if criteria.get(name, object) is None else criteria.number(name)
         for name in CRITERIA
     }
     axes = tuple(map(_axis, top.children("axes")))
-    has_cells = top.get("cells", object) is not None
     posterior = Posterior(
         axes=axes,
-        cells=_cells(top.child("cells"), axes, quantities[0].draws.shape) if has_cells else None,
+        **_draws(top, graph, axes),
         model=top.text("model"),
         graph=graph,
-        quantities=quantities,
-        parameters=top.arrays("parameters", "biuf", quantities[0].draws.shape[:2]),
         criteria=Criteria(**numbers, pointwise=top.arrays("pointwise", "f", (None,))),
         run=_run(top.child("run")),
         methods=top.text("methods"),
         citations=top.texts("citations"),
         fingerprint=top.text("fingerprint"),
         settings=_settings(top.child("settings")),
-        arrays=top.arrays("arrays", "biufU", None),
         exhibits=tuple(_exhibit(entry) for entry in top.children("exhibits")),
         cautions=top.texts("cautions"),
         unjudged=top.texts("unjudged"),
         failures=top.texts("failures"),
         assumptions=top.texts("assumptions"),
     )
-    if "timeline" in posterior.settings:
-        _check_timeline(top.child("settings").child("timeline"), posterior)
-    return posterior
+    public = None
+    if manifest.get("public") is not None:
+        drawn = _draws(top.child("public"), graph, axes)
+        public = dataclasses.replace(posterior, **drawn, run=Run("laplace", 0))
+        prefixes = ([x.prefix for x in each.quantities] for each in (posterior, public))
+        _require(next(prefixes) == next(prefixes), "public")
+        _require((public.cells is None) == (posterior.cells is None), "public")
+    for each in filter(None, [posterior, public]) if "timeline" in posterior.settings else ():
+        _check_timeline(top.child("settings").child("timeline"), each)
+    return dataclasses.replace(posterior, public=lambda _: public) if public else posterior
+
+
+def _draws(entry: _Entry, graph: Graph, axes: tuple[Axis, ...]) -> dict[str, Any]:
+    quantities = tuple(_quantity(each, graph.size) for each in entry.children("quantities"))
+    _require(len({each.draws.shape for each in quantities}) == 1, "quantities")
+    _require(len({each.prefix for each in quantities}) == len(quantities), "quantities")
+    shape, has_cells = quantities[0].draws.shape, entry.get("cells", object) is not None
+    return {
+        "quantities": quantities,
+        "cells": _cells(entry.child("cells"), axes, shape) if has_cells else None,
+        "parameters": entry.arrays("parameters", "biuf", shape[:2]),
+        "arrays": entry.arrays("arrays", "biufU", None),
+    }
 
 
 class _Entry:
@@ -138,7 +151,8 @@ def _quantity(entry: _Entry, areas: int) -> Quantity:
     draws = entry.array("draws", "f", (None, None, areas))
     _require(draws.size, "draws")
     _require(0 < entry.number("per") < math.inf, "per")
-    optional = {x: entry.optional_array(x, (areas,)) for x in ("exposure", "events", "pcheck")}
+    names = ("exposure", "events", "pcheck", "respondents")
+    optional = {x: entry.optional_array(x, (areas,)) for x in names}
     return Quantity(
         prefix=entry.text("prefix"),
         label=entry.text("label"),

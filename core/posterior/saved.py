@@ -20,12 +20,17 @@ from .axes import CellDraws
 from .display import Display
 from .migration import upgraded, with_later_keys
 from .posterior import Exhibit, Posterior
+from .public import public_fit
 from .restore import CRITERIA, restore
 from .summary import Reading
 from .versions import software_versions
 
 FORMAT = "smallarea-fit"
 VERSION = 4
+CONFIDENTIAL = (
+    "Confidential: this saved fit holds every count and exact estimate, small ones too. Keep it as "
+    "you keep the data, and do not publish it."
+)
 
 # What zipfile, json and numpy raise on bytes that are not what they claim to be.
 _UNREADABLE = (
@@ -57,11 +62,14 @@ def save_fit(
         settings["reading"] = {**shown, "prefix": prefix or None, "id_field": id_field or None}
     if display:
         settings["display"] = {**dataclasses.asdict(display), "breaks": list(display.breaks)}
+    public = public_fit(posterior, feedback)
     large = [*(each.draws for each in posterior.quantities), *posterior.arrays.values()]
     large += [term.values for term in posterior.cells.terms] if posterior.cells else []
     with replacing(path) as stream, zipfile.ZipFile(stream, "w") as archive:
         writer = ArchiveWriter(archive, sum(np.asarray(each).nbytes for each in large), feedback)
-        writer.manifest(_describe(dataclasses.replace(posterior, settings=settings), writer))
+        described = _describe(dataclasses.replace(posterior, settings=settings), writer)
+        writer.manifest({**described, "public": public and _draws(public, "public/", writer)})
+        archive.comment = CONFIDENTIAL.encode()
 
 
 def load_fit(path: str | Path, feedback: Feedback = LOGGED) -> Posterior:
@@ -114,13 +122,10 @@ def _check_version(version: Any, file: Path) -> None:
 
 
 def _describe(posterior: Posterior, writer: ArchiveWriter) -> dict[str, Any]:
-    def numbered(folder: str, arrays: dict[str, np.ndarray]) -> dict[str, str]:
-        # Names may come from the user's fields, so members are numbered instead.
-        return {name: writer.array(f"{folder}/{n}", arrays[name]) for n, name in enumerate(arrays)}
-
     criteria = {name: float(getattr(posterior.criteria, name)) for name in CRITERIA}
     run = dataclasses.replace(posterior.run, versions=software_versions(posterior.run))
     return {
+        "notice": CONFIDENTIAL,
         "format": FORMAT,
         "version": VERSION,
         "model": posterior.model,
@@ -134,15 +139,9 @@ def _describe(posterior: Posterior, writer: ArchiveWriter) -> dict[str, Any]:
         "assumptions": posterior.assumptions,
         "unjudged": posterior.unjudged,
         "criteria": {name: x if math.isfinite(x) else None for name, x in criteria.items()},
-        "pointwise": numbered("pointwise", posterior.criteria.pointwise),
-        "quantities": [
-            _with_arrays(each, f"quantities/{number}", writer)
-            for number, each in enumerate(posterior.quantities)
-        ],
+        "pointwise": _numbered("pointwise", posterior.criteria.pointwise, writer),
+        **_draws(posterior, "", writer),
         "axes": [dataclasses.asdict(axis) for axis in posterior.axes],
-        "cells": posterior.cells and _cells(posterior.cells, writer),
-        "parameters": numbered("parameters", posterior.parameters),
-        "arrays": numbered("arrays", posterior.arrays),
         "exhibits": [
             _exhibit(each, f"exhibits/{number}", writer)
             for number, each in enumerate(posterior.exhibits)
@@ -155,6 +154,24 @@ def _describe(posterior: Posterior, writer: ArchiveWriter) -> dict[str, Any]:
     }
 
 
+def _draws(posterior: Posterior, folder: str, writer: ArchiveWriter) -> dict[str, Any]:
+    """What differs between a fit and its public one."""
+    return {
+        "quantities": [
+            _with_arrays(each, f"{folder}quantities/{number}", writer)
+            for number, each in enumerate(posterior.quantities)
+        ],
+        "cells": posterior.cells and _cells(posterior.cells, f"{folder}cells", writer),
+        "parameters": _numbered(f"{folder}parameters", posterior.parameters, writer),
+        "arrays": _numbered(f"{folder}arrays", posterior.arrays, writer),
+    }
+
+
+def _numbered(folder: str, arrays: dict[str, np.ndarray], writer: ArchiveWriter) -> dict[str, str]:
+    """Names may come from the user's fields, so members are numbered instead."""
+    return {name: writer.array(f"{folder}/{n}", arrays[name]) for n, name in enumerate(arrays)}
+
+
 def _with_arrays(record: Any, folder: str, writer: ArchiveWriter) -> dict[str, Any]:
     """A dataclass's fields, with each array written to the archive."""
     return {
@@ -163,9 +180,9 @@ def _with_arrays(record: Any, folder: str, writer: ArchiveWriter) -> dict[str, A
     }
 
 
-def _cells(cells: CellDraws, writer: ArchiveWriter) -> dict[str, Any]:
-    terms = [_with_arrays(x, f"cells/{number}", writer) for number, x in enumerate(cells.terms)]
-    return {**_with_arrays(cells, "cells", writer), "terms": terms}
+def _cells(cells: CellDraws, folder: str, writer: ArchiveWriter) -> dict[str, Any]:
+    terms = [_with_arrays(x, f"{folder}/{number}", writer) for number, x in enumerate(cells.terms)]
+    return {**_with_arrays(cells, folder, writer), "terms": terms}
 
 
 def _exhibit(exhibit: Exhibit, folder: str, writer: ArchiveWriter) -> dict[str, Any]:

@@ -23,6 +23,7 @@ ALIASES = {
     "events": "observed cases (at least, where some are withheld)",
     "pcheck": "tail probability of its own data, predicted without them",
     "trust": "verdict on the fit",
+    "public": "for publication",
     # Only totals have the rest.
     "caselo": "cases, lower end of {level} interval",
     "casehi": "cases, upper end of {level} interval",
@@ -35,7 +36,13 @@ PERIOD_ALIASES = {
     "t_end": "Day after the last",
     "forecast": "Forecast (1 yes, 0 no)",
 }
-TEXT_SUFFIXES = ("flag", "status", "trust")
+# An age-adjusted rate has these too.
+RELIABILITY_ALIASES = {
+    "people": "Population",
+    "ok_prec": "Reliable by relative precision (1 yes, 0 no)",
+    "ok_nchs": "Reliable by the NCHS rule for rates (1 yes, 0 no)",
+}
+TEXT_SUFFIXES = ("flag", "status", "trust", "public")
 
 
 def read_alias(suffix: str, alias: str) -> dict[str, str]:

@@ -162,21 +162,9 @@ def summarize(
     """Where the draws were moved after the fit, the `fitted` ones are checked against the data."""
     reading = reading or Reading()
     diagnose = not posterior.is_approximate
-    quantities = summarize_quantities(posterior.quantities, reading, diagnose, feedback)
+    quantities, periods, trend = summarize_maps(posterior, reading, feedback)
     parameters = _parameter_table(posterior.parameters, reading.level, diagnose, feedback)
     checks, timeline = predictive_checks(fitted or posterior), Timeline.of(posterior)
-    periods = trend = quantities[:0]
-    if timeline:
-        count = len(timeline.labels)
-        parts = (feedback.span(k / count, (k + 1) / count) for k in range(count))
-        periods = end_to_end(
-            [
-                summarize_quantities(timeline.at(k), reading, diagnose, x)
-                for k, x in enumerate(parts)
-            ]
-        )
-        whole = replace(reading, threshold=None) if timeline.is_relative else reading
-        trend = summarize_quantities(timeline.whole_map(), whole, diagnose, feedback.span(1, 1))
     verdict = verdict_from(
         posterior,
         [(each.columns["rhat"], each.columns["ess"]) for each in quantities + periods[:1]],
@@ -189,6 +177,24 @@ def summarize(
     return Summary(
         posterior, reading, quantities, parameters, verdict, checks, timeline, periods, trend
     )
+
+
+def summarize_maps(
+    posterior: Posterior, reading: Reading, feedback: Feedback
+) -> tuple[tuple[QuantitySummary, ...], ...]:
+    """The `quantities`, `periods` and `trend` of a summary."""
+    diagnose, timeline = not posterior.is_approximate, Timeline.of(posterior)
+    quantities = summarize_quantities(posterior.quantities, reading, diagnose, feedback)
+    if timeline is None:
+        return quantities, (), ()
+    count = len(timeline.labels)
+    parts = (feedback.span(k / count, (k + 1) / count) for k in range(count))
+    periods = end_to_end(
+        [summarize_quantities(timeline.at(k), reading, diagnose, x) for k, x in enumerate(parts)]
+    )
+    whole = replace(reading, threshold=None) if timeline.is_relative else reading
+    trend = summarize_quantities(timeline.whole_map(), whole, diagnose, feedback.span(1, 1))
+    return quantities, periods, trend
 
 
 def end_to_end(parts: Sequence[Sequence[QuantitySummary]]) -> tuple[QuantitySummary, ...]:

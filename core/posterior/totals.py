@@ -217,6 +217,7 @@ def _sums(
                 writes_cases=False,
                 events=_events(quantity, members) if merge.shape[1] == 1 else None,
                 pcheck=None,
+                respondents=None,
             )
             yield merged, cases if cells.counts_cases else None
 

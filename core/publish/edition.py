@@ -9,16 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, name_some
-from ..posterior.disclosure import has_periods, period_fields
 from ..posterior.layer_trust import doubt_about, trust_of
 from ..posterior.verdict import FAILED
 from ..report.words import counted
 from ..tables.values.cells import to_labels
 from ..tables.values.columns import column
 from ..tables.values.ids import area_ids
+from .fields import has_periods, period_fields
 from .results import Shown
 
-SMALL_COUNT = 10
 FAILED_WORDS = "The model behind this map failed its checks. Do not rely on these estimates."
 
 
@@ -59,6 +58,10 @@ class Edition:
     def has_failed(self) -> bool:
         return FAILED in self.trust.values()
 
+    @property
+    def is_protected(self) -> bool:
+        return any(each.is_protected for each in self.results)
+
     def doubts(self) -> list[str]:
         """For the one who publishes it."""
         verdicts = filter(None, (doubt_about(*each) for each in self.trust.items()))
@@ -67,21 +70,14 @@ class Edition:
     def _thin(self, result: Shown) -> Iterator[str]:
         columns, at = result.columns, self.rows.at
         shown = np.isfinite(columns["med"]) & (columns["status"] != "predicted")
-        unknown = np.full(len(shown), np.nan)
-        kinds = {
-            f"under {SMALL_COUNT} cases": columns.get("events", unknown) < SMALL_COUNT,
-            "an interval wider than the estimate": (columns.get("relprec", unknown) < 1)
-            & (result.mapped.kind in ("ratio", "rate", "prevalence")),
-        }
-        for words, rows in kinds.items():
-            areas = np.flatnonzero(((rows & shown)[at] & (at >= 0)).any(axis=0))
-            if len(areas):
-                yield (
-                    f"'{result.mapped.label}' is shown for {counted(len(areas))} with {words}: "
-                    f"{name_some(self.names[k] for k in areas)}. Small numbers can mislead, and "
-                    "may identify people. Run Suppress for publication first, unless your "
-                    "agency's rules allow them."
-                )
+        vague = columns.get("relprec", np.full(len(shown), np.nan)) < 1
+        areas = np.flatnonzero(((vague & shown)[at] & (at >= 0)).any(axis=0))
+        if len(areas) and result.mapped.kind in ("ratio", "rate", "prevalence"):
+            yield (
+                f"'{result.mapped.label}' is shown for {counted(len(areas))} with an interval "
+                f"wider than the estimate: {name_some(self.names[k] for k in areas)}. So vague a "
+                "figure can mislead. Suppress for publication withholds them."
+            )
 
 
 def rows_of(table: pd.DataFrame, id_field: str) -> Rows:

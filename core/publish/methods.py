@@ -25,6 +25,10 @@ _COMBINES = {
     "joint_prevalence": _FROM_SURVEY,
     "poststratify": "a survey's answers with census counts of the people who live in each area",
 }
+PROTECTION = (
+    "To protect privacy, a little random noise was added to the counts before the estimates were "
+    "made, and their ranges allow for it."
+)
 _MEANINGS = {
     "ratio": "A value of 1 is as expected, 1.2 is 20% more, and 0.8 is 20% less.",
     "prevalence": "Prevalence is the share of people who have the condition.",
@@ -51,6 +55,8 @@ def paragraphs(edition: Edition) -> Iterator[tuple[str, str]]:
     """Each with its question."""
     mapped = edition.results[0].mapped
     yield "How were the estimates made?", method_note(mapped)
+    if edition.is_protected:
+        yield "How is privacy protected?", PROTECTION
     share = "high" if mapped.level is None else percent(mapped.level)
     yield (
         "How sure are they?",

@@ -5,18 +5,22 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError, name_some
 from ..feedback import Feedback
-from ..posterior.disclosure import result_prefixes
-from ..posterior.suffixes import ALIASES, TEXT_SUFFIXES, read_alias
+from ..posterior.suffixes import ALIASES, RELIABILITY_ALIASES, TEXT_SUFFIXES, read_alias
 from ..report.mapped import Mapped, opening_first
 from ..tables.values.cells import to_labels
 from ..tables.values.numbers import to_numbers
+from .fields import result_prefixes
 
 Columns = Mapping[str, np.ndarray]  # by suffix
+PROTECTED, EXACT = "protected", "exact"  # what PREFIX_public says of a published result
+_SUFFIXES = (*ALIASES, *RELIABILITY_ALIASES)
 
 # By the last word of a prefix, for a layer that says nothing else of itself.
 _USUAL = {
@@ -41,6 +45,25 @@ class Shown:
     mapped: Mapped
     columns: Columns
 
+    @staticmethod
+    def fields_of(prefix: str) -> set[str]:
+        """All that a result may have, in lower case."""
+        return {f"{prefix}_{suffix}".casefold() for suffix in _SUFFIXES}
+
+    @cached_property
+    def is_protected(self) -> bool:
+        """Its estimates are from the moved counts."""
+        return self._is_marked(PROTECTED)
+
+    @cached_property
+    def is_published(self) -> bool:
+        return self._is_marked(PROTECTED, EXACT)
+
+    def _is_marked(self, *marks: str) -> bool:
+        status = self.columns["status"]
+        said = set(self.columns.get("public", status)[pd.notna(status)])
+        return bool(said) and all(str(text).startswith(marks) for text in said)
+
     def take(self, rows: np.ndarray) -> Shown:
         return Shown(self.mapped, {suffix: x[rows] for suffix, x in self.columns.items()})
 
@@ -58,6 +81,19 @@ def read_results(
     return [Shown(_told_apart(x, list(found)), found[x]) for x in opening_first(list(found))]
 
 
+def chosen_results(found: Sequence[Shown], prefixes: Sequence[str]) -> list[Shown]:
+    """All of them, if PREFIX names none."""
+    by_prefix = {each.mapped.prefix.casefold(): each for each in found}
+    wanted = dict.fromkeys(name.rstrip("_").casefold() for name in prefixes)
+    if unknown := [name for name in wanted if name not in by_prefix]:
+        raise InputError(f"PREFIX cannot be {name_some(unknown)}. In this layer, {listed(found)}.")
+    return [by_prefix[name] for name in wanted] or list(found)
+
+
+def listed(found: Sequence[Shown]) -> str:
+    return "; ".join(f"{each.mapped.prefix} is '{each.mapped.label}'" for each in found)
+
+
 def _told_apart(mapped: Mapped, every: Sequence[Mapped]) -> Mapped:
     """Two runs of one model have the same label, and so each gets its title or its prefix."""
     alike = [each.display.title for each in every if each.label == mapped.label]
@@ -70,12 +106,12 @@ def _told_apart(mapped: Mapped, every: Sequence[Mapped]) -> Mapped:
 def _columns(table: pd.DataFrame, prefix: str) -> dict[str, np.ndarray]:
     fields = {str(name).casefold(): name for name in table.columns}
     columns = {}
-    for suffix in ALIASES:
+    for suffix in _SUFFIXES:
         if name := fields.get(f"{prefix}_{suffix}".casefold()):
             is_text = suffix in TEXT_SUFFIXES
             columns[suffix] = to_labels(table[name]) if is_text else to_numbers(table[name], name)
     withheld = columns["status"] == "suppressed"
-    for suffix in columns.keys() - {"status", "trust"}:
+    for suffix in columns.keys() - {"status", "trust", "public"}:
         null = np.array(None if suffix == "flag" else np.nan)
         columns[suffix] = np.where(withheld, null, columns[suffix])
     return columns
@@ -86,7 +122,7 @@ def _inferred(
 ) -> Mapped:
     """From the fields' aliases, as in release 1.0.0; failing those, from the prefix."""
     stated: dict[str, str] = {}
-    for suffix in ("lo", "pabove", "flag"):
+    for suffix in ("range", "lo", "pabove", "flag"):
         stated.update(read_alias(suffix, aliases.get(f"{prefix}_{suffix}", "")))
     last = prefix.rpartition("_")[2]
     usual = next((x for key, x in _USUAL.items() if re.fullmatch(key, last)), (prefix, "estimate"))

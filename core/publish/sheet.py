@@ -12,7 +12,7 @@ import shapely
 from ..report.choropleth import crowded_window
 from ..report.words import percent
 from .edition import FAILED_WORDS, Edition
-from .methods import meaning, method_note
+from .methods import PROTECTION, meaning, method_note
 from .panels import Panel
 
 GAP = 4  # mm, like every length here
@@ -132,6 +132,8 @@ def sheet_for(
         f"the less sure. {method_note(mapped)}",
         "high and low": f"An unmarked area may just have too few data. {method_note(mapped)}",
     }.get(view, f"{meaning(mapped)} {method_note(mapped)}".strip())
+    if edition.is_protected and view != "unsmoothed":
+        method += f" {PROTECTION}"
     shown = mapped.label if view == "smoothed" else f"{mapped.label}: {view}"
     return Sheet(
         (paper.long, paper.short) if is_wide else (paper.short, paper.long),

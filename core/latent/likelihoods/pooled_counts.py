@@ -12,7 +12,7 @@ from .observations import Slope
 
 
 class PooledCounts(CountLikelihood):
-    """Both engines fit the very counts. Guesses and checks see each cell's sum, as a range."""
+    """Both engines fit the very counts. Guesses see each cell's sum, as a range."""
 
     def __init__(self, rows: CountLikelihood, cell: np.ndarray, cells: int) -> None:
         self._rows, self._cell, self._cells = rows, cell, cells
@@ -26,6 +26,14 @@ class PooledCounts(CountLikelihood):
         spread = None if variance is None else variance[self._cell]
         value, gradient, curvature = self._rows.slope(eta[self._cell], spread)
         return Slope(value, self._by_cell(gradient), self._by_cell(curvature))
+
+    def pointwise(self, areas: np.ndarray, eta: np.ndarray) -> np.ndarray:
+        place = np.full(self._cells, -1)
+        place[areas] = np.arange(len(areas))
+        rows, found = np.flatnonzero(place[self._cell] >= 0), np.zeros(eta.shape)
+        at = place[self._cell[rows]]
+        np.add.at(found, at, self._rows.pointwise(rows, eta[at]))
+        return found
 
     def stan_data(self, order: np.ndarray) -> dict[str, Any]:
         rows = self._rows

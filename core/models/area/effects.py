@@ -93,7 +93,7 @@ class AreaLevelModel(Model[AreaEffects]):
         parameters = {
             x: values.reshape(self.shape) for x, values in problem.reported(draws).items()
         }
-        found = surprise(likelihood, cavities(approximation))
+        found = surprise(likelihood, () if self.moved else cavities(approximation))
         rough = self.method == Method.FAST and np.isfinite(likelihood.cases)
         findings = Findings(cautions=fast_cautions(draws.eta, likelihood.informed) if rough else ())
 
@@ -125,7 +125,7 @@ class AreaLevelModel(Model[AreaEffects]):
         )
 
     def _solver(self, feedback: Feedback) -> CholeskySolver:
-        given = self.graph, self.likelihood, self.covariates, self.settings
+        given = self.graph, self.moved or self.likelihood, self.covariates, self.settings
         self._posed = pose(*given, feedback, self.blank_prior)
         return CholeskySolver(self._posed.latent, feedback)
 

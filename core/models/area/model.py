@@ -21,6 +21,7 @@ from ...tables.cases.person_time import note_unknown_span, stated_years
 from ...tables.counts import Counts
 from ...tables.design import Design
 from ..fit import Drawn, Results, fit
+from ..noise import MapsOfCounts
 from ..surprise import Surprise, judge_counts
 from .data import as_expected, check_counts
 from .effects import AreaEffects, AreaLevelModel
@@ -76,6 +77,21 @@ def smooth_rate(
 
     With the `years` of cases that one count of people stands for, the rate is for one year.
     """
+    given = likelihood, per, years, exposure_field
+    data = rate_data(graph, observed, population, *given, feedback)
+    return fit(AreaCounts(graph, data, covariates, model, method, sampling, feedback), feedback)
+
+
+def rate_data(
+    graph: Graph,
+    observed: Counts,
+    population: ArrayLike,
+    likelihood: Likelihood,
+    per: float,
+    years: float | None,
+    exposure_field: str | None,
+    feedback: Feedback,
+) -> _Data:
     if not 0 < per <= 1e12:
         raise InputError(f"PER is {per:g}. Give a positive number, such as 100000.")
     exposure = np.asarray(population, dtype=float)
@@ -96,8 +112,7 @@ def smooth_rate(
         exposure, span = exposure * (years or 1), A_YEAR if years else WHOLE_TIME
         if not years:
             note_unknown_span(field, feedback)
-    data = _Data(observed, exposure, "the population", binomial, per, span)
-    return fit(AreaCounts(graph, data, covariates, model, method, sampling, feedback), feedback)
+    return _Data(observed, exposure, "the population", binomial, per, span)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +142,9 @@ class AreaCounts(AreaLevelModel):
         likelihood = CountLikelihood(data.counts, data.exposure, binomial=data.binomial)
         self.measure = "odds ratio" if data.binomial else "relative risk"
         super().__init__(graph, likelihood, covariates, settings, method, sampling, feedback)
+
+    def counts(self) -> MapsOfCounts:
+        return MapsOfCounts.whole(self.likelihood, self.graph.ids, [self.data.counts.field])
 
     def mapped(self, mean: np.ndarray) -> np.ndarray:
         return mean * np.float32(self.data.per or 1)

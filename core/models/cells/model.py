@@ -68,7 +68,13 @@ class CellLevelModel(Model[CellEffects]):
         return values.reshape(-1, self.graph.size)
 
     def draw(self, feedback: Feedback) -> tuple[CellEffects, Run]:
-        given = self.graph, self.likelihood, self.data.covariates, self.axis, self.settings
+        given = (
+            self.graph,
+            self.moved or self.likelihood,
+            self.data.covariates,
+            self.axis,
+            self.settings,
+        )
         return draw_effects(partial(pose, *given), self.method, self.sampling, feedback)
 
     def pointwise(self, effects: CellEffects, feedback: Feedback) -> Sequence[Iterable[Pointwise]]:
@@ -82,7 +88,7 @@ class CellLevelModel(Model[CellEffects]):
         `checked` are the levels whose counts get a predictive check.
         """
         likelihood, covariates = self.likelihood, self.data.covariates
-        found = surprise(likelihood, effects.cavities)
+        found = surprise(likelihood, () if self.moved else effects.cavities)
         findings = judge_counts(self.names, found, likelihood, "cells")
         if self.method == Method.FAST:
             findings += fast_findings(effects)

@@ -51,6 +51,7 @@ class GroupTotals:
     shape: tuple[int, ...]  # the number of levels of each grouping field, the first slowest
     binomial: bool = True  # otherwise Poisson
     censored: Censored = field(default_factory=Censored.none)
+    moved: CountLikelihood | None = None  # fitted in place of the `observations`
 
     def rows(self, chosen: np.ndarray) -> GroupTotals:
         """These areas, in this order. They must include all that have a censored count."""
@@ -98,7 +99,15 @@ class GroupTotals:
         """Area after area, each with all its groups."""
         if self.binomial:
             return Binary(self.cases.ravel(), np.maximum(self.people - self.cases, 0).ravel())
-        return PooledCounts(*self.observations(), self.cases.size)
+        rows, cell = self.observations()
+        return PooledCounts(self.moved or rows, cell, self.cases.size)
+
+    def as_moved(self, moved: CountLikelihood) -> GroupTotals:
+        """So that not even the first guesses come from the real counts."""
+        cases, exact = np.zeros(self.cases.size), np.flatnonzero(self.people)
+        kept = moved.counts[: len(exact)] / moved.exposure[: len(exact)]
+        cases[exact] = kept * self.people.ravel()[exact]
+        return replace(self, cases=cases.reshape(self.cases.shape), moved=moved)
 
 
 def prior_basis(shape: tuple[int, ...], model: GroupModel) -> np.ndarray:

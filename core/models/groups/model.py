@@ -263,6 +263,7 @@ class GroupPrevalence(Model[GroupDraws]):
             status=np.where(self.answered > 0, "observed", "predicted"),
             exposure=None if self.population is None else np.where(size > 0, size, np.nan),
             writes_cases=True,
+            respondents=self.geography.for_areas(self._add_up(None).sum(axis=1)),
         )
 
     def _replicate(self, cells: CellDraws, feedback: Feedback) -> dict[str, np.ndarray]:

@@ -14,8 +14,9 @@ from ...latent.citations import BASKIN
 from ...latent.description import Description, normal_prior_on, prior_on, said
 from ...posterior.by_cell import cell_labels, describe_cells
 from ...posterior.posterior import Exhibit, Posterior
+from ...posterior.public import moved_estimates, packed, public_fit
+from ...posterior.reliability import RULE_LEVEL, is_precise, meets_nchs
 from ...posterior.summary import describe
-from ...posterior.suppression import MAX_RELATIVE_WIDTH, MIN_EVENTS
 from ...surveys.direct import beside
 from ...surveys.geography import Geography
 from .data import covariance_prior, spatial_field
@@ -24,12 +25,6 @@ from .prediction import cells_of
 from .settings import GroupModel, Variant
 
 _FIELD_WORDS = {"area": "area effects", "region": "regional effects", "car": "spatial effects"}
-_RULE_LEVEL = 0.95  # both rules of reliability are defined on these intervals, whatever LEVEL is
-RELIABILITY_ALIASES = {
-    "people": "Population",
-    "ok_prec": "Reliable by relative precision (1 yes, 0 no)",
-    "ok_nchs": "Reliable by the NCHS rule for rates (1 yes, 0 no)",
-}
 
 
 def describe_effects(
@@ -85,7 +80,9 @@ def group_table(
     sizes = Geography.from_arrays(fit.graph, fit.arrays).for_areas(fit.arrays["sample_sizes"])
     results.insert(0, "n", sizes.ravel().astype(int))
     results.insert(1, "population", people)
-    return beside(cell_labels(id_field, fit.graph.ids, fit.axes), results, feedback)
+    table = beside(cell_labels(id_field, fit.graph.ids, fit.axes), results, feedback)
+    by = list(table.columns[: 1 + len(fit.axes)])
+    return table.assign(**{f"{prefix}_public": packed(fit, len(table), {"n": results["n"]}, by)})
 
 
 def age_table(
@@ -99,17 +96,25 @@ def age_table(
     """A row for each area and age of a fit of adjusted rates."""
     cells = cells_of(fit)
     found = for_rules = describe_cells(cells, level, feedback)
-    if level != _RULE_LEVEL:
-        for_rules = describe_cells(cells, _RULE_LEVEL, feedback.span(1, 1))
+    if level != RULE_LEVEL:
+        for_rules = describe_cells(cells, RULE_LEVEL, feedback.span(1, 1))
     results = found.join(_reliability(for_rules, found["events"], cells.people.ravel()))
     labels = cell_labels(id_field, fit.graph.ids, [replace(fit.axes[0], field=age_field)])
-    return beside(labels, results.add_prefix(f"{prefix}_"), feedback)
+    table, public = (
+        beside(labels, results.add_prefix(f"{prefix}_"), feedback),
+        public_fit(fit, feedback),
+    )
+    moved = (
+        moved_estimates(found, describe_cells(cells_of(public), level, feedback)) if public else {}
+    )
+    texts = packed(fit, len(table), moved, list(table.columns[:2]), True)
+    return table.assign(**{f"{prefix}_public": texts})
 
 
 def area_reliability(fit: Posterior, feedback: Feedback = LOGGED) -> pd.DataFrame:
     """A row for each area of a fit of adjusted rates, with the columns of RELIABILITY_ALIASES."""
     quantity = fit.quantities[0]
-    found = describe(quantity.draws, _RULE_LEVEL, feedback.span(1, 1))
+    found = describe(quantity.draws, RULE_LEVEL, feedback.span(1, 1))
     table = _reliability(found, np.asarray(quantity.events), np.asarray(quantity.exposure))
     table.loc[fit.arrays["incomplete"], ["ok_prec", "ok_nchs"]] = 0
     feedback.info(
@@ -122,9 +127,8 @@ def area_reliability(fit: Posterior, feedback: Feedback = LOGGED) -> pd.DataFram
 
 def _reliability(found: pd.DataFrame, events: np.ndarray, people: np.ndarray) -> pd.DataFrame:
     median, width = found["med"], found["hi"] - found["lo"]
-    by_nchs = (events >= MIN_EVENTS) & (width <= MAX_RELATIVE_WIDTH * median)
-    rules = {"ok_prec": (median >= width).astype(int), "ok_nchs": by_nchs.astype(int)}
-    return pd.DataFrame({"people": people, **rules})
+    rules = {"ok_prec": is_precise(median, width), "ok_nchs": meets_nchs(median, width, events)}
+    return pd.DataFrame({"people": people, **{x: met.astype(int) for x, met in rules.items()}})
 
 
 def intercepts(fit: Posterior) -> tuple[pd.Series, float]:

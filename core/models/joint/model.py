@@ -191,6 +191,7 @@ def _prevalences(
                 draws=np.reshape(draws, (*log_odds.shape, areas)),
                 threshold=float(draws.mean(axis=0, dtype=float) @ surveyed / surveyed.sum()),
                 raw=raw[:, members].sum(axis=1),
+                respondents=np.bincount(observed.survey.area, minlength=areas),
                 status=_status(study),
             )
         )

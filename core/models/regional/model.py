@@ -157,7 +157,9 @@ class RegionalPrevalence(Model[Draws]):
             )
         check = replicate_survey(cases, weight, np.array(replicas), self.sampling.seed)
 
-        quantities = _quantities(terms, effects, np.where(np.isfinite(raw), raw, np.nan), expected)
+        respondents = self._by_region(np.bincount(self.cells.of_respondent, minlength=len(people)))
+        raw = np.where(np.isfinite(raw), raw, np.nan)
+        quantities = _quantities(terms, effects, raw, expected, respondents)
         settings, arrays = keep(terms, totals)
         parameters, design = drawn.effects.parameters, terms.places.design
         slopes = [
@@ -232,7 +234,11 @@ def _chances(
 
 
 def _quantities(
-    terms: Terms, effects: np.ndarray, raw: np.ndarray, expected: np.ndarray
+    terms: Terms,
+    effects: np.ndarray,
+    raw: np.ndarray,
+    expected: np.ndarray,
+    respondents: np.ndarray,
 ) -> tuple[Quantity, ...]:
     """`expected` has the weighted cases without the field, and `raw` the survey against them."""
     ratios = residual_ratios(terms, effects)
@@ -246,6 +252,7 @@ def _quantities(
             raw=raw[number],
             status=np.where(expected[number] > 0, "observed", "predicted"),
             exposure=expected[number],
+            respondents=respondents[number],
         )
         for number, (draws, label) in enumerate(zip(ratios, terms.field_labels))
     )
