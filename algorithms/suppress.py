@@ -72,6 +72,8 @@ Publish only this layer. The model's own layers, its report and its saved fit ar
         results.declare_trust(form)
 
     def execute(self, call: Call) -> dict[str, Any]:
+        import numpy as np
+
         from ..core.posterior.layer_trust import doubt_about, trust_of
         from ..core.publish.publication import publish
         from ..core.publish.results import Shown, read_results
@@ -100,13 +102,15 @@ Publish only this layer. The model's own layers, its report and its saved fit ar
             keep=call.fields("KEEP_FIELDS"),
         )
         call.outputs.refuse_confidential_file("OUTPUT", public.count_fields)
-        shown, doubts = [], []
+        shown: list[Shown] = []
+        doubts: list[str] = []
         for result in (each.result for each in public.results):
             trust = trust_of(table, result.mapped.prefix)
             doubts += filter(None, [doubt_about(result.mapped.prefix, trust)])
             if trust == FAILED:
                 call.outputs.mark_failed()
-                result = Shown(result.mapped, {**result.columns, "trust": [FAILED] * len(table)})
+                failed = np.full(len(table), FAILED, dtype=object)
+                result = Shown(result.mapped, {**result.columns, "trust": failed})
             shown.append(result)
         for doubt in doubts:
             feedback.warn(doubt)

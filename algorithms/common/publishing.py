@@ -144,7 +144,7 @@ def _protected(
     )
     made = {each.result.mapped.prefix: each.result for each in public.results}
     shown = [made.get(each.mapped.prefix, each) for each in chosen]
-    if call.number("MIN_COUNT") <= 0:
+    if not any(x.result.is_protected or x.uncounted.any() for x in public.results):
         return features, shown
     return public_features(features, public.fields, shown, aliases), shown
 

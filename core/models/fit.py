@@ -33,7 +33,7 @@ from .noise import MapsOfCounts
 
 _ADDITIVE = ("mean_deviance", "dic", "p_dic", "waic", "p_waic")
 _PUBLIC_SAMPLING = Sampling(chains=1, draws=1000)  # so that no setting changes what is published
-_UNMEASURED = Criteria(*[np.nan] * 6)
+_UNMEASURED = Criteria(np.nan, np.nan, np.nan, np.nan, np.nan, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +125,7 @@ def fit(model: Model[Effects], feedback: Feedback = LOGGED) -> Posterior:
 def fit_moved(model: Model[Effects], feedback: Feedback) -> Posterior:
     """The same model, by the fast method, on counts that the secret key has moved."""
     twin, counts = copy.copy(model), model.counts()
-    twin.moved = counts and counts.moved(secret_key())
+    twin.moved = counts.moved(secret_key()) if counts else None
     twin.method, twin.sampling = Method.FAST, _PUBLIC_SAMPLING
     twin.shape = twin.sampling.chains, twin.sampling.draws
     effects, run = twin.draw(feedback.span(0, 0.9))

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import EngineError
+from ..errors import CancelledError, SmallAreaError
 from ..feedback import Feedback, Quiet
 from .posterior import Posterior
 from .summary import QuantitySummary, Summary, summarize_maps
@@ -36,10 +36,12 @@ class PublicFit:
         if not self._made:
             try:
                 self._made.append(self._make(Quiet(feedback)))
-            except EngineError:
+            except CancelledError:
+                raise
+            except (SmallAreaError, OSError) as error:  # the analyst's own result still stands
                 feedback.warn(
                     "No estimates could be made that protect the small counts, so this result "
-                    "cannot be published. Pool more periods, or use larger areas."
+                    f"cannot be published. The cause: {error}"
                 )
                 self._made.append(None)
         return self._made[0]

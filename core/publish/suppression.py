@@ -77,7 +77,8 @@ def suppress(
     uncounted = (hidden | partners) if like else (hidden | partners) & np.isfinite(own).any(axis=0)
     for suffix in columns.keys() - set(_ALWAYS_KEPT):
         lost = withheld | (uncounted & (suffix in _OWN_DATA))
-        columns[suffix] = np.where(lost, None if suffix == "flag" else np.nan, columns[suffix])
+        null = np.array(None if suffix == "flag" else np.nan)
+        columns[suffix] = np.where(lost, null, columns[suffix])
     columns["status"] = np.where(withheld, "suppressed", columns["status"]).astype(object)
     shown = Shown(result.mapped, columns)
     return Suppressed(shown, withheld, uncounted & ~withheld, partners & ~withheld)
@@ -100,11 +101,12 @@ def _protected(behind: CountsBehind, limit: float, has_few_people: bool) -> Show
         {x: np.full(len(behind.table), np.nan) for x in _OF_THE_EXACT_FIT if x in columns}
     )
     if "ok_prec" in columns:
-        known = (behind.number("gaps") != 1, columns["med"], columns["range"])
-        marks = is_precise(*known[1:]), meets_nchs(*known[1:], behind.counts)
-        is_judged = mapped.level in (None, RULE_LEVEL)
-        for suffix, values in zip(("ok_prec", "ok_nchs"), marks):
-            columns[suffix] = np.where(is_judged, values & known[0], np.nan)
+        median, width, is_whole = columns["med"], columns["range"], behind.number("gaps") != 1
+        met = is_precise(median, width), meets_nchs(median, width, _needed(behind.counts))
+        for suffix, values in zip(("ok_prec", "ok_nchs"), met):
+            columns[suffix] = np.where(
+                mapped.level in (None, RULE_LEVEL), values & is_whole, np.nan
+            )
     thresholds = behind.number("threshold")
     mapped = replace(mapped, is_approximate=True)
     if np.isfinite(thresholds).any():

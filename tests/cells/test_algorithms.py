@@ -124,10 +124,12 @@ def test_no_total_by_area_or_period_gives_a_withheld_count_away(run, fitted, tmp
     result = run("suppress", **given, OUTPUT=tmp_path / "public.gpkg")
     after = result.table()
     hidden = after["rr_status"] == "suppressed"
-    assert hidden[before["rr_events"] < limit].all() and hidden.mean() < 0.3
+    assert hidden.equals(before["rr_events"] < limit)
     assert after.loc[hidden, ["rr_med", "rt_med", "rt_events", "rr_pcheck"]].isna().all(axis=None)
+    uncounted = after["rr_events"].isna() & before["rr_events"].notna()
+    assert after["rt_events"].isna().equals(after["rr_events"].isna()) and uncounted.mean() < 0.3
     for margin in ("id", "period"):
-        assert 1 not in set(hidden.groupby(after[margin]).sum())
+        assert 1 not in set(uncounted.groupby(after[margin]).sum())
     latest = run("suppress", **{**given, "INPUT": fitted["OUTPUT"]}, OUTPUT=NEW).table()
     assert list(latest["rr_status"]) == list(after["rr_status"][after["period"] == "2023"])
     assert shown_in(result["OUTPUT"], 2020) == ["2020"] * 24

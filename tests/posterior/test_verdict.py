@@ -76,7 +76,7 @@ def test_the_verdict_travels(run, tmp_path, case):
 def test_an_older_layer_is_judged_by_its_rhat(run):
     fields = {"rr_med": 1.0, "rr_range": 0.5, "rr_status": "observed", "rr_ess": 900.0}
     poor = run("suppress", INPUT=counts(**fields, rr_rhat=1.34), OBSERVED="cases", OUTPUT=NEW)
-    assert poor["TRUSTED"] is False and "not fit to publish" in poor.log.warnings[0]
+    assert poor["TRUSTED"] is False and "not fit to publish" in poor.log.warnings[-1]
     assert set(poor.table()["rr_trust"]) == {"failed"}
     fair = run("suppress", INPUT=counts(**fields, rr_rhat=1.0), OBSERVED="cases", OUTPUT=NEW)
     assert fair["TRUSTED"] is True and "not known" in fair["CAUTIONS"]

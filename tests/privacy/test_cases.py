@@ -259,8 +259,10 @@ def test_the_same_key_gives_the_same_numbers_and_is_written_nowhere(run, cases, 
         ]
         assert len(key.read_bytes()) == 64 and not any(key.read_bytes() in x for x in written)
         key.write_text("secret")
-        with pytest.raises(QgsProcessingException, match="could be guessed"):
-            smoothed(run, cases, "refit")
+        weak = smoothed(run, cases, "refit")
+        assert "could be guessed" in weak.log.warnings[0]
+        with pytest.raises(QgsProcessingException, match="Fit the model again"):
+            public(weak)
     finally:
         key.write_bytes(old)
 

@@ -27,7 +27,7 @@ def test_no_withheld_number_and_no_unshown_field_reaches_the_file(fit, atlas):
     def written(table):
         layer = make_layer(table, squares(4, 3))
         layer.setCustomProperty("smallarea/results", style)
-        return atlas(layer).text
+        return atlas(layer, MIN_COUNT=0).text
 
     table = table_of(path).drop(columns="fid")
     table.loc[[7, 8], "rr_status"] = "suppressed"
@@ -43,11 +43,11 @@ def test_no_withheld_number_and_no_unshown_field_reaches_the_file(fit, atlas):
     assert written(changed) != text
 
 
-def test_small_counts_are_warned_of_until_they_are_suppressed(fit, atlas, run, tmp_path):
+def test_vague_estimates_are_warned_of_until_they_are_suppressed(fit, atlas, run, tmp_path):
     path = fit()["OUTPUT"]
-    assert "1 area with under 10 cases: 'Place I'" in atlas(path)["CAUTIONS"]
-    safe = run("suppress", INPUT=path, RULE=2, OUTPUT=tmp_path / "safe.gpkg")
-    assert "under 10 cases" not in atlas(safe["OUTPUT"])["CAUTIONS"]
+    assert re.search("wider than the estimate: .*'Place I'", atlas(path)["CAUTIONS"])
+    safe = run("suppress", INPUT=path, OUTPUT=tmp_path / "safe.gpkg")
+    assert "wider than" not in atlas(safe["OUTPUT"])["CAUTIONS"]
 
 
 @pytest.mark.parametrize(("name", "kind"), [("atlas", "html"), ("print_map", "svg")])
@@ -92,7 +92,7 @@ def test_a_layer_that_lost_its_style_claims_no_threshold_that_it_cannot_show(
     fit, atlas, threshold, reference
 ):
     bare = make_layer(table_of(fit(THRESHOLD=threshold)["OUTPUT"]), squares(4, 3))
-    result = atlas(bare)
+    result = atlas(bare, MIN_COUNT=0)
     assert "has lost its style" in result.log.text
     assert result.content["results"][0]["reference"] == reference
     assert result.content["results"][0]["interval"] == "Interval"

@@ -38,7 +38,7 @@ def downloaded(page):
 @pytest.mark.parametrize("width", [1280, 375])
 def test_a_click_gives_the_areas_own_sentence_with_no_request(fit, show, tmp_path, width):
     layer = fit()["OUTPUT"]
-    page, high = show(layer, width), table_of(layer).iloc[7]
+    page, high = show(layer, width, MIN_COUNT=0), table_of(layer).iloc[7]
     click_square(page, 3, 1)
     assert page.one("#name").text == "Place H (a07)"
     assert page.one("#sentence").text == (

@@ -123,10 +123,11 @@ def test_map_tips_over_time_name_the_period(by_year):
 
 
 @pytest.mark.parametrize("name", ["smooth_risk", "smooth_rate"])
-def test_suppression_recolours_no_area(run, towns, tmp_path, name):
+def test_suppression_recolours_no_area_whose_estimate_stands(run, towns, tmp_path, name):
     given = {"OBSERVED": "cases", "POPULATION": "people", "METHOD": 1, "DRAWS": 250}
     before = run(name, INPUT=towns, OUTPUT=tmp_path / "fit.gpkg", **given)["OUTPUT"]
-    after = run("suppress", INPUT=before, RULE=2, MIN_COUNT=50, OUTPUT=tmp_path / "safe.gpkg")
+    rule = {"RULE": 2, "MIN_COUNT": 0, "POPULATION": "cases", "MIN_POPULATION": 50}
+    after = run("suppress", INPUT=before, **rule, OUTPUT=tmp_path / "safe.gpkg")
     before, after = QgsVectorLayer(before), QgsVectorLayer(after["OUTPUT"])
     shown = table_of(after).filter(like="_med").iloc[:, 0].notna()
     assert 3 < shown.sum() < 9

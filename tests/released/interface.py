@@ -56,6 +56,8 @@ def broken(released, now):
     for fact in {re.sub(r"(?<= takes options) at \d+$", "", fact) for fact in released} - now:
         if fact.replace("METHOD: enum = 0", "METHOD: enum = 2") in now:
             continue  # automatic since 1.2, as the changelog says
+        if re.fullmatch("suppress/OUTPUT has (observed|expected|population|poverty|true_rr)", fact):
+            continue  # only with KEEP_FIELDS since 1.2, or as rr_events
         name, _, then = fact.partition(" requires ")
         if name not in required or not set(required[name].split(", ")) <= {
             *then.split(", "),

@@ -377,4 +377,4 @@ def test_the_chain_takes_counts_or_a_line_list(run, form):
     parameters = {name: x for name, x in in_form(form).items() if name != "OUTPUT"}
     found = run("cases_to_map", **parameters, STRATA="age", METHOD=1, **{"publish:OUTPUT": NEW})
     published = found.table("publish:OUTPUT")
-    assert published["observed"].tolist() == BY_AREA and published["rr_med"].notna().all()
+    assert published["rr_events"].tolist() == BY_AREA and published["rr_med"].notna().all()

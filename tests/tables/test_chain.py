@@ -33,9 +33,10 @@ def check(table):
     table = table.set_index("county")
     withheld = table[table["rr_status"] == "suppressed"]
     assert set(withheld.index) == {"cameron", "forest", "juniata", "montour", "sullivan"}
-    assert withheld[["observed", "sir", "sir_hi", "rr_med"]].isna().all(axis=None)
-    assert table.loc["adams", "expected"] == pytest.approx(69.6273, abs=5e-5)
-    assert table.loc["adams", "sir"] < table.loc["adams", "rr_med"] < 1
+    assert withheld[["rr_events", "rr_raw", "rr_med"]].isna().all(axis=None)
+    adams = table.loc["adams"]
+    assert adams["rr_events"] / adams["rr_raw"] == pytest.approx(69.6273, abs=5e-5)
+    assert adams["rr_raw"] < adams["rr_med"] < 1
 
 
 def test_the_chain_is_a_valid_model_and_runs(provider, run, pennsylvania):
@@ -47,16 +48,16 @@ def test_the_chain_is_a_valid_model_and_runs(provider, run, pennsylvania):
 def test_the_defaults_publish_no_count_under_ten(run, pennsylvania):
     result = run("cases_to_map", **{**pennsylvania, "RULE": None, "publish:OUTPUT": NEW})
     table = result.table("publish:OUTPUT")
-    assert table["observed"].min() >= 10 and table["observed"].isna().sum() == 5
-    assert table.loc[table["observed"].isna(), ["sir", "rr_raw", "rr_pcheck"]].isna().all(axis=None)
+    assert table["rr_events"].min() >= 10 and table["rr_events"].isna().sum() == 5
+    assert table.loc[table["rr_events"].isna(), ["rr_raw", "rr_pcheck"]].isna().all(axis=None)
     assert table["rr_med"].notna().all()
 
 
 def test_a_lone_small_count_takes_a_second_with_it(run, pennsylvania):
     result = run("cases_to_map", **pennsylvania, MIN_COUNT=4, **{"publish:OUTPUT": NEW})
     table = result.table("publish:OUTPUT")
-    assert (table["rr_status"] == "suppressed").sum() == 2
-    assert 10_279 - table["observed"].sum() == 3 + 4
+    assert (table["rr_status"] == "suppressed").sum() == 1
+    assert table["rr_events"].isna().sum() == 2
 
 
 def test_the_chain_returns_the_verdict_and_marks_a_failed_layer(

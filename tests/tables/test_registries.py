@@ -67,7 +67,7 @@ def test_the_chain_takes_a_line_list(run, new_mexico):
         **{"publish:OUTPUT": NEW},
     )
     women = (pd.read_csv(new_mexico["TABLE"])["sex"] == 2).sum()
-    assert found.table("publish:OUTPUT")["observed"].sum() == women
+    assert found.table("publish:OUTPUT")["rr_events"].sum() == women
 
 
 @pytest.mark.parametrize("as_layer", [False, True])
