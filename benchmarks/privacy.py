@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 from unittest.mock import patch
 
@@ -24,7 +25,7 @@ from smallarea.core.models.groups.settings import GroupModel, Variant
 from smallarea.core.posterior.posterior import Posterior
 from smallarea.core.posterior.public import PublicFit
 from smallarea.core.posterior.summary import summarize
-from smallarea.core.publish.audit import complements
+from smallarea.core.publish.audit import partners_of
 from smallarea.tests.privacy import attack, maps
 from smallarea.tests.support import cell_sets, real_fits
 
@@ -95,15 +96,15 @@ def on_real_data(name: str, fitting: Callable[..., Posterior], keys: int) -> Non
                 "second fit's time over the first's": second,
             }
         )
-    print(
-        f"{name}, over {keys} keys\n{pd.DataFrame(rows).agg(['mean', 'sem', 'max']).round(3).to_string()}"
-    )
+    figures = pd.DataFrame(rows).agg(["mean", "sem", "max"]).round(3)
+    print(f"{name}, over {keys} keys\n{figures.to_string()}")
 
 
 def audited(name: str) -> None:
     real = getattr(cell_sets, name)(DATA)
-    counts, started = real.observed.T.copy(), time.perf_counter()
-    partners = complements(counts, counts < 10, 10, np.random.default_rng(4).random(counts.shape))
+    counts, started = real.observed.ravel(), time.perf_counter()
+    labels = list(zip(*product(real.levels, real.graph.ids)))
+    partners = partners_of(counts, counts < 10, labels[::-1], 10, bytes(32))
     seconds, fitted = time.perf_counter() - started, real.over_time(method=Method.FAST)
     print(
         f"{name}: {counts.size:,} cells, {(counts < 10).sum():,} small, {partners.sum()} partners, "

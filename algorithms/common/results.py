@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 FIT_FILES = "Saved fits (*.sabfit)"
 REPORT_FILES = "HTML files (*.html)"
 AS_FITTED = "Unset, it is the one that the fit was run with."
-FITTING_ENDS = 0.88  # of the progress bar; summaries and outputs take the rest
+FITTING_ENDS = 0.8  # of the progress bar; summaries, the public fit and outputs take the rest
 
 FIELDS_HELP = """
 <b>Reading the fields.</b> <i>{p}_med</i> is the estimate to map, and <i>{p}_raw</i> the unsmoothed
@@ -141,9 +141,9 @@ def summary_of(call: Call, areas: Areas, posterior: Posterior, outcome: str = ""
     from ...core.posterior.summary import summarize
 
     posterior = posterior.with_findings(Findings(cautions=tuple(call.feedback.cautions)))
-    summary = summarize(posterior, read_reading(call), call.feedback.span(FITTING_ENDS, 0.94))
+    summary = summarize(posterior, read_reading(call), call.feedback.span(FITTING_ENDS, 0.84))
     summary = summary.shown_as(read_display(call, areas, outcome), areas.ids)
-    return with_public(summary, call.feedback.span(0.94, 0.94))
+    return with_public(summary, call.feedback.span(0.84, 0.94))
 
 
 def write_summary(

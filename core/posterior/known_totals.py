@@ -16,7 +16,7 @@ from ..tables.values.ids import match_ids
 from ..tables.values.numbers import to_numbers
 from .axes import stored_whole
 from .posterior import Exhibit, Findings, Posterior, Quantity
-from .public import PublicFit, public_fit
+from .public import public_fit
 from .timeline import Timeline
 from .totals import EVERYWHERE, draws_of_totals
 
@@ -104,12 +104,10 @@ def benchmark(
         + (", drawn with their standard errors." if known.errors.any() else ", taken as exact.")
     )
 
-    def public(part: Feedback) -> Posterior | None:
-        found = public_fit(fit, part)
-        return found and benchmark(found, known, result, population, Quiet(part))
-
+    public = public_fit(fit, feedback)
+    public = public and benchmark(public, known, result, population, Quiet(feedback))
     changed = replace(
-        moved, methods=methods, exhibits=(exhibit, *fit.exhibits), public=PublicFit(public)
+        moved, methods=methods, exhibits=(exhibit, *fit.exhibits), public=lambda _: public
     )
     return changed.with_findings(_findings(fit, moved, exhibit.table, feedback))
 

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import CancelledError, SmallAreaError
-from ..feedback import Feedback, Quiet
+from ..feedback import Feedback, Quiet, Unlogged
 from .posterior import Posterior
 from .summary import QuantitySummary, Summary, summarize_maps
 
@@ -34,8 +34,9 @@ class PublicFit:
 
     def __call__(self, feedback: Feedback) -> Posterior | None:
         if not self._made:
+            feedback.info("The estimates for publication come from a second fit, to moved counts.")
             try:
-                self._made.append(self._make(Quiet(feedback)))
+                self._made.append(self._make(Unlogged(feedback, 0, 1)))
             except CancelledError:
                 raise
             except (SmallAreaError, OSError) as error:  # the analyst's own result still stands

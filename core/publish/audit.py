@@ -7,18 +7,41 @@ corners leaves every total as it was. The reader is taken to know which withheld
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from itertools import combinations, product
 
 import numpy as np
 
 from ..feedback import LOGGED, Feedback
+from ..posterior.key import as_uniforms, keyed_bytes
 
 PROTECTION = 5
 _PARTNERS, _ROUNDS, _AT_ONCE = 6, 5, 20_000
 
 Axes = tuple[int, ...]
+
+
+def partners_of(
+    counts: np.ndarray,
+    sensitive: np.ndarray,
+    labels: Sequence[Sequence[str]],
+    limit: float,
+    key: bytes,
+    feedback: Feedback = LOGGED,
+) -> np.ndarray:
+    """`complements` for a table's rows, which have a label on each axis. They may have none."""
+    if len(set(zip(*labels))) < len(counts):
+        labels = [[str(row) for row in range(len(counts))]]
+    at = tuple(np.unique(each, return_inverse=True)[1] for each in labels)
+    # Keyed by the cell alone, so that next year's table mostly takes the same partners.
+    cells = ("\0".join(("partner", *x)) for x in zip(*labels, map(repr, counts.tolist())))
+    chance = as_uniforms(b"".join(keyed_bytes(key, x.encode(errors="replace"), 1) for x in cells))
+    loss = np.nan_to_num(counts / (counts + 10 * limit))  # a large count is missed more
+    table = np.full([codes.max() + 1 for codes in at], np.nan)
+    marked, priority = np.zeros(table.shape, bool), np.zeros(table.shape)
+    table[at], marked[at], priority[at] = counts, sensitive, chance * loss
+    return complements(table, marked, limit, priority, feedback)[at]
 
 
 def complements(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,6 +21,9 @@ from .counts import CountsBehind, copies_of
 from .fields import has_periods, period_fields, result_prefixes, trends_and_rate
 from .results import Shown, chosen_results
 from .suppression import Policy, Suppressed, suppress
+
+# Where a model was given no id, a field of such a name serves, if it tells all the rows apart.
+_ID = re.compile(r"(?i)(?:id|(?:aff)?geoid|fips|code|zip|zipcode|zcta(?:5ce)?)\d*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,9 @@ class Naming:
         axes = held([*stated, *(x.mapped.display.id_field for x in results)])
         if id_field:
             axes = list(dict.fromkeys([str(column(table, id_field).name), *axes]))
+        if not axes and not has_periods(table):
+            codes = (x for x in table.columns if _ID.fullmatch(x) and table[x].is_unique)
+            axes = list(codes)[:1]
         others = held([x.mapped.display.name_field for x in results])
         if has_periods(table):
             if table["period"].duplicated().any():

@@ -7,16 +7,15 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
-import pandas as pd
 
 from ..errors import InputError
 from ..feedback import Feedback
-from ..posterior.key import as_uniforms, keyed_bytes, secret_key
+from ..posterior.key import secret_key
 from ..posterior.reliability import RULE_LEVEL, is_precise, meets_nchs
 from ..tables.values.cells import to_labels
 from ..tables.values.columns import column
 from ..tables.values.numbers import to_numbers
-from .audit import complements
+from .audit import partners_of
 from .counts import CountsBehind
 from .results import EXACT, Shown
 
@@ -58,23 +57,14 @@ def suppress(
     """
     limit, few_people = policy.min_count, _few_people(behind, policy)
     result = _protected(behind, limit, bool(few_people.any()))
-    columns, partners = dict(result.columns), np.zeros(len(few_people), bool)
+    columns = dict(result.columns)
     if like is not None:
-        withheld, hidden = like.withheld, like.uncounted
+        withheld, uncounted, partners = like.withheld, like.uncounted, like.partners
     else:
         withheld = _fails(behind, result, policy) | few_people | (columns["status"] == "suppressed")
-        hidden = behind.small(limit) & (behind.counts is not None)
-        if behind.is_survey and limit > 0 and not behind.result.is_published:
-            # A share of 100% would name every respondent's answer.
-            unanimous = (columns.get("raw", 0) == 1) & (result.mapped.kind == "prevalence")
-            hidden = hidden | ~(behind.number("n") >= limit) | unanimous
-        if behind.is_of_counts and limit > 0 and not behind.are_cells:
-            # Taken with the fit's own cells, such a row would give a withheld one away.
-            hidden = hidden | result.is_protected | ("fewest" not in behind.carried)
-        elif behind.is_of_counts and limit > 0:
-            partners = _partners(behind, axes, hidden | few_people, limit)
-    own = [columns[x] for x in _OWN_DATA[:2] if x in columns]
-    uncounted = (hidden | partners) if like else (hidden | partners) & np.isfinite(own).any(axis=0)
+        hidden, partners = _hidden_data(behind, result, axes, limit, few_people)
+        has_own = np.isfinite([columns[x] for x in ("raw", "events") if x in columns]).any(axis=0)
+        uncounted = (hidden | partners) & has_own
     for suffix in columns.keys() - set(_ALWAYS_KEPT):
         lost = withheld | (uncounted & (suffix in _OWN_DATA))
         null = np.array(None if suffix == "flag" else np.nan)
@@ -82,6 +72,39 @@ def suppress(
     columns["status"] = np.where(withheld, "suppressed", columns["status"]).astype(object)
     shown = Shown(result.mapped, columns)
     return Suppressed(shown, withheld, uncounted & ~withheld, partners & ~withheld)
+
+
+def _hidden_data(
+    behind: CountsBehind, result: Shown, axes: Sequence[str], limit: float, few_people: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that may not show their own data, and the partners that go with them.
+
+    Neither depends on the rule, or two publications of one fit would show each other's partners.
+    """
+    own, counts = behind.result.columns, behind.counts
+    hidden = behind.small(limit) & (counts is not None)
+    none = np.zeros(len(hidden), bool)
+    if limit <= 0:
+        return none, none
+    if behind.is_survey and not behind.result.is_published:
+        # A share of 100% would name every respondent's answer.
+        unanimous = (own.get("raw", 0) == 1) & (result.mapped.kind == "prevalence")
+        counts = behind.number("n")
+        hidden = hidden | ~(counts >= limit) | unanimous
+    elif not behind.is_of_counts or counts is None:
+        return hidden, none
+    elif not behind.are_cells:
+        # Taken with the fit's own cells, such a row would give a withheld one away.
+        return hidden | result.is_protected | ("fewest" not in behind.carried), none
+    is_exact = (own["status"] == "observed") & np.isfinite(own.get("events", counts))
+    sensitive = (hidden | few_people) & is_exact
+    if not sensitive.any():
+        return hidden, none
+    labels = [[str(x) for x in to_labels(behind.table[axis])] for axis in axes]
+    if behind.is_survey and len(labels) > 2:  # no raw value is given by age or by sex alone
+        labels = [labels[0], list(map(str, zip(*labels[1:])))]
+    exact = np.where(is_exact, counts, np.nan)
+    return hidden, partners_of(exact, sensitive, labels, limit, secret_key(), behind.feedback)
 
 
 def _protected(behind: CountsBehind, limit: float, has_few_people: bool) -> Shown:
@@ -192,29 +215,3 @@ def _check_level(result: Shown, feedback: Feedback) -> None:
         known, (low, high) = (deviation > 0) & (width > 0), _WIDTH_IN_SDS
         if known.any() and not low < np.median(width[known] / deviation[known]) < high:
             feedback.warn(f"The field '{field}' may not hold 95% intervals. {remedy}")
-
-
-def _partners(
-    behind: CountsBehind, axes: Sequence[str], sensitive: np.ndarray, limit: float
-) -> np.ndarray:
-    """They do not depend on the rule, or two publications of one fit would show each other's."""
-    columns, table = behind.result.columns, behind.table
-    if behind.counts is None or not sensitive.any():
-        return np.zeros(len(table), bool)
-    is_shown = np.isfinite(columns.get("events", behind.counts))
-    exact = np.where((columns["status"] == "observed") & is_shown, behind.counts, np.nan)
-    labels = [[str(x) for x in to_labels(table[axis])] for axis in axes]
-    at = tuple(pd.factorize(np.array(x, dtype=object), sort=True)[0] for x in labels)
-    if not axes or table.duplicated(list(axes)).any():
-        at = (np.arange(len(table)),)
-        labels = [[str(x) for x in at[0]]]
-    # Keyed by the cell alone, so that next year's table mostly takes the same partners.
-    key, subjects = secret_key(), zip(*labels, map(repr, exact.tolist()))
-    stream = (
-        keyed_bytes(key, "\0".join(("partner", *x)).encode(errors="replace"), 1) for x in subjects
-    )
-    large = np.nan_to_num(exact / (exact + 10 * limit))  # a small count is the lesser loss
-    counts = np.full([codes.max() + 1 for codes in at], np.nan)
-    marked, priority = np.zeros(counts.shape, bool), np.zeros(counts.shape)
-    counts[at], marked[at], priority[at] = exact, sensitive, as_uniforms(b"".join(stream)) * large
-    return complements(counts, marked, limit, priority, behind.feedback)[at]

@@ -3,6 +3,7 @@
 import json
 import re
 import sqlite3
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,9 @@ import pytest
 from qgis.core import QgsApplication, QgsProcessingException, QgsVectorLayer
 
 from smallarea.core.choices import Method
+from smallarea.core.graph.graph import Graph
 from smallarea.core.models.area.model import smooth_risk
+from smallarea.core.posterior.saved import save_fit
 from smallarea.core.tables.counts import Counts
 from smallarea.layers.descriptions import describe, described_in
 from smallarea.tests.privacy.attack import refit
@@ -19,6 +22,7 @@ from smallarea.tests.privacy.bounds import ranges
 from smallarea.tests.support.count_sets import layer_and_graph
 from smallarea.tests.support.feedback import RecordedFeedback
 from smallarea.tests.support.plugin import make_layer, run_algorithm, save_layer, table_of
+from smallarea.tests.support.posteriors import gamma_posterior, with_quantity
 
 NEW = "TEMPORARY_OUTPUT"
 COUNTS = {"ID_FIELD": "id", "OBSERVED": "cases", "POPULATION": "pop", "METHOD": 1}
@@ -282,8 +286,53 @@ def test_a_cell_of_few_respondents_publishes_no_raw_value(run):
     for name, size in (("OUTPUT", by_area), ("OUTPUT_TABLE", sizes["n"].to_numpy())):
         public = run("suppress", INPUT=fit.layer(name), RULE=2, MIN_COUNT=1, OUTPUT=NEW).table()
         assert public["pv_raw"].notna()[(size > 0) & (size < 10)].any()
-        public = run("suppress", INPUT=fit.layer(name), OUTPUT=NEW).table()
+        public = run("suppress", INPUT=fit.layer(name), RULE=2, OUTPUT=NEW).table()
         shown = (public["pv_status"] != "suppressed").to_numpy()
-        assert np.array_equal(public["pv_raw"].notna()[shown], size[shown] >= 10)
+        assert np.array_equal(~shown, (size > 0) & (size < 10))
+        assert public["pv_raw"][size < 10].isna().all()
+        assert public["pv_raw"][shown & (size >= 10)].notna().mean() > 0.5
         assert np.array_equal(public["pv_med"][shown], fit.table(name)["pv_med"][shown])
+    by_precision = run("suppress", INPUT=fit.layer(), OUTPUT=NEW).table()
+    assert by_precision["pv_raw"][by_area < 10].isna().all()
+    lacking = (public["pv_raw"].isna() & (size > 0)).groupby(public["id"]).sum()
+    assert 1 not in set(lacking[(sizes["n"] > 0).groupby(sizes["id"]).all()])
     assert list(public)[:2] == ["id", "sex"] and "n" not in public
+
+
+def test_later_steps_publish_from_the_moved_counts_too(run, cases, fitted, tmp_path):
+    areas, ids = cases / "refit/areas.geojson", tuple(fitted.table()["id"])
+    known = {"BENCHMARK": make_layer({"value": [1.2]}), "BENCHMARK_VALUE": "value"}
+    moved = run("summarize_fit", FIT=fitted["OUTPUT_FIT"], INPUT=areas, **known, OUTPUT=NEW)
+    exact, public = (
+        x.table() for x in (moved, run("suppress", INPUT=moved.layer(), RULE=2, OUTPUT=NEW))
+    )
+    before = run("suppress", INPUT=fitted["OUTPUT"], RULE=2, OUTPUT=NEW).table()
+    assert (public["rr_mean"] / before["rr_mean"]).dropna().to_numpy() == pytest.approx(
+        1.2, abs=0.03
+    )
+    assert (public["rr_mean"] / exact["rr_mean"]).std() > 0.02
+
+    survey = gamma_posterior()
+    shares = np.random.default_rng(1).beta(200, 800, (4, 1000, len(ids))).astype(np.float32)
+    blank = {"raw": np.full(len(ids), np.nan), "status": np.full(len(ids), "observed")}
+    survey = with_quantity(survey, kind="prevalence", draws=shares, exposure=None, **blank)
+    save_fit(replace(survey, graph=Graph.from_pairs(ids, [(0, 1)])), tmp_path / "survey.sabfit")
+    among = run(
+        "smooth_rate", INPUT=areas, **COUNTS, POPULATION_FIT=tmp_path / "survey.sabfit", OUTPUT=NEW
+    )
+    ratios = (
+        run("suppress", INPUT=among.layer(), RULE=2, OUTPUT=NEW).table()["rt_med"]
+        / among.table()["rt_med"]
+    )
+    assert ratios.mean() == pytest.approx(1, abs=0.03) and ratios.std() > 0.02
+
+
+def test_a_composite_does_not_add_up_the_withheld_counts(run):
+    made = run("example_data", KIND=7, AREAS=24, OUTPUT=NEW)
+    given = {"OBSERVED": "lung;oral", "EXPECTED": "lung_exp;oral_exp", "METHOD": 1, "DRAWS": 100}
+    fit = run("smooth_outcomes", INPUT=made.layer(), **given, OUTPUT=NEW)
+    exact, public = fit.table(), run("suppress", INPUT=fit.layer(), RULE=2, OUTPUT=NEW).table()
+    assert (public["r2_status"] == "suppressed").equals(exact["oral"] < 10)
+    assert (exact["oral"] < 10).any() and public["r1_events"].notna().any()
+    assert public[["cx_events", "cx_raw"]].isna().all(axis=None)
+    assert all((public[f"{x}_med"] != exact[f"{x}_med"]).all() for x in ("r1", "r2", "cx"))

@@ -63,6 +63,8 @@ def test_each_rule_at_its_limit_by_the_estimates_that_are_published(layer, polic
 
 def test_only_what_names_a_row_goes_in_unless_the_user_says_otherwise(layer, log):
     assert published(layer).fields == ("id", "name")
+    unnamed = layer.rename(columns={"id": "FIPS", "beds": "cases_zip", "st": "code"})
+    assert published(unnamed).fields == ("FIPS", "name")
     assert published(layer, log=log, keep=["PEOPLE"]).fields == ("id", "name", "people")
     assert not log.warnings
     published(layer, log=log, keep=["beds"])

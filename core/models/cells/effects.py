@@ -30,7 +30,7 @@ from .reparameterize.job import derive, stan_job
 from .reparameterize.preconditioner import Preconditioner
 
 _KEPT_BYTES, _FEWEST_DRAWS = 1_250_000_000, 1000
-_WORKING_BYTES = 6000  # for each cell, as measured on Spain
+_WORKING_BYTES = 10_000  # for each cell: 6,000 as measured on Spain, and the public fit's draws
 _LARGEST_FACTOR = 4e7  # values
 
 
