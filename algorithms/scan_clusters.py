@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import about
@@ -24,6 +25,7 @@ ALIASES = {
     "rr": "Risk inside / risk outside",
     "llr": "Log likelihood ratio",
     "ratio": "Observed / expected",
+    "p_classic": "P-value with no allowance for overdispersion",
     "center_id": "Central area",
     "band": "Lower limit of its band of observed / expected",
     "n_high": "Areas flagged high",
@@ -39,7 +41,8 @@ class ScanClusters(Algorithm):
     HELP = """
 Looks for circles of areas with more cases (or fewer) than chance explains, as SaTScan's Poisson
 scan does. It tries every circle around every area, and compares the best with the best in maps
-that are simulated with no cluster, so the p-values allow for the whole search.
+that are simulated with no cluster, so the p-values allow for the whole search. They also allow for
+how much neighbouring areas differ anyway; <i>p_classic</i> is SaTScan's, which does not.
 
 <b>Reading it.</b> Circles are ranked from the most likely, and share no areas. Those with a
 <i>p_value</i> above 0.05 could well be chance. A circle says that risk is raised somewhere inside
@@ -86,11 +89,21 @@ Areas with a censored count or none are left out.
             advanced=True,
             help="If empty, the layer's field that ends in _flag.",
         )
+        form.flag(
+            "OVERDISPERSION",
+            "Allow for differences between areas that form no cluster",
+            True,
+            advanced=True,
+            optional=True,
+            help="Off, the p-values are SaTScan's, which find clusters in any map whose areas "
+            "differ.",
+        )
         form.integer("SEED", "Random seed", 1, minimum=0, advanced=True)
         form.output_layer("OUTPUT", "Clusters", Shape.POLYGONS)
         form.output_layer("OUTPUT_AREAS", "Areas with their cluster", by_default=False)
         form.returns("N_CLUSTERS", "Clusters reported")
         form.returns("N_SIGNIFICANT", f"Clusters with a p-value up to {SIGNIFICANT}")
+        form.returns("DISPERSION", "The counts' variance over that of chance alone")
 
     def execute(self, call: Call) -> dict[str, Any]:
         from ..core.scan.clusters import scan_clusters
@@ -102,6 +115,7 @@ Areas with a censored count or none are left out.
             direction=Direction(call.choice("DIRECTION")),
             min_ratio=call.optional_number("MIN_RATIO"),
             max_p=call.number("MAX_P"),
+            overdispersion=call.flag("OVERDISPERSION"),
             seed=call.integer("SEED"),
             bands=read_bands(call.fields("RATIO_BANDS")),
         )
@@ -126,13 +140,20 @@ Areas with a censored count or none are left out.
         )
         ranks = [rank or None for rank in found.membership.tolist()]
         call.outputs.features("OUTPUT_AREAS", areas, [Column("cluster", ranks, "Cluster", int)])
-        return {"N_CLUSTERS": len(table), "N_SIGNIFICANT": (table["p_value"] <= SIGNIFICANT).sum()}
+        significant = (table["p_value"] <= SIGNIFICANT).sum()
+        return {
+            "N_CLUSTERS": len(table),
+            "N_SIGNIFICANT": significant,
+            "DISPERSION": found.dispersion,
+        }
 
 
 def _read_flags(call: Call, areas: Areas) -> pd.Series | None:
     if call.given("FLAG_FIELD"):
         return areas.column(call.text("FLAG_FIELD"))
-    found = [name for name in areas.field_names if name.lower().endswith("_flag")]
+    found = [
+        name for name in areas.field_names if re.search(r"(?<!^rs)(?<!_rs)_flag$", name.lower())
+    ]
     if len(found) > 1:
         call.feedback.warn(f"To count smoothed flags, choose a FLAG_FIELD: {', '.join(found)}.")
     if len(found) != 1:

@@ -28,9 +28,10 @@ estimate hardly moves; a rough one is drawn towards its neighbours; a missing on
 <i>estimate</i>, and either its <i>error</i> and what kind that is, or the two ends of its interval.
 The American Community Survey gives 90% margins. Of direct estimates, use <i>lo</i> and <i>hi</i>.
 
-<b>Scale.</b> Choose <i>log</i> for amounts and rates, and <i>logit</i> for proportions and
-percentages. The results are always in the estimate's own unit. The threshold for high and low is
-the average of the areas, unless you give one.
+<b>Scale.</b> Amounts and rates are smoothed on the <i>log</i> scale, and proportions on the
+<i>logit</i> scale. For percentages choose <i>logit</i>, unless the field's name says so. The
+results are always in the estimate's own unit. The threshold for high and low is the average of the
+areas, unless you give one.
 
 <b>Marks.</b> <i>250,000+</i> is read as beyond that limit, and a dash as no data. The margin
 <i>*****</i> makes an estimate exact, and one that only lacks an error is never taken as exact.
@@ -50,7 +51,7 @@ The log says what was done, and to which areas.
         form.field("UPPER", "Upper end of the interval", optional=True)
         form.number("INTERVAL_LEVEL", "Level of those intervals", 0.95, advanced=True)
         scales = ["As given", "Log: amounts and rates", "Logit: proportions and percentages"]
-        form.choice("SCALE", "Scale on which to smooth", scales)
+        form.choice("SCALE", "Scale on which to smooth", [*scales, "Automatic"], Scale.AUTOMATIC)
         sampling.declare_method(form)
         counts.declare_covariates(form)
         counts.declare_smoother(form)
@@ -58,6 +59,7 @@ The log says what was done, and to which areas.
         counts.declare_priors(form, scaled=True)
         sampling.declare_sampling(form)
         results.declare_results(form, "Smoothed estimates")
+        results.declare_effects(form)
 
     def execute(self, call: Call) -> dict[str, Any]:
         import numpy as np

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ..core.choices import Interaction, RelativeTo
+from ..core.choices import Interaction, RelativeTo, Season
 from ..core.errors import InputError, about
 from ..core.models.cells.settings import MOST_FORECASTS, TimeModel
 from ..core.tables.case_fields import needs_of_periods
@@ -43,10 +43,10 @@ period or area, or a list with a row for each dated case. Then give the expected
 people, who may be in the table or in the layer. If the table has ages, the risks allow for them.
 An empty count is predicted.
 
-<b>Results.</b> In the first layer, <i>rr</i> is the last period's risk. <i>ch</i> is each area's
-trend: 1.02 is 2% more each year. <i>dt</i> is that trend over the whole map's, so its flags mark
-the areas that fare worse or better than the rest. With a population, <i>rt</i> is the crude
-rate for a year.
+<b>Results.</b> In the first layer, <i>rr</i> is the last period's risk, against the whole map's.
+<i>ch</i> is each area's trend, net of any seasons: 1.02 is 2% more each year. <i>dt</i> is that
+trend over the whole map's, so its flags mark the areas that fare worse or better than the rest.
+With a population, <i>rt</i> is the crude rate for a year.
 
 <b>To play the periods,</b> open <i>View &gt; Panels &gt; Temporal Controller</i>, turn on its
 animation, and set the step to one period. Until then, the layer by period shows the last one.
@@ -68,8 +68,18 @@ animation, and set the step to one period. Until then, the layer by period shows
             "RELATIVE_TO",
             "Map the risk against",
             ["The expected cases", "Each period's overall level"],
+            RelativeTo.PERIOD,
             advanced=True,
-            help="The second takes the overall trend out of the maps, and leaves their pattern.",
+            help="The second compares each area with the whole map in the same period. With the "
+            "first, every area is high in the later periods if the whole map has risen.",
+        )
+        form.choice(
+            "SEASON",
+            "Seasons",
+            ["Automatic: for periods shorter than a year", "None"],
+            optional=True,
+            advanced=True,
+            help="Trends are taken net of the seasons, and forecasts follow them.",
         )
         form.choice("INTERACTION", "Changes in the map are", INTERACTIONS, advanced=True)
         form.number("PER", "With a population, rates per", 100_000, minimum=1, advanced=True)
@@ -81,6 +91,7 @@ animation, and set the step to one period. Until then, the layer by period shows
         counts.declare_priors(form)
         sampling.declare_sampling(form)
         results.declare_results(form, "Latest risk and trend")
+        results.declare_effects(form)
         periods.declare_outputs(form)
 
     def execute(self, call: Call) -> dict[str, Any]:
@@ -92,6 +103,7 @@ animation, and set the step to one period. Until then, the layer by period shows
             **vars(counts.read_area_model(call)),
             interaction=Interaction(call.choice("INTERACTION")),
             relative_to=RelativeTo(call.choice("RELATIVE_TO")),
+            season=Season(call.choice("SEASON")),
             forecast=call.integer("FORECAST"),
         )
         posterior = smooth_over_time(

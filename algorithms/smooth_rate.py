@@ -74,6 +74,7 @@ fit of its prevalence under <i>Advanced</i>. The intervals then allow for their 
         counts.declare_priors(form)
         sampling.declare_sampling(form)
         results.declare_results(form, "Smoothed rate")
+        results.declare_effects(form)
 
     def execute(self, call: Call) -> dict[str, Any]:
         from ..core.models.area.model import smooth_rate

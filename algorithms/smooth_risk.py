@@ -39,6 +39,7 @@ with its neighbours, and says how sure the result is.
         counts.declare_priors(form)
         sampling.declare_sampling(form)
         results.declare_results(form, "Smoothed relative risk")
+        results.declare_effects(form)
 
     def execute(self, call: Call) -> dict[str, Any]:
         from ..core.models.area.model import smooth_risk

@@ -58,6 +58,11 @@ class RelativeTo(IntEnum):
     PERIOD = 1
 
 
+class Season(IntEnum):
+    AUTOMATIC = 0
+    NONE = 1
+
+
 class AgeModel(IntEnum):
     """How the ages of an age-adjusted rate borrow from each other."""
 
@@ -104,6 +109,7 @@ class Scale(IntEnum):
     AS_GIVEN = 0
     LOG = 1
     LOGIT = 2
+    AUTOMATIC = 3
 
 
 class Priors(IntEnum):

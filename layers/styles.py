@@ -115,7 +115,7 @@ def _estimate_shades(mapped: Mapped, words: Callable[[float], str]) -> tuple[Sha
 
 def _flag_shades(mapped: Mapped, words: Callable[[float], str]) -> tuple[Shade, ...]:
     confidence, colours = mapped.confidence, flag_colours(neutral=mapped.is_neutral)
-    mark = "the threshold" if mapped.threshold is None else words(mapped.threshold)
+    mark = reference(mapped) if mapped.threshold is None else words(mapped.threshold)
     sure = "very likely" if confidence is None else f"at least {100 * confidence:g}% likely to be"
     return (
         Shade(f"High: {sure} above {mark}", colours["high"], value="high"),

@@ -76,8 +76,8 @@ def declare_covariates(form: Form, parent: str = "INPUT") -> None:
         parent,
         multiple=True,
         optional=True,
-        advanced=True,
-        help="Traits of the areas that may explain risk. Text fields are taken as categories.",
+        help="Traits of the areas that may explain risk, as in a regression. Text fields are taken "
+        "as categories. The report gives each one's effect, and the rs fields map what is left.",
     )
     declare_curves(form, parent)
 

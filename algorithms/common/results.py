@@ -64,6 +64,10 @@ def declare_results(form: Form, label: str = "Estimates", *, keep_fit: bool = Fa
     declare_returned(form)
 
 
+def declare_effects(form: Form) -> None:
+    form.output_table("OUTPUT_EFFECTS", "The covariates' effects", by_default=False)
+
+
 def declare_returned(form: Form) -> None:
     for name, description, kind in _RETURNED:
         form.returns(name, description, kind)
@@ -136,11 +140,14 @@ def write_posterior(
 
 def summary_of(call: Call, areas: Areas, posterior: Posterior, outcome: str = "") -> Summary:
     """With the cautions that the run has raised about its inputs."""
+    from ...core.posterior.missed_fields import CHECKED_MODELS, missed_fields
     from ...core.posterior.posterior import Findings
     from ...core.posterior.public import with_public
     from ...core.posterior.summary import summarize
 
     posterior = posterior.with_findings(Findings(cautions=tuple(call.feedback.cautions)))
+    if posterior.model in CHECKED_MODELS:
+        posterior = posterior.with_findings(missed_fields(posterior, areas.table()))
     summary = summarize(posterior, read_reading(call), call.feedback.span(FITTING_ENDS, 0.84))
     summary = summary.shown_as(read_display(call, areas, outcome), areas.ids)
     return with_public(summary, call.feedback.span(0.84, 0.94))
@@ -158,6 +165,12 @@ def write_summary(
     announce_opening(call, styles)
     outputs.features("OUTPUT", areas, [*summary.fields(prefix), *more], styles=styles)
     outputs.table("OUTPUT_PARAMETERS", summary.parameters)
+    effects = [each for each in summary.posterior.exhibits if each.key == "effects"]
+    for each in effects:
+        feedback.info(f"{each.title} are in the report. {each.caption}")
+        outputs.table("OUTPUT_EFFECTS", each.table)
+    if not effects and outputs.wanted("OUTPUT_EFFECTS"):
+        feedback.warn("There are no COVARIATES, so OUTPUT_EFFECTS is not written.")
     if report := outputs.file("OUTPUT_REPORT"):
         from ...core.report.page import write_report
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -39,12 +40,19 @@ def write_totals(
     districts = read_districts(call, areas, features, field)
     population = read_population(call, areas, features)
 
+    if (features < 0).any():
+        call.feedback.info(
+            f"The totals are of the {(features >= 0).sum():,} areas that are given, of the fit's "
+            f"{len(features):,}."
+        )
+
     def added_up(by: Sequence[str], part: Feedback) -> Totals:
         given = districts.codes, districts.levels, summary.reading
         fit, weights = summary.posterior, None if by else population
-        own = add_up(fit, *given, by=by, population=weights, feedback=part)
+        of = partial(add_up, by=by, population=weights, among=features >= 0)
+        own = of(fit, *given, feedback=part)
         public = public_fit(fit, part)
-        moved = public and add_up(public, *given, by=by, population=weights, feedback=Quiet(part))
+        moved = public and of(public, *given, feedback=Quiet(part))
         stamped = [each.stamped(summary.verdict) for each in own.quantities]
         labels = list(own.rows(field or "area").columns)
         return replace(

@@ -149,7 +149,7 @@ def smooth_estimates(
     lower: str = "",
     upper: str = "",
     interval_level: float = 0.95,
-    scale: Choice = "as given",
+    scale: Choice = "automatic",
     covariates: Several = (),
     curves: Several = (),
     model: Choice = "bym2",

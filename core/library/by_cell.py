@@ -61,7 +61,8 @@ def smooth_over_time(
     covariates: Several = (),
     curves: Several = (),
     interaction: Choice = "autoregressive",
-    relative_to: Choice = "expected",
+    relative_to: Choice = "period",
+    season: Choice = "automatic",
     forecast: int = 0,
     per: float = 100_000,
     model: Choice = "bym2",
@@ -88,6 +89,7 @@ def smooth_over_time(
         interaction=interaction,
         relative_to=relative_to,
         forecast=forecast,
+        season=season,
     )
     if expected:
         given["population"] = exposure_field(expected, population, areas.feedback)

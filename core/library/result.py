@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import name_some
+from ..posterior.missed_fields import CHECKED_MODELS, missed_fields
 from ..posterior.posterior import Findings, Posterior
 from ..posterior.public import with_public
 from ..posterior.saved import load_fit, save_fit
@@ -20,6 +21,8 @@ class Result:
 
     def __init__(self, areas: Areas, posterior: Posterior) -> None:
         self.posterior = posterior.with_findings(Findings(cautions=tuple(areas.feedback.cautions)))
+        if posterior.model in CHECKED_MODELS:
+            self.posterior = self.posterior.with_findings(missed_fields(posterior, areas.table))
         summary = summarize(self.posterior, areas.options.reading, areas.feedback.span(1, 1))
         summary = summary.shown_as(areas.display, areas.ids)
         self.summary = with_public(summary, areas.feedback.span(1, 1))

@@ -158,6 +158,7 @@ class AdjustedRates(Model[AgeEffects]):
             per=self.per,
             events=np.where(informed, least, np.nan),
             pcheck=pcheck,
+            evidence=self._evidence(rates),
         )
         findings += _unseen_ages(totals, self.rows.ages, self.shares, np.median(overall) / self.per)
         check, residuals = self._replicate(rates)
@@ -180,6 +181,11 @@ class AdjustedRates(Model[AgeEffects]):
             axes=(Axis("age", "age", tuple(self.rows.ages)),),
             cells=cells,
         )
+
+    def _evidence(self, rates: np.ndarray) -> np.ndarray:
+        means = rates.mean(axis=1, dtype=float).ravel()[self.cell] / self.per
+        rows, area = (self.moved or self.likelihood).evidence(means), self.cell // rates.shape[2]
+        return np.column_stack([np.bincount(area, x, self.graph.size) for x in rows.T])
 
     def _cells(self, rates: np.ndarray) -> CellDraws:
         totals, people, ranged = self.totals, self.people, self.totals.censored
@@ -255,8 +261,9 @@ def _check_totals(
     counts = Counts.between(least, most)
     likelihood, quiet = CountLikelihood(counts, expected, binomial=False), Quiet(feedback)
     problem = pose(graph, likelihood, Design.empty(graph.size), AreaModel(), quiet)
-    found = surprise(likelihood, cavities(approximate(problem, quiet)))
-    return found.tail, judge_counts(graph.ids, found, likelihood)
+    smooth = approximate(problem, quiet)
+    found = surprise(likelihood, cavities(smooth))
+    return found.tail, judge_counts(graph.ids, found, likelihood, np.exp(smooth.centre.eta))
 
 
 def _totals(rows: AgeCounts, areas: int) -> tuple[GroupTotals, np.ndarray]:

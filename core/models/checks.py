@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,10 +47,9 @@ def _binding(sds: Mapping[str, tuple[np.ndarray, SdPrior]], remedy: str) -> Iter
 
 @dataclass(frozen=True, eq=False)
 class Slopes:
-    """Covariates of the areas, and their coefficients."""
+    """Covariates of the areas."""
 
     covariates: Design  # a row for each area, or for each subarea whose `area` is given
-    draws: Sequence[np.ndarray]  # for each covariate, with chains and draws first
     area: np.ndarray | None = None
 
 
@@ -58,23 +57,16 @@ def spatial_confounding(graph: Graph, slopes: Slopes) -> Findings:
     area = np.arange(graph.size) if slopes.area is None else slopes.area
     sizes = np.bincount(area, minlength=graph.size)
     limit = max(_SMOOTH, _BY_CHANCE / np.sqrt(max(len(graph.edges), 1)))
-    smooth: list[str] = []
-    claimed: list[str] = []
-    for name, column, draws in zip(
-        slopes.covariates.names, slopes.covariates.values.T, slopes.draws
-    ):
+    smooth = []
+    for name, column in zip(slopes.covariates.names, slopes.covariates.values.T):
         means = np.bincount(area, column, graph.size) / np.where(sizes > 0, sizes, np.nan)
         # Differences within an area cannot be mistaken for the area's effect.
         if morans_i(graph, means) * means[area].var() / column.var() > limit:
-            low, high = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
-            (claimed if np.any((low > 0) | (high < 0)) else smooth).append(name)
-
-    def text(some: list[str]) -> tuple[str, ...]:
-        return (
-            f"Spatial confounding: neighbours are alike in {name_some(some, 12)}, so any smooth "
-            "cause that the model lacks can pass for such a covariate's effect. Its interval may "
-            "be too narrow, and is no evidence of a cause. This concerns the coefficient more than "
-            "the map.",
-        ) * bool(some)
-
-    return Findings(cautions=text(claimed), assumptions=text(smooth))
+            smooth.append(name)
+    text = (
+        f"Spatial confounding: neighbours are alike in {name_some(smooth, 12)}, so any smooth "
+        "cause that the model lacks can pass for such a covariate's effect. Its interval may "
+        "be too narrow, and is no evidence of a cause. This concerns the coefficient, and hardly "
+        "the map."
+    )
+    return Findings(assumptions=(text,) * bool(smooth))

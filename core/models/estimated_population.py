@@ -1,35 +1,42 @@
 """A rate among the people with a condition, whose number a survey model has estimated.
 
-The prevalence fit informs the rate, and not the other way round. The rate is fitted to whole draws
-of the population, which keeps the error that the areas share, and the fits are pooled.
+That number's error is a term of the model, with the part that the areas share. Fits to drawn
+numbers would take the error for differences in the rate.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from ..choices import Likelihood, Method, chosen
 from ..engines.job import Sampling
+from ..engines.laplace.approximation import Approximation
+from ..engines.laplace.draws import blocks, collect
+from ..engines.laplace.solvers.cholesky import CholeskySolver
 from ..errors import InputError, name_some
-from ..feedback import LOGGED, Feedback, Quiet
+from ..feedback import LOGGED, Feedback
 from ..graph.graph import Graph
-from ..pace import Paced
+from ..latent.area_model import MapDraws
+from ..latent.description import said
+from ..latent.model import Term
+from ..latent.terms.structure import Independent
+from ..posterior.chunks import by_chain
 from ..posterior.convergence import judge
 from ..posterior.posterior import Findings, Posterior
-from ..posterior.public import PublicFit
-from ..posterior.rate_labels import A_YEAR, WHOLE_TIME, rate_label
+from ..posterior.rate_labels import rate_label
 from ..tables.counts import Counts
 from ..tables.design import Design
 from ..tables.values.ids import match_ids
+from .area.data import pose
+from .area.effects import AreaEffects
 from .area.model import AreaCounts, rate_data
 from .area.settings import AreaModel
-from .fit import fit, fit_moved
+from .fit import Drawn, Results, fit
 
-POOLED_FITS = 50  # with fewer, the intervals' ends would be rough and too near
+_DRAWS, _SHARED = 1000, 60  # of the prevalence that are read, and the most patterns of its error
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +75,7 @@ def people_with_condition(
     at = match_ids(fit.graph.ids, ids, id_field, unique=True, feedback=feedback)
     people = np.asarray(share.exposure)[at] if everyone is None else everyone
     draws = share.draws.reshape(-1, fit.graph.size)
-    some = np.unique(np.linspace(0, len(draws) - 1, POOLED_FITS).round().astype(int))
+    some = np.unique(np.linspace(0, len(draws) - 1, _DRAWS).round().astype(int))
     cases = draws[some][:, at].astype(float) * np.where(at >= 0, people, np.nan)
     verdict = judge(fit, feedback.span(1, 1))
     failures, cautions = (
@@ -97,14 +104,11 @@ def rate_among(
     sampling: Sampling = Sampling(),  # noqa: B008
     feedback: Feedback = LOGGED,
 ) -> Posterior:
-    """The checks of the fit, and the unsmoothed rates, take the population at its mean."""
+    """The unsmoothed rates take the population at its mean."""
     if chosen(Likelihood, likelihood, "LIKELIHOOD") == Likelihood.BINOMIAL:
         raise InputError("With POPULATION_FIT, LIKELIHOOD must be Poisson: the total is not known.")
-    count = len(population.draws)
     if chosen(Method, method, "METHOD") == Method.MCMC:
-        feedback.warn(
-            f"With POPULATION_FIT the rate is fitted {count} times, so the fast method is used."
-        )
+        feedback.warn("With POPULATION_FIT the rate is always fitted by the fast method.")
     lacking = np.flatnonzero(np.isnan(population.mean) & observed.observed)
     if len(lacking):
         raise InputError(
@@ -112,42 +116,64 @@ def rate_among(
             "Select the other areas, or empty those counts."
         )
 
-    def posed(people: np.ndarray, own: Sampling, part: Feedback) -> AreaCounts:
-        given = Likelihood.POISSON, per, years, "the people with the condition"
-        data = rate_data(graph, observed, people, *given, part)
-        return AreaCounts(graph, data, covariates, model, Method.FAST, own, part)
+    given = Likelihood.POISSON, per, years, "the people with the condition"
+    data = rate_data(graph, observed, population.mean, *given, feedback)
+    rates = RatesAmong(graph, data, covariates, model, Method.FAST, sampling, feedback)
+    rates.population = population
+    return fit(rates, feedback).with_findings(population.findings)
 
-    def pooled(
-        one_fit: Callable[[AreaCounts, Feedback], Posterior], seed: int, part: Feedback
-    ) -> Posterior:
-        central = one_fit(posed(population.mean, sampling, part), part.span(0, 0.05))
-        rate, seconds = central.quantities[0], central.run.seconds
-        shape, rates = rate.draws.shape[:2], rate.draws.reshape(-1, graph.size).copy()
-        parameters = {name: values.ravel().copy() for name, values in central.parameters.items()}
-        rng, paced = np.random.default_rng([seed, 3]), Paced(part.span(0.05, 1), "")
-        for number, places in enumerate(np.array_split(rng.permutation(len(rates)), count)):
-            paced.step(number / count)
-            own = Sampling(chains=1, draws=max(len(places), 100), seed=int(rng.integers(2**31 - 1)))
-            one = one_fit(posed(population.draws[number], own, Quiet(part)), Quiet(part))
-            rates[places] = one.quantities[0].draws[0, : len(places)]
-            for name, values in parameters.items():
-                values[places] = one.parameters[name][0, : len(places)]
-            seconds += one.run.seconds
-        label = rate_label(per, A_YEAR if years else WHOLE_TIME, among="with the condition")
-        return replace(
-            central,
-            quantities=(replace(rate, label=label, draws=rates.reshape(*shape, -1)),),
-            parameters={name: values.reshape(shape) for name, values in parameters.items()},
-            run=replace(central.run, seconds=seconds),
-            # Rates times the mean population are not the cases, whose number is far surer.
-            settings={**central.settings, "not_counts": [rate.prefix]},
+
+class RatesAmong(AreaCounts):
+    population: EstimatedPopulation
+
+    def _solver(self, feedback: Feedback) -> CholeskySolver:
+        given = self.graph, self.moved or self.likelihood, self.covariates, self.settings
+        self._posed = pose(*given, feedback)
+        logs = np.log(np.maximum(self.population.draws / self.population.mean, 1e-3))
+        logs = np.nan_to_num(logs)
+        errors = (logs - logs.mean(axis=0)) / np.sqrt(len(logs) - 1)
+        _, sds, patterns = np.linalg.svd(errors, full_matrices=False)
+        shared = patterns[:_SHARED].T * sds[:_SHARED]
+        own = np.sqrt(np.maximum((errors**2).sum(axis=0) - (shared**2).sum(axis=1), 1e-12))
+        self._errors = [
+            Term(name, x, Independent.standard(x.shape[1]), lambda _: np.ones((1, 1)), True)
+            for name, x in (
+                ("shared", sparse.csr_matrix(shared)),
+                ("own", sparse.diags(own).tocsr()),
+            )
+        ]
+        self._mean_error, latent = logs.mean(axis=0), self._posed.latent
+        terms, mean = [*latent.terms, *self._errors], latent.prior_mean + self._mean_error
+        return CholeskySolver(replace(latent, terms=terms, prior_mean=mean), feedback)
+
+    def _fast(
+        self, fit: Approximation, count: int, rng: np.random.Generator, feedback: Feedback
+    ) -> AreaEffects:
+        names = ("coefficients", "eta", *(term.name for term in self._errors))
+        found = collect(
+            (x for _, x in blocks(fit, names, count, rng, feedback)), count, feedback, rng
         )
+        parts = (term.design @ found[term.name][:, 0] for term in self._errors)
+        self._error = sum(parts, self._mean_error[:, None]).astype(np.float32)
+        coefficients = self._posed.regression.prior_mean[:, None] + found["coefficients"][:, 0]
+        draws = MapDraws(fit.hyperparameters(count, rng), coefficients, found["eta"])
+        return AreaEffects(self._posed, fit, draws)
 
-    found = pooled(fit, sampling.seed, feedback)
-    return replace(
-        found,
-        methods=f"{found.methods} The population at risk was the number of people with the "
-        f"condition ({population.label}), from a survey model. The rate was fitted to each of "
-        f"{count} of that model's draws, and the fits were pooled.",
-        public=PublicFit(partial(pooled, fit_moved, 0)),
-    ).with_findings(population.findings)
+    def results(self, drawn: Drawn[AreaEffects], feedback: Feedback) -> Results:
+        """The counts are checked with the error in, and the rates are mapped without it."""
+        found = super().results(drawn, feedback)
+        error, (rate, *left) = by_chain(np.exp(self._error), self.shape[0]), found.quantities
+        label = rate_label(rate.per, self.data.span, among="with the condition")
+        rate = replace(rate, label=label, draws=rate.draws / error, evidence=None)
+        words = said(
+            "The population at risk was the number of people with the condition "
+            f"({self.population.label}), from a survey model. The log of its error was normal, "
+            "with the covariance between areas that that model's draws had."
+        )
+        return replace(
+            found,
+            quantities=(rate, *(replace(each, draws=each.draws / error) for each in left)),
+            description=found.description + words,
+            # Rates times the mean population are not the cases, whose number is far surer.
+            settings={**found.settings, "not_counts": [rate.prefix]},
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,11 +13,15 @@ from ..engines.job import Sampling
 from ..errors import InputError, figure
 from ..feedback import LOGGED, Feedback
 from ..graph.graph import Graph
+from ..latent.citations import FAY_HERRIOT
 from ..latent.description import said
+from ..latent.likelihoods.counts import CountLikelihood
 from ..latent.likelihoods.normal import NormalLikelihood
+from ..latent.likelihoods.observations import ObservationModel
 from ..latent.priors import SdPrior
 from ..posterior.posterior import Findings, Posterior, Quantity
 from ..posterior.predictive import check_arrays, spaced_draws
+from ..tables.counts import Counts
 from ..tables.design import Design
 from ..tables.estimates import Estimates
 from ..tables.values.numbers import in_areas
@@ -31,6 +36,9 @@ _NEAREST = 20  # estimates, whose errors stand in for an open-ended one's
 _CASES_AT_LIMIT = -np.log(0.025)  # the upper end of the 95% interval for no case
 _ROUGH_ERROR, _ROUGH_SHARE = 0.5, 0.25  # on a log scale, that is the error of four cases
 _LACKING_SHARE = 0.1
+_MATERIAL = 1.0  # in sds of the estimates; an outlier that smoothing moves less is not named
+_LEAST_ERROR = 1e-3  # on the logit scale: as good as none
+_PERCENT = re.compile(r"%|percent|pct|(?<![a-z])(?:share|prev|prop)|_\d{3,4}pe$")
 _SHIFT_ERRORS, _SHIFT_SDS = 3.0, 0.25
 _KNOWN_ERRORS = (
     "Each error is taken as known. Where one was itself estimated from a handful of respondents, "
@@ -44,7 +52,7 @@ class EstimatesModel(AreaModel):
 
     prior_sd: str = ""
     prior_sd_unstructured: str = ""
-    scale: Scale = Scale.AS_GIVEN
+    scale: Scale = Scale.AUTOMATIC
 
 
 def smooth_estimates(
@@ -65,7 +73,6 @@ def smooth_estimates(
 class PublishedEstimates(AreaLevelModel):
     ID = "smooth_estimates"
     IF_PRIOR_BINDS = "Leave PRIOR_SD empty, or give a vaguer one in the unit of the chosen SCALE."
-    likelihood: NormalLikelihood
 
     def __init__(
         self,
@@ -77,18 +84,26 @@ class PublishedEstimates(AreaLevelModel):
         sampling: Sampling,
         feedback: Feedback,
     ) -> None:
+        if settings.scale == Scale.AUTOMATIC:
+            settings = replace(settings, scale=suitable_scale(estimates, settings))
+            feedback.info(f"'{estimates.field}' is smoothed {_SCALES[settings.scale]}.")
         self.estimates, self.scale = estimates, settings.scale
         self.measure = ("difference", "ratio", "odds ratio")[settings.scale]
         self.whole = _check(estimates, settings.scale, graph, feedback)
         z, s, self.rules = on_scale(estimates, settings.scale, self.whole, graph.ids)
         for rule in self.rules:
             feedback.info(rule)
-        likelihood = NormalLikelihood(z, s, estimates.side)
-        rate = 1 / likelihood.unit
+        likelihood: ObservationModel
+        self.normal = likelihood = NormalLikelihood(z, s, estimates.side)
+        if self.scale == Scale.LOGIT and not estimates.side.any():
+            likelihood = as_binomial(estimates.values / self.whole, z, s)
+        rate = 1 / self.normal.unit
         self.blank_prior = SdPrior(f"exponential({rate:.4g})", (0.0, rate, 0.0, 0.0))
         super().__init__(graph, likelihood, covariates, settings, method, sampling, feedback)
 
     def mapped(self, mean: np.ndarray) -> np.ndarray:
+        if self.likelihood is not self.normal:
+            return self.whole * mean
         z = self.likelihood.origin + self.likelihood.unit * mean.astype(float)
         if self.scale == Scale.LOGIT:
             return self.whole * expit(z)
@@ -99,8 +114,10 @@ class PublishedEstimates(AreaLevelModel):
         raw, status = self.estimates.values, self.likelihood.status
         return Quantity("es", self.estimates.field, "estimate", draws, average, raw, status)
 
-    def judge(self, found: Surprise) -> Findings:
-        listed = outlying(self.graph.ids, found, ("far higher", "far lower"))
+    def judge(self, found: Surprise, fitted: np.ndarray) -> Findings:
+        values, smoothed = self.estimates.values, self.mapped(fitted)
+        is_slight = np.abs(values - smoothed) < _MATERIAL * np.nanstd(values)
+        listed = outlying(self.graph.ids, found, ("far higher", "far lower"), is_slight)
         text = (
             "Some estimates disagree with the smooth map, even allowing for the number of areas: "
             f"they are {listed}. Smoothing understates a real difference there. Check those "
@@ -110,21 +127,35 @@ class PublishedEstimates(AreaLevelModel):
 
     def results(self, drawn: Drawn[AreaEffects], feedback: Feedback) -> Results:
         likelihood, eta = self.likelihood, drawn.effects.draws.eta
-        some = eta[:, spaced_draws(eta.shape[1])].T
-        noise = np.random.default_rng([self.sampling.seed, 3]).standard_normal(some.shape)
-        observed = np.where(likelihood.exact, self.mapped(likelihood.z), np.nan)
-        check = check_arrays(observed, self.mapped(some + likelihood.s * noise))
+        some = likelihood.mean(eta[:, spaced_draws(eta.shape[1])].T)
+        rng = np.random.default_rng([self.sampling.seed, 3])
+        if isinstance(likelihood, CountLikelihood):
+            people = np.maximum(likelihood.exposure.round(), 1)
+            own = np.round(people * np.nan_to_num(self.estimates.values) / self.whole) / people
+            again = rng.binomial(people.astype(np.int64), some) / people
+            observations = said(
+                f"Shares in {likelihood.informed.sum():,} of {self.graph.size:,} areas were "
+                "modelled "
+                "as binomial, with a logit link, on the effective sample sizes that their errors "
+                "imply.",
+                citing=(FAY_HERRIOT,),
+            )
+        else:
+            own, again = self.normal.z, some + self.normal.s * rng.standard_normal(some.shape)
+            observations = self.normal.describe(_SCALES[self.scale])
+        check = check_arrays(
+            np.where(likelihood.exact, self.mapped(own), np.nan), self.mapped(again)
+        )
         found = super().results(drawn, feedback)
         feedback.info(
             f"The default threshold, {figure(found.quantities[0].threshold)}, is the average of "
             "the areas. To compare them with the figure for all their people, give it as "
             "THRESHOLD."
         )
-        observations = likelihood.describe(_SCALES[self.scale]) + said(*self.rules)
         cautions = self._cautions(self.mapped(some))
         return replace(
             found,
-            description=observations + found.description,
+            description=observations + said(*self.rules) + found.description,
             inputs=(self.graph, self.estimates, self.covariates),
             settings={**found.settings, "scale": self.scale.name, "field": self.estimates.field},
             findings=found.findings + Findings(cautions=cautions, assumptions=(_KNOWN_ERRORS,)),
@@ -142,8 +173,8 @@ class PublishedEstimates(AreaLevelModel):
                 f"{lacking:.0%} of the estimates have no error, or one of zero, so the map rests "
                 "on the rule that stands in for it. If the table has intervals, give those."
             )
-        rough = np.mean(self.likelihood.s[exact] * self.likelihood.unit > _ROUGH_ERROR)
-        if self.scale != Scale.AS_GIVEN and rough > _ROUGH_SHARE:
+        rough = np.mean(self.normal.s[exact] * self.normal.unit > _ROUGH_ERROR)
+        if self.scale != Scale.AS_GIVEN and self.likelihood is self.normal and rough > _ROUGH_SHARE:
             found.append(
                 f"{rough:.0%} of the estimates are as rough as one made from four cases. Their "
                 "errors are then far from normal, and the map may be biased. If you have the "
@@ -164,6 +195,25 @@ class PublishedEstimates(AreaLevelModel):
                 f"{in_areas(below, self.graph.ids)}. If it cannot, choose the log or logit SCALE."
             )
         return tuple(found)
+
+
+def suitable_scale(estimates: Estimates, settings: EstimatesModel) -> Scale:
+    """A prior that was typed is in the estimates' own unit."""
+    values = estimates.values[np.isfinite(estimates.values)]
+    if (values < 0).any() or (settings.prior_sd + settings.prior_sd_unstructured).strip():
+        return Scale.AS_GIVEN
+    whole = 100 if _PERCENT.search(estimates.field.casefold()) else 1
+    return Scale.LOGIT if (values <= whole).all() else Scale.LOG
+
+
+def as_binomial(shares: np.ndarray, z: np.ndarray, s: np.ndarray) -> CountLikelihood:
+    """On the effective sample sizes. A logit's own error grows as the share nears 0, which would
+    give the high estimates too much weight.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        people = 1 / (np.maximum(s, _LEAST_ERROR) ** 2 * shares * (1 - shares))
+    people = np.where(shares % 1 == 0, (np.exp(np.abs(z)) - 1) / 2, people)  # `_half_a_case` undone
+    return CountLikelihood(Counts.exact(shares * people), people, binomial=True)
 
 
 def _check(estimates: Estimates, scale: Scale, graph: Graph, feedback: Feedback) -> float:

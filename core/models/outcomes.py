@@ -96,7 +96,7 @@ class Outcomes(CellLevelModel):
 
     def results(self, drawn: Drawn[CellEffects], feedback: Feedback) -> Results:
         effects, names = drawn.effects, self.levels
-        found, pcheck = self.exponentiate(effects, np.arange(len(names)), feedback)
+        found, pcheck, evidence = self.exponentiate(effects, np.arange(len(names)), feedback)
         (raw, status, events), expected = self.own_data(), self.by_level(self.data.exposure)
         risks = [
             Quantity(
@@ -110,6 +110,7 @@ class Outcomes(CellLevelModel):
                 expected[k],
                 events=events[k],
                 pcheck=pcheck[k],
+                evidence=evidence[k],
             )
             for k, name in enumerate(names)
         ]
@@ -125,9 +126,11 @@ class Outcomes(CellLevelModel):
             "places, and not about the same people having both."
         )
         table = _correlations(parameters, names, 0.95)
+        pooled = None if len(self.weights) else evidence.sum(axis=0)
+        composite_risk = replace(self._composite(effects.eta), evidence=pooled)
         return replace(
             found,
-            quantities=(*risks, self._composite(effects.eta)),
+            quantities=(*risks, composite_risk),
             parameters=parameters,
             description=self.likelihood.describe(units="cells of area and outcome")
             + found.description

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..choices import Interaction, Method, RelativeTo, Smoother
+from ..choices import Interaction, Method, RelativeTo, Season, Smoother
 from ..engines.job import Sampling
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
@@ -28,7 +28,8 @@ from .cells.model import CellLevelModel
 from .cells.settings import MOST_FORECASTS, TimeModel
 from .fit import Drawn, Results, fit
 from .noise import MapsOfCounts
-from .period_checks import doubt_periods
+from .overall_level import LevelSeries
+from .period_checks import doubt_periods, unfinished_fall
 
 _CHECKED_CELLS = 40_000  # beyond them, evenly spaced periods get the predictive check
 
@@ -91,6 +92,10 @@ class OverTime(CellLevelModel):
                 f"Only '{labels[self.with_data[0]]}' has counts. Give at least two periods, or "
                 "use 'Smooth relative risk'."
             )
+        self.series = LevelSeries(self.periods, self.with_data, settings.season != Season.NONE)
+        self.fall = unfinished_fall(self.series, self.likelihood, known)
+        if self.fall and len(self.with_data) > 2:
+            self.series = replace(self.series, used=self.with_data[:-1])
         if not informed.all():
             feedback.info(
                 f"Cells with no data are predicted from the rest ({(~informed).sum():,} of "
@@ -104,12 +109,13 @@ class OverTime(CellLevelModel):
     def results(self, drawn: Drawn[CellEffects], feedback: Feedback) -> Results:
         effects, with_data, chains = drawn.effects, self.with_data, self.shape[0]
         checked = with_data[:: -(1 + len(with_data) * self.graph.size // _CHECKED_CELLS)][::-1]
-        slope = self._slope_weights()
-        slopes = np.tensordot(slope.astype(np.float32), effects.eta, 1)
-        found, pcheck = self.exponentiate(effects, checked, feedback)
-
-        risks, weights = effects.eta, self._weights(feedback)
+        slope, weights = self.series.slope_weights(), self._weights(feedback)
         shares = (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+        self._forecast_level(effects.eta, shares)
+        slopes = np.tensordot(slope.astype(np.float32), effects.eta, 1)
+        found, pcheck, evidence = self.exponentiate(effects, checked, feedback)
+
+        risks = effects.eta
         overall = np.array([share @ risk for share, risk in zip(shares, risks)])
         raw, status, events = self.own_data()
         relative = self.settings.relative_to == RelativeTo.PERIOD
@@ -133,17 +139,26 @@ class OverTime(CellLevelModel):
             self._step,
             A_YEAR if self.given.are_years else EACH_PERIOD,
             self._crude_rates(),
+            np.pad(evidence, ((0, self.axis.ahead), (0, 0), (0, 0))).swapaxes(0, 1),
         )
-        map_slope = slope @ np.log(overall)
+        map_slope, unknown = slope @ np.log(overall), 0 if self.series.has_trend else np.nan
+        doubts = doubt_periods(self.given, with_data, self.fall, self.series, self.settings)
         arrays = {**found.arrays, **timeline.arrays()}
         arrays["check_labels"] = np.array([f"Counts in {self.levels[k]}" for k in checked])
         return replace(
             found,
-            quantities=(*timeline.mapped(), *self._trends(slopes, map_slope, cells)),
-            parameters={**found.parameters, "trend": np.exp(map_slope).reshape(self.shape)},
+            quantities=(
+                *timeline.mapped(),
+                *found.quantities,
+                *self._trends(slopes, map_slope, cells),
+            ),
+            parameters={
+                **found.parameters,
+                "trend": np.exp(map_slope + unknown).reshape(self.shape),
+            },
             description=self._observations() + found.description + self._definitions(),
             settings={**found.settings, **timeline.settings(), "not_counts": ["rr"] * relative},
-            findings=found.findings + doubt_periods(self.given, self.likelihood, self.settings),
+            findings=found.findings + doubts,
             arrays=arrays,
             axes=(Axis("period", "period", self.periods.labels),),
             cells=cells,
@@ -153,12 +168,17 @@ class OverTime(CellLevelModel):
     def _step(self) -> str:
         return "year" if self.periods.are_dated else "period"
 
-    def _slope_weights(self) -> np.ndarray:
-        """Of least squares, from the first period with data to the last."""
-        spanned, times = slice(self.with_data[0], self.with_data[-1] + 1), self.periods.times
-        weights = 0 * times
-        weights[spanned] = times[spanned] - times[spanned].mean()
-        return weights / (weights @ weights)
+    def _forecast_level(self, eta: np.ndarray, shares: np.ndarray) -> None:
+        """The areas' departures have been continued already. This sets the level around them."""
+        ahead, used = np.arange(self.series.used[-1] + 1, len(eta)), self.series.used
+        later = ahead > self.with_data[-1]
+        if not later.any() or self.settings.from_start:
+            return
+        # One set of weights, or a shift in where people live would pass for a change in level.
+        levels, rng = shares[used[-1]] @ eta, np.random.default_rng([self.sampling.seed, 4])
+        continued = self.series.continued(levels[used].astype(float), ahead, rng)
+        for period, level in zip(ahead[later], continued[later]):
+            eta[period] += level - levels[period]
 
     def _crude_rates(self) -> np.ndarray | None:
         """(areas, periods): the cases expected of each person, given the cell's ages."""
@@ -194,6 +214,7 @@ class OverTime(CellLevelModel):
         # With no interaction every area has the map's trend, and only rounding would differ.
         departs = self.settings.interaction != Interaction.NONE or self.data.covariates.names
         departures = (slopes - map_slope.astype(np.float32)) * bool(departs)
+        slopes = slopes if self.series.has_trend else np.full_like(slopes, np.nan)
         own, against = (
             Quantity(
                 prefix,
@@ -216,7 +237,7 @@ class OverTime(CellLevelModel):
         return self.likelihood.describe(given, "cells of area and period")
 
     def _definitions(self) -> Description:
-        first, last = (self.levels[k] for k in self.with_data[[0, -1]])
+        first, last = (self.levels[k] for k in self.series.used[[0, -1]])
         return said(
             "Expected counts were indirectly standardised for age, at rates pooled over all areas "
             "and periods. The rates were not adjusted for age." * (self.given.people is not None),
@@ -224,6 +245,10 @@ class OverTime(CellLevelModel):
             * (self.settings.relative_to == RelativeTo.PERIOD),
             f"An area's trend was the least-squares slope of its log risk from {first} to {last}, "
             f"in each draw, as a factor for each {self._step}.",
+            "It was taken net of the seasons, by a regression on their harmonics."
+            * (self.series.has_seasons and self.series.has_trend),
+            "For forecasts, the whole map's level was continued as a trend, seasons and an "
+            "autoregression or random walk, averaged over their sizes." * bool(self.axis.ahead),
         )
 
 

@@ -13,50 +13,50 @@ from ..posterior.posterior import Findings
 from ..tables.cases.period_counts import PeriodCounts
 from .cells.data import crude_levels
 from .cells.settings import TimeModel
+from .overall_level import YEARS_FOR_TREND, LevelSeries
 
 _FALL, _FALL_IN_SDS = np.log(0.85), 4.0
-_YEARS_FOR_SEASONS = 3  # over fewer, the seasons at the two ends tilt the trend
 
 
-def doubt_periods(data: PeriodCounts, likelihood: CountLikelihood, model: TimeModel) -> Findings:
-    return Findings(
-        cautions=(*_unfinished(data, likelihood), *_calendar(data)),
-        assumptions=tuple(_assumed(data, model)),
-    )
-
-
-def _unfinished(data: PeriodCounts, likelihood: CountLikelihood) -> Iterator[str]:
-    labels, size = np.array(data.periods.labels), len(data.periods)
-    known = likelihood.informed.reshape(size, -1).any(axis=1)
-    if not known.all():
-        yield (
-            f"No area has a count in {name_some(labels[~known])}, so all that is given there is "
-            "predicted."
-        )
-    cases = np.mean(likelihood.ranges(), axis=0).reshape(size, -1).sum(axis=1)[known] + 0.5
-    steps = np.diff(crude_levels(likelihood, size)[known])
+def unfinished_fall(series: LevelSeries, likelihood: CountLikelihood, size: int) -> float:
+    """The share by which the last period falls, if that is far more than is usual; else 0."""
+    cases = np.mean(likelihood.ranges(), axis=0).reshape(size, -1).sum(axis=1)[series.used] + 0.5
+    steps = np.diff(series.without_seasons(crude_levels(likelihood, size)[series.used]))
     usual = np.mean(steps[:-1] ** 2) if len(steps) > 1 else 0.0
-    if steps[-1] < min(_FALL, -_FALL_IN_SDS * np.sqrt(max(usual, 2 / cases[-2]))):
-        yield (
-            f"The overall level falls by {-np.expm1(steps[-1]):.0%} in '{labels[known][-1]}'. If "
-            "that period is not over, or its cases are not all reported yet, the last map and "
-            "every trend are too low: leave it out with FILTER."
+    is_far = steps[-1] < min(_FALL, -_FALL_IN_SDS * np.sqrt(max(usual, 2 / cases[-2])))
+    return float(-np.expm1(steps[-1]) * is_far)
+
+
+def doubt_periods(
+    data: PeriodCounts, with_data: np.ndarray, fall: float, series: LevelSeries, model: TimeModel
+) -> Findings:
+    labels, cautions = np.array(data.periods.labels), []
+    if len(with_data) < len(labels):
+        cautions.append(
+            f"No area has a count in {name_some(np.delete(labels, with_data))}, so all that is "
+            "given there is predicted."
         )
-
-
-def _calendar(data: PeriodCounts) -> Iterator[str]:
-    periods = data.periods
-    years = np.ptp(periods.times) + (periods.covered or periods.years)[-1]
-    if periods.are_dated and periods.years.max() < 0.9 and years < _YEARS_FOR_SEASONS - 0.01:
-        yield (
-            f"The periods span {years:.2g} years, and the model has no seasons. A season can pass "
-            "for the yearly trend in ch; dt, which compares areas, is safer."
+    if fall:
+        left_out = "It is left out of trends and forecasts. " * (series.used[-1] < with_data[-1])
+        cautions.append(
+            f"The overall level falls by {fall:.0%} in '{labels[with_data[-1]]}', as it does "
+            "when a "
+            f"period is not over or its cases are not all reported yet. {left_out}If so, its own "
+            "rates are too low: leave it out with FILTER."
         )
+    return Findings(cautions=tuple(cautions), assumptions=tuple(_assumed(data, series, model)))
 
 
-def _assumed(data: PeriodCounts, model: TimeModel) -> Iterator[str]:
+def _assumed(data: PeriodCounts, series: LevelSeries, model: TimeModel) -> Iterator[str]:
     if data.periods.provisional:
         yield data.periods.provisional
+    if not series.has_trend:
+        yield (
+            f"The periods span under {YEARS_FOR_TREND} years, so a yearly trend cannot be told "
+            "from "
+            "the season, and the ch fields are empty. The dt fields still compare the areas. If "
+            "there are no seasons, set SEASON=1."
+        )
     if model.interaction == Interaction.NONE:
         yield "With no INTERACTION, the map cannot change its shape: all areas move together."
     if model.forecast:
@@ -64,6 +64,6 @@ def _assumed(data: PeriodCounts, model: TimeModel) -> Iterator[str]:
             data.covariates and data.covariates.names
         )
         yield (
-            "Forecasts carry the last overall level forward, with widening intervals. They "
-            f"continue no trend and no season, and foresee no outbreak.{held}"
+            "Forecasts continue the whole map's trend and seasons, as far as the data show them. "
+            f"They foresee no outbreak.{held}"
         )

@@ -21,6 +21,7 @@ _LEAST = 1e-15  # a smaller probability is lost in rounding
 _TOO_MANY_ZEROS = 4.8  # a log likelihood ratio that chance passes once in a thousand maps
 _SPOILING_SHARE, _SPOILING_AREAS = 0.05, 3  # of zeros, which then bend the whole map
 _NAMED = 25
+MATERIAL = 1.25  # an outlier is named only if smoothing moves it by this factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +76,9 @@ def _named(ids: Ids, found: Surprise, areas: np.ndarray) -> str:
 
 
 def judge_counts(
-    ids: Ids, found: Surprise, likelihood: CountLikelihood, units: str = "areas"
+    ids: Ids, found: Surprise, likelihood: CountLikelihood, fitted: np.ndarray, units: str = "areas"
 ) -> Findings:
+    """`fitted` are the smoothed means, for each unit of exposure."""
     if np.isnan(found.tail).all():
         return Findings()
     areas, zeros = likelihood.informed.sum(), unlikely_zeros(found, likelihood)
@@ -90,7 +92,11 @@ def judge_counts(
         )
         spoilt = zeros.sum() >= max(_SPOILING_AREAS, _SPOILING_SHARE * areas)
         findings = Findings(failures=(text,)) if spoilt else Findings(cautions=(text,))
-    if listed := outlying(ids, found, ("far more cases", "far fewer cases"), zeros):
+    least, most = likelihood.ranges()
+    smoothed = np.maximum(fitted * likelihood.exposure, 1e-300)
+    own = np.clip(smoothed, least, most)
+    is_slight = np.maximum(own, smoothed) < MATERIAL * np.minimum(own, smoothed)
+    if listed := outlying(ids, found, ("far more cases", "far fewer cases"), zeros | is_slight):
         text = (
             f"Some counts disagree with the smooth map, even allowing for the {areas:,} {units}: "
             f"there are {listed}. Smoothing understates a real difference there. "

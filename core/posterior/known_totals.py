@@ -1,4 +1,7 @@
-"""Benchmarking: moves a fit's areas, in every draw, until they add up to known totals."""
+"""Benchmarking: moves a fit's areas until their means add up to known totals.
+
+An official count is not the underlying risk, so every draw moves alike, and the intervals stay.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from ..errors import InputError, figure, name_some
@@ -15,14 +19,12 @@ from ..tables.values.columns import column
 from ..tables.values.ids import match_ids
 from ..tables.values.numbers import to_numbers
 from .axes import stored_whole
-from .posterior import Exhibit, Findings, Posterior, Quantity
+from .posterior import UNEXPLAINED, Exhibit, Findings, Posterior, Quantity
 from .public import public_fit
 from .timeline import Timeline
 from .totals import EVERYWHERE, draws_of_totals
 
 _FAR = 3.0  # standard deviations between the fit and a known value
-_SEED = 1
-_HALVINGS = 60
 _REACH = 80.0  # on the logit scale, beyond any difference between two floats' proportions
 
 
@@ -88,20 +90,20 @@ def benchmark(
             f"The fit has no total for {name_some(known.names[k] for k in empty)}, whose areas "
             "have no people or no estimate. Remove that row of BENCHMARK."
         )
-    wanted = drawn_values(known, quantity.kind, len(fitted))
+    wanted = reconciled(known, fitted, quantity.kind)
     if quantity.kind in ("ratio", "rate"):
-        moved = _scaled(fit, quantity, known.district, wanted / fitted)
+        moved = _scaled(fit, quantity, known.district, wanted / fitted.mean(axis=0))
     else:
         moved = _shifted(fit, quantity, known.district, wanted, weights, feedback)
     moved = _with_new_averages(fit, moved, weights)
-    exhibit = _exhibit(known, fitted)
+    exhibit = _exhibit(known, fitted, wanted)
     how = {"prevalence": "shifted on the logit scale", "estimate": "shifted"}.get(
         quantity.kind, "scaled"
     )
     methods = (
-        f"{fit.methods} In every draw, the areas were {how} to add up to the known values of "
-        f"{len(known.names):,} totals"
-        + (", drawn with their standard errors." if known.errors.any() else ", taken as exact.")
+        f"{fit.methods} The areas were {how}, by one amount in all draws, so that their means add "
+        f"up to the known values of {len(known.names):,} totals"
+        + (", each averaged with the fit's own by precision." if known.errors.any() else ".")
     )
 
     public = public_fit(fit, feedback)
@@ -112,33 +114,22 @@ def benchmark(
     return changed.with_findings(_findings(fit, moved, exhibit.table, feedback))
 
 
-def drawn_values(known: KnownTotals, kind: str, count: int) -> np.ndarray:
-    """(draws, districts), with the given means and errors, and within the range of the `kind`."""
-    mean, rng = known.values, np.random.default_rng(_SEED)
-    top, shape = 1 if kind == "prevalence" else np.inf, (count, len(mean))
-    if kind != "estimate":
-        outside = known.errors**2 >= mean * (1 - mean) if top == 1 else mean <= 0
-        if outside.any():
-            limits = (
-                "between 0 and 1, as its error must: type 0.12 for 12%" if top == 1 else "above 0"
-            )
-            raise InputError(
-                f"A known {kind} must lie {limits}. Check BENCHMARK for "
-                f"{name_some(known.names[k] for k in np.flatnonzero(outside))}."
-            )
-    variance = np.where(known.errors > 0, known.errors, 1e-3 * mean) ** 2
-    if kind == "estimate":
-        return mean + known.errors * rng.standard_normal(shape)
-    if kind == "prevalence":
-        size = np.maximum(mean * (1 - mean) / variance - 1, 1e-9)
-        drawn = rng.beta(mean * size, (1 - mean) * size, shape).clip(1e-12, 1 - 1e-12)
-    else:
-        drawn = rng.gamma(mean**2 / variance, variance / mean, shape)
-    return np.where(known.errors > 0, drawn, mean)
+def reconciled(known: KnownTotals, fitted: np.ndarray, kind: str) -> np.ndarray:
+    """What each district's mean is to be: the known value and the fit's, weighted by precision."""
+    values = known.values
+    outside = (values <= 0) | ((kind == "prevalence") & (known.errors**2 >= values * (1 - values)))
+    if kind != "estimate" and outside.any():
+        limits = "between 0 and 1, as its error must: type 0.12 for 12%"
+        raise InputError(
+            f"A known {kind} must lie {limits if kind == 'prevalence' else 'above 0'}. Check "
+            f"BENCHMARK for {name_some(known.names[k] for k in np.flatnonzero(outside))}."
+        )
+    variance, mean = fitted.var(axis=0) + 1e-300, fitted.mean(axis=0)
+    return mean + (values - mean) * variance / (variance + known.errors**2)
 
 
 def _chosen(fit: Posterior, result: str) -> Quantity:
-    addable = {x.prefix: x for x in fit.quantities if x.kind not in ("effect", "trend")}
+    addable = {x.prefix: x for x in fit.quantities if x.adds_up}
     if result and result not in addable:
         listed = "; ".join(f"{prefix} is '{x.label}'" for prefix, x in addable.items())
         raise InputError(f"BENCHMARK_RESULT cannot be '{result}'. In this fit, {listed}.")
@@ -146,24 +137,25 @@ def _chosen(fit: Posterior, result: str) -> Quantity:
 
 
 def _scaled(fit: Posterior, quantity: Quantity, district: np.ndarray, by: np.ndarray) -> Posterior:
-    factor = np.c_[by, np.ones(len(by))].astype(np.float32)[:, district]  # (draws, areas)
+    factor = np.r_[by, 1].astype(np.float32)[district]
     timeline, cells = Timeline.of(fit), fit.cells
     # Over time, the rate is the ratio in another unit.
-    together = [x for x in fit.quantities if x.kind != "trend"] if timeline else [quantity]
+    together = [x for x in fit.quantities if x.adds_up] if timeline else [quantity]
     quantities = tuple(
-        replace(x, draws=x.draws * factor.reshape(x.draws.shape)) if x in together else x
+        replace(x, draws=x.draws * factor, evidence=None) if x in together else x
         for x in fit.quantities
     )
     if cells is not None:
         values = cells.of(np.arange(cells.areas))
         if timeline:
-            values[:, :, timeline.last] *= factor.T
+            values[:, :, timeline.last] *= factor[:, None]
         elif all(axis.adds_up for axis in fit.axes):
-            values *= factor.T[:, :, None]
+            values *= factor[:, None, None]
         elif (outcome := fit.quantities.index(quantity)) < values.shape[2]:
-            values[:, :, outcome] *= factor.T
+            values[:, :, outcome] *= factor[:, None]
         cells = replace(cells, terms=stored_whole(values))
-    return replace(fit, quantities=quantities, cells=cells)
+    arrays = {name: x for name, x in fit.arrays.items() if name != "period_evidence"}
+    return replace(fit, quantities=quantities, cells=cells, arrays=arrays)
 
 
 def _shifted(
@@ -175,17 +167,17 @@ def _shifted(
     feedback: Feedback,
 ) -> Posterior:
     """Whole areas move, so their subgroups would no longer add up to them, and are not kept."""
-    draws = quantity.draws.reshape(len(wanted), -1).copy()
-    for number, goal in enumerate(wanted.T):
-        feedback.step(number / wanted.shape[1])
+    draws = quantity.draws.reshape(-1, len(district)).copy()
+    for number, goal in enumerate(wanted):
+        feedback.step(number / len(wanted))
         members = np.flatnonzero(district == number)
         own, counts = draws[:, members].astype(float), weights[members] > 0
         share = weights[members][counts] / weights[members].sum()
         if quantity.kind == "estimate":
-            draws[:, members] = own + (goal - own[:, counts] @ share)[:, None]
+            draws[:, members] = own + goal - own[:, counts].mean(axis=0) @ share
         else:
             odds = logit(own.clip(1e-12, 1 - 1e-12))
-            draws[:, members] = expit(odds + _logit_shift(odds[:, counts], share, goal)[:, None])
+            draws[:, members] = expit(odds + _logit_shift(odds[:, counts], share, goal))
     moved = replace(quantity, draws=draws.reshape(quantity.draws.shape))
     quantities = tuple(moved if x is quantity else x for x in fit.quantities)
     arrays = (
@@ -194,19 +186,8 @@ def _shifted(
     return replace(fit, quantities=quantities, cells=None, arrays=arrays)
 
 
-def _logit_shift(odds: np.ndarray, share: np.ndarray, goal: np.ndarray) -> np.ndarray:
-    """For each draw. Newton's steps, with halving wherever one would leave the bracket."""
-    low, high = np.full(len(goal), -_REACH), np.full(len(goal), _REACH)
-    shift = np.zeros(len(goal))
-    for _ in range(_HALVINGS):
-        chances = expit(odds + shift[:, None])
-        excess = chances @ share - goal
-        if (np.abs(excess) <= 1e-9 * goal).all():
-            break
-        low, high = np.where(excess < 0, shift, low), np.where(excess > 0, shift, high)
-        step = shift - excess / np.maximum((chances * (1 - chances)) @ share, 1e-300)
-        shift = np.where((low <= step) & (step <= high), step, (low + high) / 2)
-    return shift
+def _logit_shift(odds: np.ndarray, share: np.ndarray, goal: float) -> float:
+    return float(brentq(lambda x: expit(odds + x).mean(axis=0) @ share - goal, -_REACH, _REACH))
 
 
 def _with_new_averages(fit: Posterior, moved: Posterior, weights: np.ndarray) -> Posterior:
@@ -226,18 +207,18 @@ def _with_new_averages(fit: Posterior, moved: Posterior, weights: np.ndarray) ->
     return replace(moved, quantities=quantities)
 
 
-def _exhibit(known: KnownTotals, fitted: np.ndarray) -> Exhibit:
+def _exhibit(known: KnownTotals, fitted: np.ndarray, wanted: np.ndarray) -> Exhibit:
     mean, sd = fitted.mean(axis=0), fitted.std(axis=0, ddof=1)
-    moved, spread = known.values - mean, np.hypot(sd, known.errors)
+    gap, spread = known.values - mean, np.hypot(sd, known.errors)
     table = {"district": known.names, "fitted": mean, "fitted_sd": sd, "known": known.values}
     return Exhibit(
         "benchmark",
         "How far benchmarking moved each total",
-        "moved_sds is the move over the sd of the difference between the fit and the known value.",
+        "moved_sds is the difference between the known value and the fit, over its sd.",
         pd.DataFrame(table).assign(
             known_se=known.errors,
-            moved=moved,
-            moved_sds=moved / np.where(spread > 0, spread, np.nan),
+            moved=wanted - mean,
+            moved_sds=gap / np.where(spread > 0, spread, np.nan),
         ),
     )
 
@@ -248,7 +229,7 @@ def _findings(
     most = table.iloc[int(table["moved"].abs().argmax())]
     feedback.info(
         f"Benchmarking moved '{most.district}' most: from {figure(most.fitted)} to "
-        f"{figure(most.known)}."
+        f"{figure(most.fitted + most.moved)}."
     )
     cautions = []
     if len(far := table["district"][table["moved_sds"].abs() > _FAR]):
@@ -256,13 +237,14 @@ def _findings(
             f"The known values of {name_some(far)} lie over {_FAR:g} standard deviations from the "
             "fit. Check that they are in the mapped unit, and for the same people and years."
         )
-    if kept := [old.label for old, new in zip(fit.quantities, moved.quantities) if old is new]:
+    if kept := [
+        old.label
+        for old, new in zip(fit.quantities, moved.quantities)
+        if old is new and old.prefix != UNEXPLAINED
+    ]:
         others = "Other periods, and " if Timeline.of(fit) else ""
         cautions.append(
             f"{others}{name_some(kept)} stay as they were fitted, and so may disagree with the "
             "benchmarked result."
         )
-    exact = "A known value with no error is taken as exact, which narrows the areas' intervals."
-    return Findings(
-        cautions=tuple(cautions), assumptions=(exact,) * bool((table.known_se == 0).any())
-    )
+    return Findings(cautions=tuple(cautions))

@@ -15,6 +15,7 @@ from ..graph.graph import Graph
 from .axes import Axis, CellDraws
 
 Kind = Literal["ratio", "rate", "prevalence", "effect", "estimate", "trend"]
+UNEXPLAINED = "rs"  # the prefix of what the covariates leave
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +35,14 @@ class Quantity:
     writes_cases: bool = False  # adds PREFIX_cases, null where `exposure` is None
     events: np.ndarray | None = None  # (areas,) the count, or the least that a censored one can be
     pcheck: np.ndarray | None = None  # (areas,) the tail probability of the area's own data
+    # (areas, 2): the slope and the curvature of the counts' log likelihood, at the posterior mean
+    evidence: np.ndarray | None = None
     respondents: np.ndarray | None = None  # (areas,) behind a survey's unsmoothed value
     has_flags: bool = True  # False where the intervals are known to be too narrow to flag by
+
+    @property
+    def adds_up(self) -> bool:
+        return self.kind not in ("effect", "trend") and self.prefix != UNEXPLAINED
 
 
 @dataclass(frozen=True)

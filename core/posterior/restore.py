@@ -164,6 +164,7 @@ def _quantity(entry: _Entry, areas: int) -> Quantity:
         per=entry.number("per"),
         writes_cases=entry.get("writes_cases", bool),
         has_flags=entry.get("has_flags", bool),
+        evidence=entry.optional_array("evidence", (areas, 2)),
         **optional,
     )
 
@@ -204,13 +205,15 @@ def _check_timeline(entry: _Entry, fit: Posterior) -> None:
     if cells is None or cells.events is None or [x.role for x in fit.axes] != ["period"]:
         raise DamagedError("it has no draws by period")
     periods = len(fit.axes[0].levels)
-    shapes = {
+    shapes: dict[str, tuple[int, ...]] = {
         "period_days": (periods, 2),
         "period_overall": (periods, cells.length),
         "period_pcheck": (cells.areas, periods),
     }
     if "period_rates" in arrays:
         shapes["period_rates"] = (cells.areas, periods)
+    if "period_evidence" in arrays:
+        shapes["period_evidence"] = (cells.areas, periods, 2)
     for key, shape in shapes.items():
         _require(key in arrays and arrays[key].shape == shape, key)
         _require(arrays[key].dtype.kind == ("i" if key == "period_days" else "f"), key)

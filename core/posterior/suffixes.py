@@ -27,6 +27,8 @@ ALIASES = {
     # Only totals have the rest.
     "caselo": "cases, lower end of {level} interval",
     "casehi": "cases, upper end of {level} interval",
+    "rawlo": "unsmoothed, lower end of exact {level} interval",
+    "rawhi": "unsmoothed, upper end of exact {level} interval",
     "size": "total population or expected count",
 }
 # The fields that name a row's period.
@@ -42,6 +44,7 @@ RELIABILITY_ALIASES = {
     "ok_prec": "Reliable by relative precision (1 yes, 0 no)",
     "ok_nchs": "Reliable by the NCHS rule for rates (1 yes, 0 no)",
 }
+OF_PERIOD = "the whole map's in the same period"  # a threshold
 TEXT_SUFFIXES = ("flag", "status", "trust", "public")
 
 

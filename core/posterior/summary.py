@@ -18,9 +18,9 @@ from .chunks import row_blocks
 from .convergence import verdict_from
 from .diagnostics import sort_and_diagnose
 from .display import Display
-from .posterior import Posterior, Quantity
+from .posterior import UNEXPLAINED, Posterior, Quantity
 from .predictive import PredictiveCheck, predictive_checks
-from .suffixes import ALIASES, TEXT_SUFFIXES
+from .suffixes import ALIASES, OF_PERIOD, TEXT_SUFFIXES
 from .timeline import Timeline
 from .verdict import Verdict
 
@@ -63,14 +63,14 @@ class ResultField:
 class QuantitySummary:
     quantity: Quantity
     reading: Reading
-    threshold: float
+    threshold: float  # NaN where each period has its own
     columns: dict[str, np.ndarray]  # by suffix
 
     def fields(self, prefix: str) -> list[ResultField]:
         words = {
             "level": f"{100 * self.reading.level:g}%",
             "confidence": f"{100 * self.reading.confidence:g}%",
-            "threshold": f"{self.threshold:.6g}",
+            "threshold": OF_PERIOD if math.isnan(self.threshold) else f"{self.threshold:.6g}",
         }
         return [
             ResultField(
@@ -83,6 +83,7 @@ class QuantitySummary:
             for suffix, alias in ALIASES.items()
             if suffix in self.columns
             and not (self.quantity.kind == "trend" and suffix in ("raw", "relprec"))
+            and not (self.quantity.prefix == UNEXPLAINED and suffix == "raw")
         ]
 
     def flagged(self, flag: str) -> int:
@@ -202,6 +203,7 @@ def end_to_end(parts: Sequence[Sequence[QuantitySummary]]) -> tuple[QuantitySumm
     return tuple(
         replace(
             same[0],
+            threshold=same[0].threshold if len({s.threshold for s in same}) == 1 else math.nan,
             columns={x: np.concatenate([s.columns[x] for s in same]) for x in same[0].columns},
         )
         for same in zip(*parts)
@@ -209,8 +211,9 @@ def end_to_end(parts: Sequence[Sequence[QuantitySummary]]) -> tuple[QuantitySumm
 
 
 def is_derived(quantity: Quantity, leading: Quantity) -> bool:
-    """A trend, or a rate beside its ratio. It keeps its own threshold, and adds no flags."""
-    return quantity.kind == "trend" or (quantity.kind, leading.kind) == ("rate", "ratio")
+    """A trend, a residual, or a rate beside its ratio. It keeps its threshold and adds no flags."""
+    is_beside = (quantity.kind, leading.kind) == ("rate", "ratio")
+    return quantity.kind == "trend" or quantity.prefix == UNEXPLAINED or is_beside
 
 
 def flag_counts(quantities: Sequence[QuantitySummary]) -> dict[str, int]:
@@ -270,9 +273,9 @@ def prefixes_of(
     quantities: Sequence[QuantitySummary], prefix: str | None, *, several: bool = False
 ) -> list[str]:
     """`prefix` replaces the default of a lone quantity, and goes before those of `several`."""
-    if prefix and len(quantities) == 1 and not several:
-        return [prefix]
-    return [f"{prefix}_" * bool(prefix) + each.quantity.prefix for each in quantities]
+    names = [f"{prefix}_" * bool(prefix) + each.quantity.prefix for each in quantities]
+    is_lone = all(each.quantity.prefix == UNEXPLAINED for each in quantities[1:])
+    return [prefix, *names[1:]] if prefix and is_lone and names and not several else names
 
 
 def describe(draws: np.ndarray, level: float = 0.95, feedback: Feedback = LOGGED) -> pd.DataFrame:

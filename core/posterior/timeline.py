@@ -33,6 +33,7 @@ class Timeline:
     span: str  # what a rate is for, in the words of `rate_label`
     # (areas, periods): each cell's own `rate`, where the expected counts allow for age
     rates: np.ndarray | None = None
+    evidence: np.ndarray | None = None  # (areas, periods, 2), as in `Quantity`
 
     @classmethod
     def of(cls, posterior: Posterior) -> Timeline | None:
@@ -47,11 +48,14 @@ class Timeline:
             overall=arrays["period_overall"],
             pcheck=arrays["period_pcheck"],
             rates=arrays.get("period_rates"),
+            evidence=arrays.get("period_evidence"),
             **{name: stated[name] for name in STATED},
         )
 
     def arrays(self) -> dict[str, np.ndarray]:
-        held = {name: getattr(self, name) for name in ("days", "overall", "pcheck", "rates")}
+        held = {
+            name: getattr(self, name) for name in ("days", "overall", "pcheck", "rates", "evidence")
+        }
         return {f"period_{name}": values for name, values in held.items() if values is not None}
 
     def settings(self) -> dict[str, Any]:
@@ -83,12 +87,18 @@ class Timeline:
             cells.people[:, period],
             np.asarray(cells.events)[:, period],
         )
-        risk = replace(risk, pcheck=self.pcheck[:, period])
+        evidence = None if self.evidence is None else self.evidence[:, period]
+        risk = replace(risk, pcheck=self.pcheck[:, period], evidence=evidence)
         rates = None if self.rates is None else self.rates[:, period]
         if not self.is_relative:
             return self._with_rate(risk, np.float32(1), rates)
         risk = replace(risk, label="Risk relative to the period's level")
-        return self._with_rate(risk, self.overall[period].reshape(self.chains, -1, 1), rates)
+        if self.rate is None:
+            return (risk,)
+        risk, rate = self._with_rate(risk, self.overall[period].reshape(self.chains, -1, 1), rates)
+        people = np.nan_to_num(np.asarray(rate.exposure))
+        shares = (people / people.sum()).astype(np.float32)
+        return risk, replace(rate, threshold=float(np.median(rate.draws @ shares)))
 
     def whole_map(self) -> tuple[Quantity, ...]:
         """With the periods in place of areas, and always against the expected counts."""

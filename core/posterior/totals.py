@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.special import betaincinv, gammaincinv
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
+from .group_effects import group_shifts
 from .matching import take_rows
 from .posterior import Posterior, Quantity
 from .summands import Summands, area_cells, axis_cells
@@ -56,34 +58,42 @@ def add_up(
     *,
     by: Sequence[str] = (),
     population: np.ndarray | None = None,
+    among: np.ndarray | None = None,
     feedback: Feedback = LOGGED,
 ) -> Totals:
     """`district` is each area's position in `names`, or -1 to count it only among all areas.
 
     `by` names axes of a fit that has them; periods and outcomes are then always kept apart.
-    `population` weights the areas of a fit that has no weights of its own.
+    `population` weights the areas of a fit that has no weights of its own. `among` is true
+    for those that count at all, if only some do.
     """
     if by and (timeline := Timeline.of(posterior)):
         if [field.casefold() for field in by] != ["period"]:
             raise InputError(f"BY names {name_some(by)}, but this fit has only 'period'.")
-        return _by_period(posterior, timeline, district, names, reading, feedback)
+        return _by_period(posterior, timeline, district, names, reading, among, feedback)
     by = [*by, *(axis.field for axis in posterior.axes if by and not axis.adds_up)]
-    areas = np.arange(posterior.graph.size)
-    named = district >= 0
+    size, named = posterior.graph.size, np.flatnonzero(district >= 0)
+    areas = np.arange(size) if among is None else np.flatnonzero(among)
     rows = np.r_[district[named], np.full(len(areas), len(names))]
-    members = sparse.csr_matrix((np.ones(len(rows)), (rows, np.r_[areas[named], areas])))
+    members = sparse.csr_matrix(
+        (np.ones(len(rows)), (rows, np.r_[named, areas])), (len(names) + 1, size)
+    )
+    is_binomial = posterior.settings.get("likelihood") == "binomial"
     sources = list(_sources(posterior, by, population, feedback))
     summaries = []
     for number, cells in enumerate(sources):
         part = feedback.span(number / len(sources), (number + 1) / len(sources))
         subgroup, subgroups = cells.divided_by(by)
-        for total, cases in _sums(cells, members, subgroup, part):
+        for quantity, summed in zip(cells.quantities, _sums(cells, members, subgroup, part)):
+            total, cases = _with_group_effects(*summed, quantity, members, is_binomial)
             derived = is_derived(total, posterior.quantities[0])
             own = dataclasses.replace(reading, threshold=None) if derived else reading
             (summary,) = summarize_quantities(
                 (total,), own, not posterior.is_approximate, part.span(1, 1)
             )
             summary.columns["size"] = np.asarray(total.exposure)
+            if cells.raw_adds_up and total.events is not None:
+                summary.columns.update(_exact_interval(total, reading.level, is_binomial))
             if cases is not None:
                 found = describe(cases, reading.level, part.span(1, 1))
                 for suffix, name in (("cases", "mean"), ("caselo", "lo"), ("casehi", "hi")):
@@ -118,13 +128,14 @@ def _by_period(
     district: np.ndarray,
     names: Sequence[str],
     reading: Reading,
+    among: np.ndarray | None,
     feedback: Feedback,
 ) -> Totals:
     count, found = len(timeline.labels), []
     for period in range(count):
         one = dataclasses.replace(posterior, quantities=timeline.at(period), cells=None)
         part = feedback.span(period / count, (period + 1) / count)
-        found.append(add_up(one, district, names, reading, feedback=part))
+        found.append(add_up(one, district, names, reading, among=among, feedback=part))
     by_district = np.arange(count * (len(names) + 1)).reshape(count, -1).T.ravel()
     return dataclasses.replace(
         found[0],
@@ -144,7 +155,7 @@ def _sources(
             "divided by BY. Leave BY empty; for a survey fit, 'Carry prevalence to small areas' "
             "takes a population table and gives subgroups."
         )
-    addable = [each for each in posterior.quantities if each.kind not in ("effect", "trend")]
+    addable = [each for each in posterior.quantities if each.adds_up]
     unweighted = [each for each in addable if each.exposure is None]
     if population is not None and (has_cells or not unweighted):
         feedback.warn("POPULATION is ignored: the fit has its own weights for the areas.")
@@ -218,8 +229,47 @@ def _sums(
                 events=_events(quantity, members) if merge.shape[1] == 1 else None,
                 pcheck=None,
                 respondents=None,
+                evidence=None,
             )
             yield merged, cases if cells.counts_cases else None
+
+
+def _with_group_effects(
+    total: Quantity,
+    cases: np.ndarray | None,
+    quantity: Quantity,
+    members: sparse.csr_matrix,
+    is_binomial: bool,
+) -> tuple[Quantity, np.ndarray | None]:
+    """A district's subgroups all move with it. The whole map has its effect already."""
+    if quantity.evidence is None:
+        return total, cases
+    shape, evidence = (*total.draws.shape[:2], members.shape[0], -1), members @ quantity.evidence
+    logs = np.log(
+        np.maximum((total.draws if cases is None else cases).reshape(shape).sum(3), 1e-300)
+    )
+    logs, shifts = logs.reshape(-1, shape[2]), np.zeros((shape[0] * shape[1], shape[2]))
+    shifts[:, :-1] = group_shifts(logs[:, :-1], *evidence[:-1].T)
+    if members[-1].nnz < members.shape[1]:
+        shifts[:, -1:] = group_shifts(logs[:, -1:], *evidence[-1:].T)
+    factors = np.repeat(np.exp(shifts).reshape(shape[:3]), total.draws.shape[2] // shape[2], axis=2)
+    if is_binomial:
+        factors = np.minimum(factors, total.per / total.draws)
+    moved = dataclasses.replace(total, draws=(total.draws * factors).astype(np.float32))
+    return moved, None if cases is None else cases * factors
+
+
+def _exact_interval(total: Quantity, level: float, is_binomial: bool) -> dict[str, np.ndarray]:
+    """Of the unsmoothed value: Garwood's, or Clopper and Pearson's."""
+    cases, size, tail = np.asarray(total.events), np.asarray(total.exposure), (1 - level) / 2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if is_binomial:
+            low = size * betaincinv(cases, size - cases + 1, tail)
+            high = size * np.where(cases < size, betaincinv(cases + 1, size - cases, 1 - tail), 1)
+        else:
+            low, high = gammaincinv(cases, tail), gammaincinv(cases + 1, 1 - tail)
+        each = np.where(cases > 0, total.raw / cases, total.raw + total.per / size)
+    return {"rawlo": each * np.where(cases > 0, low, 0), "rawhi": each * high}
 
 
 def _events(quantity: Quantity, members: sparse.csr_matrix) -> np.ndarray | None:

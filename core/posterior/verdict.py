@@ -41,8 +41,10 @@ class Verdict:
     @property
     def reservation(self) -> str:
         """What the checks add to the word that the fit converged."""
-        if not self.converged or self.trust == OK:
+        if not self.converged:
             return ""
+        if self.trust == OK:
+            return "It passed its checks."
         if self.failures:
             return "But it failed a check, so do not publish these estimates yet."
         return "But read the cautions before you use the estimates."

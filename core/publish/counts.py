@@ -14,7 +14,7 @@ from ..feedback import Feedback
 from ..posterior.public import ESTIMATES, FLAGS, unpacked
 from ..tables.counts import parse_counts, rough_numbers
 from ..tables.values.columns import column
-from .fields import fitted_with, trends_and_rate
+from .fields import companions, fitted_with
 from .results import PROTECTED, Shown
 
 _SAMPLE = 200
@@ -75,9 +75,7 @@ class CountsBehind:
             return bool(np.nanmin(self.number("cells")))
         prefix = self.result.mapped.prefix
         together = fitted_with(self.table, prefix)
-        has_trends = any(
-            x.casefold().endswith("dt") for x in trends_and_rate(self.table, together[0])
-        )
+        has_trends = any(x.casefold().endswith("dt") for x in companions(self.table, together[0]))
         is_sum = bool({"size", "ok_prec"} & self.result.columns.keys() or re.search("cx$", prefix))
         return not (has_trends or is_sum)
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..errors import InputError
+from ..posterior.posterior import UNEXPLAINED
 from ..posterior.suffixes import PERIOD_ALIASES
 from ..tables.values.columns import column
 
@@ -18,19 +19,21 @@ def result_prefixes(names: Sequence[str]) -> list[str]:
     return [x for x in stems if {f"{x.casefold()}_range", f"{x.casefold()}_status"} <= folded]
 
 
-def trends_and_rate(table: pd.DataFrame, prefix: str) -> list[str]:
-    """The results that a fit over time gives with the risk under this prefix."""
+def companions(table: pd.DataFrame, prefix: str) -> list[str]:
+    """What a fit gives besides this result: its rate and trends, and what is left unexplained."""
+    present = {x.casefold(): x for x in result_prefixes(table)}
     stem, last = prefix[:-2].casefold(), prefix[-2:].casefold()
-    own = {x[-2:].casefold(): x for x in result_prefixes(table) if x[:-2].casefold() == stem}
-    is_over_time = last == "rr" and (has_periods(table) or {"ch", "dt"} <= own.keys())
-    return [own[x] for x in ("rt", "ch", "dt") if x in own and is_over_time]
+    is_over_time = last == "rr" and (has_periods(table) or f"{stem}dt" in present)
+    names = [stem + x for x in ("rt", "ch", "dt") if is_over_time]
+    names += [stem + UNEXPLAINED] * (last in ("rr", "rt", "es"))
+    return [present[x] for x in (*names, f"{prefix.casefold()}_{UNEXPLAINED}") if x in present]
 
 
 def fitted_with(table: pd.DataFrame, prefix: str) -> list[str]:
     """The results that may come from the same fit, going by their names. It is among them."""
     present = result_prefixes(table)
     for risk in present:
-        if prefix in (together := [risk, *trends_and_rate(table, risk)]) and len(together) > 1:
+        if prefix in (together := [risk, *companions(table, risk)]) and len(together) > 1:
             return together
     if outcome := re.fullmatch(r"(.*_|)(?:r\d|cx)", prefix):
         return [x for x in present if re.fullmatch(rf"{re.escape(outcome[1])}(?:r\d|cx)", x)]

@@ -38,6 +38,8 @@ _MEANINGS = {
 
 
 def meaning(mapped: Mapped) -> str:
+    if "period's level" in mapped.label:
+        return "A value of 1 is the whole map's in the same period, and 1.2 is 20% more than that."
     return _MEANINGS.get(mapped.kind, "")
 
 
@@ -80,7 +82,10 @@ def paragraphs(edition: Edition) -> Iterator[tuple[str, str]]:
             "so it cannot show whether a local programme has worked.",
         )
     if any(edition.rows.forecast):
-        yield "What is a forecast?", "It carries past patterns on, and knows nothing of new events."
+        yield (
+            "What is a forecast?",
+            "It continues past trends and seasons, and knows nothing of new events.",
+        )
     yield (
         "What does the map not say?",
         "It does not say why places differ, nor what any one person's risk is.",

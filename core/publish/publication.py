@@ -18,7 +18,7 @@ from ..tables.values.cells import to_labels
 from ..tables.values.columns import column
 from ..tables.values.names import find_name_field, with_names
 from .counts import CountsBehind, copies_of
-from .fields import has_periods, period_fields, result_prefixes, trends_and_rate
+from .fields import companions, has_periods, period_fields, result_prefixes
 from .results import Shown, chosen_results
 from .suppression import Policy, Suppressed, suppress
 
@@ -104,7 +104,7 @@ def publish(
             "output of a model. A shapefile cuts long names short: use a GeoPackage for it."
         )
     by_prefix = {each.mapped.prefix: each for each in results}
-    going = {prefix: trends_and_rate(table, prefix) for prefix in by_prefix}
+    going = {prefix: companions(table, prefix) for prefix in by_prefix}
     judged = [x.mapped.prefix for x in chosen_results(results, prefixes)] if prefixes else []
     judged = judged or [x for x in by_prefix if not any(x in others for others in going.values())]
     if policy.count_field and not prefixes and len(judged) > 1:
@@ -122,7 +122,9 @@ def publish(
         if own.result.is_protected or own.uncounted.any():
             for values in (behind.counts, behind.result.columns.get("raw")):
                 secret += [] if values is None else copies_of(table, values)
-        for other in (x for x in going[prefix] if x not in judged):
+        for other in (
+            x for x in going[prefix] if x not in {*judged, *(y.result.mapped.prefix for y in found)}
+        ):
             beside = CountsBehind(table, by_prefix[other], naming.ids, policy.count_field, feedback)
             found.append(suppress(beside, naming.axes, policy, like=own))
     kept = _checked(table, keep, secret, policy, feedback)

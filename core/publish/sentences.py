@@ -57,9 +57,9 @@ def said(mapped: Mapped, value: float) -> str:
 def reference(mapped: Mapped) -> str:
     """What an area is above or below."""
     if mapped.threshold is None:
-        return "the threshold"
+        return "the period's average" if mapped.is_average else "the threshold"
     if mapped.kind == "ratio" and mapped.threshold == 1:
-        return "expected"
+        return "the period's average" if "period's level" in mapped.label else "expected"
     if mapped.kind == "trend":
         return "the whole map's trend" if mapped.label.startswith("Trend against") else "no change"
     return f"{'the average' if mapped.is_average else 'the threshold'} of " + said(

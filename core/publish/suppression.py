@@ -20,7 +20,7 @@ from .counts import CountsBehind
 from .results import EXACT, Shown
 
 _WIDTH_IN_SDS = (3.45, 4.5)  # a 95% interval's is near 3.9; a 90% one's 3.3, a 99% one's 5.2
-_OWN_DATA = ("raw", "events", "pcheck")
+_OWN_DATA = ("raw", "rawlo", "rawhi", "events", "pcheck")
 _OF_THE_EXACT_FIT = ("pcheck", "rhat", "ess")
 _ALWAYS_KEPT = ("status", "trust", "public")
 

@@ -24,7 +24,7 @@ class Mapped:
     prefix: str
     label: str
     kind: str
-    threshold: float | None  # None where a layer does not say
+    threshold: float | None  # None where a layer does not say, or each period has its own
     level: float | None = None
     confidence: float | None = None
     is_average: bool = False  # the threshold is the whole map's value
@@ -102,7 +102,7 @@ def describe_results(
             own,
             quantity.label,
             quantity.kind,
-            each.threshold,
+            None if math.isnan(each.threshold) else each.threshold,
             each.reading.level,
             each.reading.confidence,
             is_average=each.threshold != each.reading.threshold,

@@ -26,11 +26,12 @@ def blocks(summary: Summary, timeline: Timeline, choropleth: Choropleth | None) 
         yield _small_maps(summary, names, choropleth)
     whole, level = summary.trend[-1], percent(summary.reading.level)
     ends = summary.parameters.set_index("name").loc["trend", ["med", "lo", "hi"]]
-    median, low, high = (amount(value, "trend") for value in ends)
-    yield (
-        f"Over the whole map, the risk changes by {median} a {timeline.step} ({level} interval "
-        f"{low} to {high}). That is a straight line through all periods, and can hide a turn."
-    )
+    if ends.notna().all():
+        median, low, high = (amount(value, "trend") for value in ends)
+        yield (
+            f"Over the whole map, the risk changes by {median} a {timeline.step} ({level} interval "
+            f"{low} to {high}). That is a straight line through all periods, and can hide a turn."
+        )
     label, columns = whole.quantity.label, whole.columns
     table = pd.DataFrame(
         {"Period": names, "Cases": columns["events"], "Unsmoothed": columns["raw"]}
@@ -86,7 +87,8 @@ def _departures(summary: Summary, names: list[str]) -> Iterator[Block]:
         ends = zip(*(columns[suffix][rows] for suffix in ("med", "lo", "hi")))
         return ["{} ({} to {})".format(*(amount(x, "trend") for x in each)) for each in ends]
 
-    table = {"Area": ids[rows], "Its trend": said(own), "Against the whole map's": said(against)}
+    trends = {"Its trend": said(own)} if np.isfinite(own["med"]).any() else {}
+    table = {"Area": ids[rows], **trends, "Against the whole map's": said(against)}
     yield Table(
         "Areas that depart from the overall trend",
         pd.DataFrame(table),

@@ -20,6 +20,7 @@ from ..tables.counts import Counts
 from ..tables.values.cells import to_labels
 from ..tables.values.numbers import in_areas
 from .circles import FEWEST_CASES, Circles, log_likelihood_ratio
+from .dispersion import dispersion
 from .replicates import Replicates
 from .settings import Scan
 
@@ -29,7 +30,7 @@ _DISTANCES_AT_ONCE = 500_000
 _COLUMNS = {
     **{"rank": int, "n_areas": int, "observed": float, "expected": float, "rr": float},
     **{"llr": float, "p_value": float, "ratio": float, "kind": object, "center_id": object},
-    **{"radius": float, "band": float},
+    **{"radius": float, "band": float, "p_classic": float},
 }
 
 
@@ -39,6 +40,7 @@ class Clusters:
     circles: list[Any]  # shapely polygons in the layer's CRS
     membership: np.ndarray  # each area's cluster by rank, in its highest band; 0 for none
     members: list[np.ndarray]  # of each cluster
+    dispersion: float  # the counts' variance over Poisson's
 
     def count_flags(self, flags: Sequence[Any]) -> pd.DataFrame:
         """`table`, with the numbers of areas in each circle that smoothing flagged."""
@@ -82,6 +84,12 @@ def scan_clusters(
         feedback.info("Counts are fractional; the replicates share out the nearest whole total.")
 
     places = centres_of(ids, shapes, ruler, dwellings, feedback)[areas]
+    spread = dispersion(places, cases, expected)
+    divisor = spread if scan.overdispersion else 1.0
+    feedback.info(
+        f"Neighbouring counts differ by {spread:.2f} times the variance that chance would give. "
+        + ("The p-values allow for that." if scan.overdispersion else "The p-values ignore that.")
+    )
     search = _Search(places, cases, expected, scan, feedback)
     rows: list[tuple[Any, ...]] = []
     circles, insides, membership = [], [], np.zeros(len(ids), dtype=np.int64)
@@ -89,7 +97,7 @@ def scan_clusters(
         for centre, members, radius, drawn in search.clusters(band, ruler):
             inside, due, total = cases[members].sum(), expected[members].sum(), cases.sum()
             llr = float(log_likelihood_ratio(inside, due, total))
-            p_value = search.replicates.p_value(llr)
+            p_value, classic = (search.replicates.p_value(x) for x in (llr / divisor, llr))
             if p_value > scan.max_p:
                 within = f" in the band from {least:g}" * bool(scan.bands)
                 feedback.info(
@@ -101,7 +109,7 @@ def scan_clusters(
             kind = "high" if inside > due else "low"
             rows.append(
                 (len(rows) + 1, len(members), inside, due, rr, llr, p_value, inside / due, kind)
-                + (ids[areas[centre]], radius, least)
+                + (ids[areas[centre]], radius, least, classic)
             )
             corners = ruler.ring(places[centre], drawn)
             circles.append(shapely.Polygon(corners) if np.isfinite(corners).all() else None)
@@ -113,7 +121,7 @@ def scan_clusters(
         f"Clusters reported: {len(table):,}, of which "
         f"{np.count_nonzero(table['p_value'] <= 0.05):,} have a p-value of 0.05 or less."
     )
-    return Clusters(table, circles, membership, insides)
+    return Clusters(table, circles, membership, insides, spread)
 
 
 class _Search:

@@ -38,6 +38,7 @@ class Scan:
     max_p: float = 0.99  # a circle that nearly every replicate beats is not worth drawing
     seed: int = 1
     bands: tuple[float, ...] = ()  # rising lower limits of observed to expected, in place of one
+    overdispersion: bool = True  # the p-values allow for it
 
     def __post_init__(self) -> None:
         if not 0 < self.max_share <= 0.5:

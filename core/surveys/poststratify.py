@@ -23,7 +23,7 @@ from ..posterior.summary import Reading
 from ..tables.ages.standard import SOURCES, standard_weights
 from ..tables.values.ids import locate_ids
 from .census import Census
-from .doubts import few_people
+from .finite_population import among_own_people
 from .prediction import BLOCK_VALUES, Predictor
 from .small_area_effects import SmallAreaEffects, plan_effects
 from .subgroups import Subgroups, SubgroupTable, spread_exhibit
@@ -189,6 +189,8 @@ def poststratify(
         )
     source = judge(fit, feedback.span(1, 1))
     quantities = _quantities(model, draws, people[0], overall[..., 0], adjusted_to)
+    if small_area_sd != 0:  # the paper's own method has no such noise
+        quantities = tuple(among_own_people(x, seed) if x.writes_cases else x for x in quantities)
     posterior = replace(
         fit,
         model="poststratify",
@@ -211,7 +213,7 @@ def poststratify(
         exhibits=(spread,),
         failures=source.failures,
         cautions=(*fit.cautions, *cautions),
-    ).with_findings(findings + few_people(quantities[0], census.ids))
+    ).with_findings(findings)
     return SmallAreas(posterior, table.frame(), spread.table)
 
 

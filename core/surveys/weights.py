@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from ..errors import name_some
+from ..errors import InputError
 from ..feedback import Feedback
 from ..posterior.posterior import Findings, Quantity
 from ..tables.values.combinations import combined
@@ -24,6 +25,7 @@ _SCALING_TEXT = {
     WeightScaling.KISH_UNDIVIDED: "scaled within each area to Kish's effective sample size",
 }
 _SMALL_GROUP, _IN_SMALL_GROUPS = 10, 0.1  # respondents, and their share
+_CLUSTERED = 1.25  # a design effect
 _BY_CHANCE = 2.5  # standard errors
 _MARKED_SD = 0.3  # of areas' log odds
 _SLIGHT, _TOLERATED = 0.05, 1.25  # a gap, and a ratio, between variances
@@ -96,7 +98,9 @@ def weigh(
         findings += Findings(cautions=(_few_clusters(fields.psu),) * worst.is_rough)
     else:
         roles = (*fields.outcomes, *survey.people, fields.weight, fields.area, fields.stratum)
-        findings += _unnamed_clusters(likely_clusters(survey.table, area, (*roles, *other_roles)))
+        for name in likely_clusters(survey.table, area, (*roles, *other_roles)):
+            _refuse_if_clustered(survey, name, residuals, weight, unit)
+        findings += Findings(assumptions=(_ONE_BY_ONE,))
         if fields.stratum:
             feedback.info(
                 "Without a PSU the model has no use for STRATUM, which errs on the safe side."
@@ -185,8 +189,17 @@ def _few_clusters(field: str) -> str:
     )
 
 
-def _unnamed_clusters(columns: Sequence[str]) -> Findings:
-    if not columns:
-        return Findings(assumptions=(_ONE_BY_ONE,))
-    text = f"The survey's {name_some(columns)} looks like a cluster: if it is one, give it as PSU."
-    return Findings(cautions=(f"{text} {_ONE_BY_ONE}",))
+def _refuse_if_clustered(
+    survey: Survey, name: str, residuals: Sequence[np.ndarray], weight: np.ndarray, area: np.ndarray
+) -> None:
+    """Only the user knows whether the column is a cluster, or smaller places within the areas."""
+    cluster = pd.factorize(survey.table[name])[0] + 1
+    found = (pooled_clustering(each, weight, area, cluster, 0 * area) for each in residuals)
+    effect = max(float(np.median(each.inflation[area])) for each in found)
+    if effect > _CLUSTERED:
+        raise InputError(
+            f"The survey's '{name}' looks like a cluster, and its respondents answer alike, with a "
+            f"design effect of {effect:.1f}. Ignored, that would flag areas by chance. If the "
+            f"respondents were drawn in those clusters, give '{name}' as PSU. If they were drawn "
+            "one by one, give as PSU a field that numbers them, or remove that column."
+        )

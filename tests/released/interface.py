@@ -10,6 +10,7 @@ import re
 from qgis.core import QgsProcessingParameterDefinition, QgsProcessingParameterEnum
 
 FLAG = QgsProcessingParameterDefinition.Flag
+NEW_DEFAULTS = (("METHOD", 2), ("RELATIVE_TO", 1), ("SCALE", 3))  # as the changelog says
 LIBRARY = {
     "choices": ("Engine", "Likelihood", "Method", "Parts", "Smoother"),
     "engines.job": ("Sampling",),
@@ -54,8 +55,8 @@ def broken(released, now):
     required = dict(fact.split(" requires ") for fact in now if " requires " in fact)
     # Earlier releases recorded a place for **options, which no call can depend on.
     for fact in {re.sub(r"(?<= takes options) at \d+$", "", fact) for fact in released} - now:
-        if fact.replace("METHOD: enum = 0", "METHOD: enum = 2") in now:
-            continue  # automatic since 1.2, as the changelog says
+        if any(fact.replace(f"{x}: enum = 0", f"{x}: enum = {y}") in now for x, y in NEW_DEFAULTS):
+            continue
         if re.fullmatch("suppress/OUTPUT has (observed|expected|population|poverty|true_rr)", fact):
             continue  # only with KEEP_FIELDS since 1.2, or as rr_events
         name, _, then = fact.partition(" requires ")

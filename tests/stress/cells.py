@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from smallarea.core.choices import Method
+from smallarea.core.choices import Method, RelativeTo
 from smallarea.core.models.area.model import smooth_risk
+from smallarea.core.models.cells.settings import TimeModel
 from smallarea.core.posterior.summary import summarize
 from smallarea.core.tables.counts import Counts
 from smallarea.tests.stress.scoring import as_second, columns_of, grid, hills, says, score
@@ -43,14 +44,16 @@ def over_time(rng, sampling, truth, method=Method.FAST, reported=1.0):
     cases = rng.poisson(expected * np.exp(eta)).astype(float)
     cases[-1] = rng.binomial(cases[-1].astype(int), reported)
     cells = CellSet(grid(SIDE), tuple(map(str, YEARS)), cases, expected, {})
-    summary = summarize(cells.over_time(method=method, sampling=sampling))
-    slope = np.polyfit(YEARS, eta, 1)[0].round(12)
+    model = TimeModel(relative_to=RelativeTo.PERIOD)
+    summary = summarize(cells.over_time(model=model, method=method, sampling=sampling))
+    slope, relative = np.polyfit(YEARS, eta, 1)[0].round(12), np.exp(eta)
+    relative /= np.average(relative, 1, expected)[:, None]
     overall = np.polyfit(YEARS, np.log(np.average(np.exp(eta), 1, expected)), 1)[0].round(12)
     trends = {"ch": np.exp(slope), "dt": np.exp(slope - overall)}
     more = {}
     for prefix, values in trends.items():
         more.update(as_second(prefix, score(summary, values, prefix=prefix, direct=values)))
-    found = score(replace(summary, quantities=summary.periods), np.exp(eta).ravel(), **more)
+    found = score(replace(summary, quantities=summary.periods), relative.ravel(), **more)
     return {**found, "said_late": float(says(summary, "not all reported"))}
 
 

@@ -118,10 +118,10 @@ def by_age(
     return _silent(summarize(fit), truth, silent) if silent.any() else score(summarize(fit), truth)
 
 
-def among_cases(rng, sampling):
+def among_cases(rng, sampling, sd=0.2):
     """Admissions among people with a condition, whose prevalence 15 answers an area must give."""
     graph, share = grid(7), expit(-2.2 + 0.3 * hills(7, rng) + rng.normal(0, 0.2, 49))
-    people, rate = rng.uniform(20_000, 80_000, 49), 5000 * np.exp(0.2 * hills(7, rng))
+    people, rate = rng.uniform(20_000, 80_000, 49), 5000 * np.exp(sd * hills(7, rng))
     areas = pd.DataFrame(
         {"people": people, "admitted": rng.poisson(people * share * rate / 1e5)}, graph.ids
     )

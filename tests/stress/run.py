@@ -6,22 +6,31 @@ import logging
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from smallarea.core.choices import Engine
 from smallarea.core.engines.job import Sampling
+from smallarea.core.errors import InputError
 from smallarea.tests.stress.scenarios import SCENARIOS
 from smallarea.tests.support.replicates import replicated
 
 LEAST_COVERAGE, MOST_FLAGGED = 0.9, 0.03
-_COLUMNS = ("coverage", "false_flags", "warned", "error", "direct_error")
+MOST_STOPPED = 0.1  # of the runs, where a model could have known
+_COLUMNS = ("coverage", "false_flags", "warned", "stopped", "error", "direct_error")
 
 
 def once(name, rng, seed):
     """One chain serves, except where convergence is among what is judged."""
     scenario = SCENARIOS[name]
     judged = "not_ok" in scenario.most or scenario.sets
-    record = scenario.once(rng, Sampling(Engine.EMBEDDED, 4 if judged else 1, seed=seed))
+    try:
+        record = {
+            "stopped": 0.0,
+            **scenario.once(rng, Sampling(Engine.EMBEDDED, 4 if judged else 1, seed=seed)),
+        }
+    except InputError:
+        record = {"stopped": 1.0}
     return {name: value for name, value in record.items() if judged or name != "not_ok"}
 
 
@@ -30,17 +39,15 @@ def _unsound(records):
     return [*coverage.index[coverage < LEAST_COVERAGE], *false.index[false > MOST_FLAGGED]]
 
 
-def _silent_coverage(records):
-    return records[records["warned"] == 0].get("coverage", pd.Series(dtype=float)).mean()
-
-
 def misses(scenario, records):
-    """The figures out of bounds. Poor coverage and false flags are excused only by a warning."""
-    means = {**records.mean(), "if_silent": _silent_coverage(records)}
-    missed = [name for name, bound in scenario.least.items() if not means[name] >= bound]
-    missed += [name for name, bound in scenario.most.items() if not means[name] <= bound]
-    silent = _unsound(records[records["warned"] == 0])
-    return missed + [f"{name} with no warning" for name in _unsound(records) if name in silent]
+    """The figures out of bounds. Only a refusal or a failed check excuses poor coverage."""
+    means = records.mean()
+    missed = [name for name, x in scenario.least.items() if not means.get(name, np.nan) >= x]
+    missed += [name for name, x in scenario.most.items() if not means.get(name, np.nan) <= x]
+    if means["stopped"] > MOST_STOPPED and not (scenario.unknowable or scenario.as_published):
+        missed.append("stopped")
+    excused = records["warned" if scenario.as_published else "stopped"] == 1
+    return missed + _unsound(records[~excused])
 
 
 def row(scenario, records):
@@ -52,7 +59,6 @@ def row(scenario, records):
     return {
         "sets": len(records),
         **{name: shown.pop(name, "") for name in _COLUMNS},
-        "if_silent": f"{_silent_coverage(records):.3g}".replace("nan", ""),
         "missed": ", ".join(misses(scenario, records)),
         "more": "; ".join(f"{name} {text}" for name, text in shown.items()),
     }

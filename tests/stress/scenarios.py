@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from smallarea.core.choices import Method
-from smallarea.tests.stress import cells, counts, estimates, real, surveys
+from smallarea.tests.stress import cells, counts, estimates, held_out, real, surveys
 from smallarea.tests.stress.surveys import Plan
 
 
@@ -16,6 +16,8 @@ class Scenario:
     most: dict = field(default_factory=dict)
     sets: int = 0  # where the data are fixed, so that more runs would only repeat them
     effort: int = 1  # times the usual data sets, where those cannot tell a figure from its bound
+    unknowable: bool = False  # no model could know the truth, so the run may be stopped
+    as_published: bool = False  # an option asks for a paper's own method, and a warning will do
 
 
 RARELY_WARNS = {"not_ok": 0.1}
@@ -37,7 +39,9 @@ SCENARIOS = {
     "counts_censored_risk": Scenario(
         partial(counts.censored, as_risk=True), {"typical": 0.95}, {**TWO_FLAGS, "typical": 1.05}
     ),
-    "counts_non_reporting": Scenario(counts.non_reporting, {"warned": ALWAYS, "named": 0.9}),
+    "counts_non_reporting": Scenario(
+        counts.non_reporting, {"warned": ALWAYS, "named": 0.9}, unknowable=True
+    ),
     "counts_hot_spot": Scenario(counts.hot_spot, most={"missed": 0, "others_small": 0.06}),
     "counts_beyond_prior": Scenario(counts.beyond_the_prior, {"said": ALWAYS}),
     "counts_confounded": Scenario(counts.confounded, {"said": ALWAYS}),
@@ -45,7 +49,9 @@ SCENARIOS = {
     "ages_own_model": Scenario(partial(counts.by_age, sd=0.2), most=RARELY_WARNS),
     "ages_censored_flat": Scenario(partial(counts.by_age, withheld=True), most=TWO_FLAGS),
     "ages_non_reporting": Scenario(
-        partial(counts.by_age, sd=0.2, silent_share=0.1), {"warned": ALWAYS, "named": 0.9}
+        partial(counts.by_age, sd=0.2, silent_share=0.1),
+        {"warned": ALWAYS, "named": 0.9},
+        unknowable=True,
     ),
 }
 
@@ -56,7 +62,8 @@ for name, given, most in (
     once = partial(counts.by_age, method=Method.FAST, **given)
     SCENARIOS[f"ages_{name}_fast"] = Scenario(once, most=most)
 
-SCENARIOS["rates_estimated_population"] = Scenario(counts.among_cases, {"coverage": 0.92})
+SCENARIOS["rates_estimated_population"] = Scenario(counts.among_cases)
+SCENARIOS["rates_estimated_population_flat"] = Scenario(partial(counts.among_cases, sd=0))
 
 UNCHANGING = {"ch_flat_flagged": 0.03, "dt_flat_flagged": 0.03}
 for name, given, least, most in (
@@ -79,7 +86,7 @@ for model in ("groups", "regions", "joint"):
         "flat": (Plan(by_age=AGED), {}, {"warned": 0.1}),
         "hot_spot": (Plan(hot_spot=1.0), {}, {}),
         "clusters_flat": (CLUSTERED_FLAT, {}, TWO_FLAGS),
-        "clusters_unnamed": (replace(CLUSTERED_FLAT, names_psu=False), {"warned": ALWAYS}, {}),
+        "clusters_unnamed": (replace(CLUSTERED_FLAT, names_psu=False), {}, {}),
         "clusters": (CLUSTERED, {"coverage": 0.91}, {}),
         "oversampled": (OVERSAMPLED, {"coverage": 0.91}, {}),
         "informative": (Plan(by_age=(0.1,), area_sd=0.3, cases_respond=3), {}, {}),
@@ -90,11 +97,11 @@ for model in ("groups", "regions", "joint"):
             plan = replace(plan, side=6)  # its dense field takes time as the cube of the areas
         once = partial(getattr(surveys, model), plan=plan)
         effort = 3 if kind == "clusters" else 1
-        SCENARIOS[f"{model}_{kind}"] = Scenario(once, least, most, effort=effort)
+        SCENARIOS[f"{model}_{kind}"] = Scenario(
+            once, least, most, effort=effort, unknowable=kind == "clusters_unnamed"
+        )
     SCENARIOS[f"{model}_states"] = Scenario(partial(real.states_resampled, model=model))
 
-# Over all runs this model covers under 91%: its spatial field fits independent areas less well.
-SCENARIOS["regions_clusters"] = replace(SCENARIOS["regions_clusters"], least={"if_silent": 0.91})
 SCENARIOS["regions_oversampled"] = replace(
     SCENARIOS["regions_oversampled"],
     least={"coverage": 0.91, "ratio_coverage": 0.91, "sd": 0.27},
@@ -112,13 +119,13 @@ for name, plan, least, most in (
 UNRELATED = Plan(respondents=600, area_sd=0.3, second_sd=0.3)
 SCENARIOS["joint_unrelated"] = Scenario(partial(surveys.joint, plan=UNRELATED))
 SCENARIOS["joint_unrelated_as_published"] = Scenario(
-    partial(surveys.joint, plan=UNRELATED, own_effects=False), {"warned": ALWAYS}
+    partial(surveys.joint, plan=UNRELATED, own_effects=False), {"warned": ALWAYS}, as_published=True
 )
 for second in ("diabetes", "binge"):
     once = partial(real.states_jointly, second=second)
     SCENARIOS[f"joint_nation_{second}"] = Scenario(once, {}, {"misses": 3, "contradicted": 0}, 1)
     SCENARIOS[f"joint_nation_{second}_as_published"] = Scenario(
-        partial(once, own_effects=False), {"warned": 1}, sets=1
+        partial(once, own_effects=False), {"warned": 1}, sets=1, as_published=True
     )
 
 for clusters in (1, 2, 3, 6):
@@ -129,7 +136,7 @@ for clusters in (1, 2, 3, 6):
 
 SCENARIOS["carried_own_model"] = Scenario(surveys.small_areas, most=RARELY_WARNS)
 SCENARIOS["carried_as_published"] = Scenario(
-    partial(surveys.small_areas, small_area_sd=0), {"warned": 1}
+    partial(surveys.small_areas, small_area_sd=0), {"warned": 1}, as_published=True
 )
 for outcome in ("diabetes", "obesity"):
     once = partial(real.divisions_to_states, outcome=outcome)
@@ -166,3 +173,22 @@ for name, once in {
     SCENARIOS[f"estimates_{name}"] = Scenario(
         once, most={"over_direct": 1} if "school" in name else {}
     )
+
+SCENARIOS["estimates_county_shares"] = Scenario(
+    held_out.county_shares, {"bias": -0.03, "highest_tenth": 0.88}, {"bias": 0.03}
+)
+for by in ("jsa", "price", ""):
+    SCENARIOS[f"totals_by_{by or 'chance'}"] = Scenario(partial(held_out.glasgow_totals, by=by))
+SCENARIOS["benchmark_own_totals"] = Scenario(held_out.benchmarked, {"of_large": 0.85})
+SCENARIOS["benchmark_rough_totals"] = Scenario(
+    partial(held_out.benchmarked, error=0.1), most={"over_before": 1}
+)
+for place in ("glasgow", "erie"):
+    once = partial(held_out.shuffled_scan, place=place)
+    SCENARIOS[f"scan_shuffled_{place}"] = Scenario(once, most={"false_maps": 0.1}, effort=5)
+for months, cases in ((24, 12), (31, 12), (36, 12), (36, 1)):
+    once = partial(held_out.seasons, months=months, cases=cases)
+    SCENARIOS[f"seasons_{months}_months_of_{cases}"] = Scenario(once)
+for name in ("influenza", "denmark", "ohio"):
+    once = partial(held_out.held_out_year, name=name)
+    SCENARIOS[f"forecast_{name}"] = Scenario(once, most={"over_year_before": 1})

@@ -33,8 +33,12 @@ def score(summary, truth, *, prefix=None, direct=None, **more):
         false, more = high | low, {"flat_flagged": np.mean(high | low), **more}
     scored = known & np.isfinite(direct)
     scored = scored if scored.any() else known
+    covered = ((columns["lo"] <= truth) & (truth <= columns["hi"]))[known]
+    ranked, tenth = covered[np.argsort(truth[known], kind="stable")], max(1, len(covered) // 10)
     record = {
-        "coverage": ((columns["lo"] <= truth) & (truth <= columns["hi"]))[known].mean(),
+        "coverage": covered.mean(),
+        "lowest_tenth": ranked[:tenth].mean(),
+        "highest_tenth": ranked[-tenth:].mean(),
         "flags": (high | low).sum(),
         "false_flags": false[known].mean(),
         "width": columns["range"][known].mean(),
@@ -55,6 +59,7 @@ def verdict_of(summary):
     verdict = summary.verdict
     return {
         "warned": float(bool(verdict.cautions or verdict.failures)),
+        "stopped": float(bool(verdict.failures)),
         "not_ok": float(verdict.trust != "ok"),
     }
 

@@ -112,6 +112,12 @@ class CountLikelihood(ObservationModel):
             curvature[some] = np.maximum(curvature[some] + sums.curvature, 0)
         return Slope(float(value), gradient, curvature)
 
+    def evidence(self, mean: np.ndarray) -> np.ndarray:
+        """(rows, 2): the slope and the curvature at these means, by their logs."""
+        _, slope, curvature = self.slope(self.link(mean))
+        steepness = 1 / np.maximum(1 - mean, 1e-6) if self.binomial else 1
+        return np.column_stack([slope * steepness, curvature * steepness**2])
+
     def _binomial_slope(self, eta: np.ndarray) -> Slope:
         mean, value = self.exposure * expit(eta), self.counts @ eta
         value -= self.exposure @ self._cumulant(eta)

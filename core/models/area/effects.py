@@ -17,6 +17,7 @@ from ...engines.laplace.solvers.cholesky import CholeskySolver
 from ...feedback import Feedback
 from ...graph.graph import Graph
 from ...latent.area_model import MapDraws, MapModel
+from ...latent.likelihoods.counts import CountLikelihood
 from ...latent.likelihoods.observations import ObservationModel
 from ...latent.priors import SdPrior
 from ...posterior.chunks import by_chain, column_blocks
@@ -25,6 +26,7 @@ from ...posterior.pointwise import of_observations
 from ...posterior.posterior import Findings, Quantity
 from ...tables.design import Design
 from ..checks import Slopes
+from ..covariate_effects import CovariateEffects
 from ..curves import regression_curves
 from ..fit import Drawn, Model, Results
 from ..methods import Program, draw_by
@@ -74,8 +76,8 @@ class AreaLevelModel(Model[AreaEffects]):
     def quantity(self, draws: np.ndarray) -> Quantity: ...
 
     @abstractmethod
-    def judge(self, found: Surprise) -> Findings:
-        """Of the areas whose own data disagree with the rest."""
+    def judge(self, found: Surprise, fitted: np.ndarray) -> Findings:
+        """Of the areas whose own data disagree with the rest. `fitted` are their means."""
 
     def draw(self, feedback: Feedback) -> tuple[AreaEffects, Run]:
         announce_data(self.graph, self.likelihood, self.settings, feedback)
@@ -97,16 +99,25 @@ class AreaLevelModel(Model[AreaEffects]):
         rough = self.method == Method.FAST and np.isfinite(likelihood.cases)
         findings = Findings(cautions=fast_cautions(draws.eta, likelihood.informed) if rough else ())
 
+        more: tuple[Quantity, ...] = ()
+        exhibits = regression_curves(problem.regression, draws.coefficients[1:], self.measure)
+        if self.covariates.names:
+            given = self.covariates, problem.regression, draws.coefficients[1:], draws.eta
+            effects = CovariateEffects(*given, self.measure, likelihood.unit)
+            exhibits = (effects.table(parameters), *exhibits)
+            more = (effects.unexplained(slice(None), likelihood.status, self.shape[0]),)
+
         values, fitted = draws.eta, np.empty(self.graph.size)
         for block in column_blocks(*values.shape):
             feedback.step()
             mean = likelihood.mean(values[block])
             fitted[block], values[block] = mean.mean(axis=1, dtype=float), self.mapped(mean)
         names = self.covariates.names
+        mapped = replace(self.quantity(by_chain(values, self.shape[0])), pcheck=found.tail)
+        if isinstance(likelihood, CountLikelihood) and mapped.events is not None:
+            mapped = replace(mapped, evidence=(self.moved or likelihood).evidence(fitted))
         return Results(
-            quantities=(
-                replace(self.quantity(by_chain(values, self.shape[0])), pcheck=found.tail),
-            ),
+            quantities=(mapped, *more),
             parameters=parameters,
             description=problem.describe(),
             inputs=(),
@@ -119,9 +130,9 @@ class AreaLevelModel(Model[AreaEffects]):
             },
             residuals=likelihood.residuals(fitted),
             sd_priors=problem.smoothing.priors,
-            slopes=Slopes(self.covariates, [parameters[f"beta_{name}"] for name in names]),
-            findings=findings + self.judge(found),
-            exhibits=regression_curves(problem.regression, draws.coefficients[1:], self.measure),
+            slopes=Slopes(self.covariates),
+            findings=findings + self.judge(found, fitted),
+            exhibits=exhibits,
         )
 
     def _solver(self, feedback: Feedback) -> CholeskySolver:

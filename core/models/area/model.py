@@ -159,8 +159,8 @@ class AreaCounts(AreaLevelModel):
         label, overall = rate_label(per, self.data.span), per * counts.overall_rate
         return Quantity("rt", label, "rate", draws, overall, *given, per, events=events)
 
-    def judge(self, found: Surprise) -> Findings:
-        return judge_counts(self.graph.ids, found, self.likelihood)
+    def judge(self, found: Surprise, fitted: np.ndarray) -> Findings:
+        return judge_counts(self.graph.ids, found, self.likelihood, fitted)
 
     def results(self, drawn: Drawn[AreaEffects], feedback: Feedback) -> Results:
         found, data = super().results(drawn, feedback), self.data

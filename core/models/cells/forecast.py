@@ -1,6 +1,6 @@
-"""Continues the levels and the areas' departures beyond the last period with data.
+"""Continues the areas' departures beyond the last period with data.
 
-Both are Markov chains, so the last period is all that they go on from.
+They are a Markov chain, so the last period is all that they go on from.
 """
 
 from __future__ import annotations
@@ -56,14 +56,11 @@ class Forecaster:
             )
             new_sd = np.sqrt(new)
         rest, ahead, count = eta[-1] - departure, [], eta.shape[2]
-        for share, sd, trend_sd in zip(kept, new_sd, given.get("sigma_trend", 0.0) * step_sd):
+        for share, sd in zip(kept, new_sd):
             shock = field * self._fields(float(spatial), count, rng) + noise * rng.standard_normal(
                 rest.shape
             )
-            rest, departure = (
-                rest + trend_sd * rng.standard_normal(count),
-                share * departure + sd * shock,
-            )
+            departure = share * departure + sd * shock
             ahead.append(rest + departure)
         return {**drawn, "eta": np.concatenate([eta, ahead], dtype=np.float32)}
 

@@ -16,11 +16,13 @@ from ...graph.graph import Graph
 from ...latent.second_axis import SecondAxis
 from ...posterior.criteria import Pointwise
 from ...posterior.pointwise import of_observations
+from ...posterior.posterior import Findings, Quantity
 from ...posterior.predictive import check_arrays, spaced_draws
 from ...tables.cases.dated_rows import cell_names
 from ..area.data import check_counts, check_covariates
 from ..area.settings import AreaModel
 from ..checks import Slopes
+from ..covariate_effects import CovariateEffects
 from ..curves import regression_curves
 from ..fit import Model, Results
 from ..surprise import judge_counts, surprise
@@ -82,48 +84,68 @@ class CellLevelModel(Model[CellEffects]):
 
     def exponentiate(
         self, effects: CellEffects, checked: np.ndarray, feedback: Feedback
-    ) -> tuple[Results, np.ndarray]:
-        """Turns eta into relative risks in place. Gives all that is not mapped, and each pcheck.
+    ) -> tuple[Results, np.ndarray, np.ndarray]:
+        """Turns eta into relative risks in place. Gives the results so far, and each cell's pcheck
+        and evidence.
 
-        `checked` are the levels whose counts get a predictive check.
+        `checked` are the levels whose counts get a predictive check. The last is the one mapped.
         """
         likelihood, covariates = self.likelihood, self.data.covariates
         found = surprise(likelihood, () if self.moved else effects.cavities)
-        findings = judge_counts(self.names, found, likelihood, "cells")
-        if self.method == Method.FAST:
-            findings += fast_findings(effects)
+        findings = fast_findings(effects) if self.method == Method.FAST else Findings()
+        parameters = reported(effects, self.levels, self.shape)
+        exhibits = regression_curves(effects.model.regression, effects.slopes, "relative risk")
+        left: tuple[Quantity, ...] = ()
+        if covariates.names:
+            eta, last = effects.by_cell[: len(self.names)], checked[-1] * self.graph.size
+            given = covariates, effects.model.regression, effects.slopes, eta
+            explained, rows = (
+                CovariateEffects(*given, "relative risk"),
+                slice(last, last + self.graph.size),
+            )
+            exhibits = (explained.table(parameters), *exhibits)
+            left = (explained.unexplained(rows, likelihood.status[rows], self.shape[0]),)
         for level in effects.eta:
             feedback.step()
             level[:] = likelihood.mean(level)
 
         exact = self.by_level(likelihood.exact)
         counts, due = (exact * self.by_level(x) for x in (likelihood.counts, likelihood.exposure))
-        fitted = (due * effects.eta[: len(due)].mean(axis=2)).sum(axis=0)
+        risks = effects.eta[: len(due)].mean(axis=2, dtype=float)
+        fitted = (due * risks).sum(axis=0)
+        findings += judge_counts(self.names, found, likelihood, risks.ravel(), "cells")
+        evidence = (self.moved or likelihood).evidence(risks.ravel()).reshape(*risks.shape, 2)
         some = spaced_draws(effects.eta.shape[2])
         means = np.stack([due[k] * effects.eta[k][:, some].T for k in checked], axis=1)
         replicated = np.random.default_rng(1).poisson(np.minimum(means, 1e15))
-        parameters = reported(effects, self.levels, self.shape)
-        slopes = [parameters[f"beta_{name}"] for name in covariates.names]
-        return Results(
-            quantities=(),
-            parameters=parameters,
-            description=describe_cells(effects.model),
-            inputs=(self.graph, self.levels, self.data.counts, self.data.exposure, covariates),
-            settings={
-                **{x: getattr(value, "name", value) for x, value in asdict(self.settings).items()},
-                "method": self.method.name,
-                "covariates": list(covariates.names),
-                "likelihood": "poisson",
-                "count_field": self.data.counts.field,
-                **{name: getattr(self.sampling, name) for name in ("chains", "draws", "seed")},
-            },
-            residuals=(counts.sum(axis=0) - fitted) / np.sqrt(np.where(fitted > 0, fitted, np.nan)),
-            sd_priors=self.axis.sd_priors,
-            slopes=Slopes(covariates, slopes, np.arange(exact.size) % self.graph.size),
-            findings=findings,
-            exhibits=regression_curves(effects.model.regression, effects.slopes, "relative risk"),
-            arrays=check_arrays(np.where(exact, counts, np.nan)[checked], replicated),
-        ), self.by_level(found.tail)
+        return (
+            Results(
+                quantities=left,
+                parameters=parameters,
+                description=describe_cells(effects.model),
+                inputs=(self.graph, self.levels, self.data.counts, self.data.exposure, covariates),
+                settings={
+                    **{
+                        x: getattr(value, "name", value)
+                        for x, value in asdict(self.settings).items()
+                    },
+                    "method": self.method.name,
+                    "covariates": list(covariates.names),
+                    "likelihood": "poisson",
+                    "count_field": self.data.counts.field,
+                    **{name: getattr(self.sampling, name) for name in ("chains", "draws", "seed")},
+                },
+                residuals=(counts.sum(axis=0) - fitted)
+                / np.sqrt(np.where(fitted > 0, fitted, np.nan)),
+                sd_priors=self.axis.sd_priors,
+                slopes=Slopes(covariates, np.arange(exact.size) % self.graph.size),
+                findings=findings,
+                exhibits=exhibits,
+                arrays=check_arrays(np.where(exact, counts, np.nan)[checked], replicated),
+            ),
+            self.by_level(found.tail),
+            evidence,
+        )
 
     def own_data(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each cell's unsmoothed ratio, status and events, as (levels, areas)."""

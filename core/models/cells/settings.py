@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ...choices import Interaction, RelativeTo
+from ...choices import Interaction, RelativeTo, Season
 from ..area.settings import AreaModel
 
 MOST_OUTCOMES, MOST_FORECASTS = 8, 52
@@ -18,6 +18,7 @@ class TimeModel(AreaModel):
     relative_to: RelativeTo = RelativeTo.EXPECTED
     forecast: int = 0  # periods
     from_start: bool = False  # CARBayesST's ST.CARar: no lasting map, and no common trend
+    season: Season = Season.AUTOMATIC
 
 
 @dataclass(frozen=True)

@@ -143,6 +143,8 @@ def intercept_prior(totals: GroupTotals, model: GroupModel) -> dict[str, Any]:
     """As Stan has it: `contrast` @ alpha - `contrast_mean` is standard normal."""
     scaled = [np.r_[weights, mean] / sd for _, weights, mean, sd in model.contrasts]
     rows = np.reshape(scaled, (-1, totals.cases.shape[1] + 1))
+    if model.step_sd and not model.published:
+        rows = np.vstack([rows, np.diff(np.eye(rows.shape[1])[:-1], axis=0) / model.step_sd])
     return {
         "alpha_mean": float(totals.crude_level() if model.alpha_mean is None else model.alpha_mean),
         "alpha_precision": 0.0 if model.published else model.alpha_sd**-2,

@@ -20,8 +20,8 @@ from ...posterior.criteria import Pointwise
 from ...posterior.pointwise import of_respondents
 from ...posterior.posterior import Posterior, Quantity
 from ...posterior.predictive import replicate_survey, spaced_draws
-from ...surveys.doubts import few_people
 from ...surveys.fields import WeightScaling
+from ...surveys.finite_population import among_own_people
 from ...surveys.geography import Geography
 from ...surveys.mix import census_people, estimate_mix, surveyed_people
 from ...surveys.respondents import Survey
@@ -205,8 +205,9 @@ class GroupPrevalence(Model[GroupDraws]):
     def results(self, drawn: Drawn[GroupDraws], feedback: Feedback) -> Results:
         effects, cells, geography = drawn.effects, self._cells(drawn.effects), self.geography
         quantity = self._quantity(area_prevalence(cells, self.mix, self.shape[0], feedback))
+        sampled = (self._add_up(x)[: self.graph.size].sum(axis=1) for x in (None, self.survey.case))
         return Results(
-            quantities=(quantity,),
+            quantities=(among_own_people(quantity, self.sampling.seed, *sampled),),
             parameters=effects.parameters(self.labels, self.shape[0]),
             description=self._describe(),
             inputs=(self.graph, geography.to_arrays(), self.totals, self.population),
@@ -220,7 +221,7 @@ class GroupPrevalence(Model[GroupDraws]):
                 "groups": self.labels,
             },
             sd_priors=effects.sd_priors(self.settings),
-            findings=self.weighting.doubts([quantity]) + few_people(quantity, self.graph.ids),
+            findings=self.weighting.doubts([quantity]),
             arrays={
                 **geography.to_arrays(),
                 "cases": self.totals.cases,

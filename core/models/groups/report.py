@@ -48,6 +48,8 @@ def describe_effects(
     if prior.columns > 1:
         covaried += ", taken as a mean over groups and orthonormal contrasts between them"
     found += normal_prior_on("each intercept", model.alpha_mean, model.alpha_sd)
+    if model.step_sd:
+        found += normal_prior_on("the step from each intercept to the next", 0, model.step_sd)
     return found + prior.describe(covaried)
 
 

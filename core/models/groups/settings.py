@@ -32,6 +32,7 @@ class GroupModel:
     alpha_mean: float | None = None
     alpha_sd: float = INTERCEPT_SD
     contrasts: tuple[Contrast, ...] = ()
+    step_sd: float | None = None  # of a random walk in the intercepts, where the groups are ages
 
     def __post_init__(self) -> None:
         read_choices(self)

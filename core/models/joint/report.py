@@ -147,7 +147,7 @@ class Estimates:
             terms.append((f"beta_{name}_{level}", f"{name}: {level}", person[:, :, k + 1]))
         for k, name in enumerate(data.covariates.names):
             terms.append((f"beta_{name}", name, slopes[:, :, k]))
-        self.slopes = Slopes(data.covariates, list(np.moveaxis(slopes, 2, 0)))
+        self.slopes = Slopes(data.covariates)
         for name, _, draws in terms:
             self._add_parameters(name, draws)
         table = pd.concat(

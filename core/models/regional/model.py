@@ -162,10 +162,6 @@ class RegionalPrevalence(Model[Draws]):
         quantities = _quantities(terms, effects, raw, expected, respondents)
         settings, arrays = keep(terms, totals)
         parameters, design = drawn.effects.parameters, terms.places.design
-        slopes = [
-            np.moveaxis(effects[..., 1 + k], 0, -1)
-            for k in range(len(design.names) * terms.has_geography)
-        ]
         sds = [
             name
             for name in parameters
@@ -186,7 +182,7 @@ class RegionalPrevalence(Model[Draws]):
             },
             residuals=residuals,
             sd_priors=covariance_priors(terms)[1].of_sds(sds),
-            slopes=Slopes(design, slopes, terms.places.region),
+            slopes=Slopes(design, terms.places.region) if terms.has_geography else None,
             findings=self.weighting.doubts(quantities * terms.has_geography)
             + Findings(cautions=cautions(terms, totals, float(with_field.max()), drawn.run)),
             arrays={**arrays, **check, "effects": effects},
