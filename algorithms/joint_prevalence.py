@@ -70,7 +70,7 @@ and traits. For numbers of people, give the saved fit to
             advanced=True,
             help="Adds a second shared factor, over the regions.",
         )
-        counts.declare_covariates(form)
+        counts.declare_covariates(form, advanced=True)
         _declare_model(form)
         survey.declare_weighting(form)
         neighborhood.declare_neighbors(form)

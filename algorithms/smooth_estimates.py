@@ -51,7 +51,9 @@ The log says what was done, and to which areas.
         form.field("UPPER", "Upper end of the interval", optional=True)
         form.number("INTERVAL_LEVEL", "Level of those intervals", 0.95, advanced=True)
         scales = ["As given", "Log: amounts and rates", "Logit: proportions and percentages"]
-        form.choice("SCALE", "Scale on which to smooth", [*scales, "Automatic"], Scale.AUTOMATIC)
+        form.choice(
+            "SCALE", "Scale on which to smooth", [*scales, "Automatic"], Scale.AUTOMATIC.value
+        )
         sampling.declare_method(form)
         counts.declare_covariates(form)
         counts.declare_smoother(form)

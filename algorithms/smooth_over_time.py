@@ -68,7 +68,7 @@ animation, and set the step to one period. Until then, the layer by period shows
             "RELATIVE_TO",
             "Map the risk against",
             ["The expected cases", "Each period's overall level"],
-            RelativeTo.PERIOD,
+            RelativeTo.PERIOD.value,
             advanced=True,
             help="The second compares each area with the whole map in the same period. With the "
             "first, every area is high in the later periods if the whole map has risen.",

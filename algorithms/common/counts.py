@@ -69,15 +69,16 @@ def declare_population(form: Form, parent: str = "INPUT") -> None:
     )
 
 
-def declare_covariates(form: Form, parent: str = "INPUT") -> None:
+def declare_covariates(form: Form, parent: str = "INPUT", *, advanced: bool = False) -> None:
     form.field(
         "COVARIATES",
         "Covariates",
         parent,
         multiple=True,
         optional=True,
+        advanced=advanced,
         help="Traits of the areas that may explain risk, as in a regression. Text fields are taken "
-        "as categories. The report gives each one's effect, and the rs fields map what is left.",
+        "as categories.",
     )
     declare_curves(form, parent)
 

@@ -87,6 +87,9 @@ class AdjustedRates(Model[AgeEffects]):
         self.shares = pooled.weights
         self.totals, self.people = _totals(rows, graph.size)
         _check(self.totals, rows, graph, settings, per)
+        if isinstance(settings, GroupModel):
+            unseen = tuple(np.flatnonzero(self.totals.unseen).tolist())
+            self.settings = replace(settings, unseen=unseen)
         self.likelihood, self.cell = self.totals.observations()
         is_rough = are_few(self.totals.cases.sum(), graph.size)
         seconds = mcmc_seconds(graph.size, len(rows.ages))
@@ -121,6 +124,11 @@ class AdjustedRates(Model[AgeEffects]):
 
     def results(self, drawn: Drawn[AgeEffects], feedback: Feedback) -> Results:
         (rates, own), totals, people = drawn.effects, self.totals, self.people
+        if self.moved:
+            area, age = np.divmod(self.cell, rates.shape[2])
+            moments = rates.mean(axis=1), np.array([np.log(x).var(axis=0) for x in rates])
+            shifts = self.moved.shifts_to_total(*(x[area, age] for x in moments))
+            rates[area, :, age] *= np.exp(shifts)[:, None].astype(np.float32)
         rates *= np.float32(self.per)
         cells = self._cells(rates)
         by_age = over_all_areas(cells, feedback)
@@ -241,7 +249,7 @@ def _unseen_ages(
     """Where no case is known at an age, withheld counts only cap its rate."""
     ranged, cap = totals.censored, np.full(len(ages), np.inf)
     np.minimum.at(cap, ranged.group, ranged.most / ranged.people)
-    unseen = np.isfinite(cap) & ~totals.with_censored(totals.cases, ranged.least).any(axis=0)
+    unseen = totals.unseen
     cap = np.minimum(cap, _NONE_SEEN / np.maximum(totals.people.sum(axis=0), 1))
     missed = float(cap[unseen] @ shares[unseen] / overall)
     text = (

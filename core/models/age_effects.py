@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import partial
 
 import numpy as np
@@ -29,8 +29,6 @@ from .groups.effects import draw_groups
 from .groups.report import correlation_exhibits, describe_effects
 from .groups.settings import GroupModel
 
-AGE_STEP_SD = 1.2  # of the log rate from one band to the next: seldom more than tenfold
-
 # The rates for one person as (areas, draws, ages), and what is reported of the model itself.
 AgeEffects = tuple[np.ndarray, Results]
 
@@ -45,7 +43,6 @@ def correlated_ages(
     feedback: Feedback,
 ) -> tuple[AgeEffects, Run]:
     """Any covariance between ages (Baskin and others)."""
-    settings = replace(settings, step_sd=AGE_STEP_SD)
     drawn, run = draw_groups(totals, graph, None, settings, method, sampling, feedback)
     rates = np.empty((graph.size, *drawn.by_region.shape[1:]), np.float32)
     for area in range(graph.size):

@@ -6,13 +6,14 @@ numbers would take the error for differences in the rate.
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from ..choices import Likelihood, Method, chosen
-from ..engines.job import Sampling
+from ..engines.job import Run, Sampling
 from ..engines.laplace.approximation import Approximation
 from ..engines.laplace.draws import blocks, collect
 from ..engines.laplace.solvers.cholesky import CholeskySolver
@@ -26,6 +27,7 @@ from ..latent.terms.structure import Independent
 from ..posterior.chunks import by_chain
 from ..posterior.convergence import judge
 from ..posterior.posterior import Findings, Posterior
+from ..posterior.predictive import replicate_counts
 from ..posterior.rate_labels import rate_label
 from ..tables.counts import Counts
 from ..tables.design import Design
@@ -33,9 +35,11 @@ from ..tables.values.ids import match_ids
 from .area.data import pose
 from .area.effects import AreaEffects
 from .area.model import AreaCounts, rate_data
+from .area.report import announce_data
 from .area.settings import AreaModel
 from .fit import Drawn, Results, fit
 
+_SIZES = np.arange(0.1, 1, 0.2)  # quantiles of the size of its error
 _DRAWS, _SHARED = 1000, 60  # of the prevalence that are read, and the most patterns of its error
 
 
@@ -48,6 +52,17 @@ class EstimatedPopulation:
     @property
     def mean(self) -> np.ndarray:
         return np.asarray(self.draws.mean(axis=0))
+
+    def errors(self) -> tuple[np.ndarray, dict[str, sparse.csr_matrix], np.ndarray]:
+        """Of its log: their mean, designs that give their covariance, and multiples of those."""
+        logs = np.nan_to_num(np.log(np.maximum(self.draws / self.mean, 1e-3)))
+        errors = (logs - logs.mean(axis=0)) / np.sqrt(len(logs) - 1)
+        _, sds, patterns = np.linalg.svd(errors, full_matrices=False)
+        shared, squares = patterns[:_SHARED].T * sds[:_SHARED], errors**2 + 1e-18
+        own = np.sqrt(np.maximum(squares.sum(axis=0) - (shared**2).sum(axis=1), 1e-12))
+        designs = {"shared": sparse.csr_matrix(shared), "own": sparse.diags(own).tocsr()}
+        sizes = np.quantile(squares.sum(axis=1), _SIZES)
+        return logs.mean(axis=0), designs, np.sqrt(sizes / sizes.mean())
 
 
 def people_with_condition(
@@ -126,38 +141,38 @@ def rate_among(
 class RatesAmong(AreaCounts):
     population: EstimatedPopulation
 
-    def _solver(self, feedback: Feedback) -> CholeskySolver:
-        given = self.graph, self.moved or self.likelihood, self.covariates, self.settings
-        self._posed = pose(*given, feedback)
-        logs = np.log(np.maximum(self.population.draws / self.population.mean, 1e-3))
-        logs = np.nan_to_num(logs)
-        errors = (logs - logs.mean(axis=0)) / np.sqrt(len(logs) - 1)
-        _, sds, patterns = np.linalg.svd(errors, full_matrices=False)
-        shared = patterns[:_SHARED].T * sds[:_SHARED]
-        own = np.sqrt(np.maximum((errors**2).sum(axis=0) - (shared**2).sum(axis=1), 1e-12))
-        self._errors = [
-            Term(name, x, Independent.standard(x.shape[1]), lambda _: np.ones((1, 1)), True)
-            for name, x in (
-                ("shared", sparse.csr_matrix(shared)),
-                ("own", sparse.diags(own).tocsr()),
-            )
-        ]
-        self._mean_error, latent = logs.mean(axis=0), self._posed.latent
-        terms, mean = [*latent.terms, *self._errors], latent.prior_mean + self._mean_error
-        return CholeskySolver(replace(latent, terms=terms, prior_mean=mean), feedback)
+    def draw(self, feedback: Feedback) -> tuple[AreaEffects, Run]:
+        """A thin survey is unsure how large its own errors are, so several sizes are pooled.
 
-    def _fast(
-        self, fit: Approximation, count: int, rng: np.random.Generator, feedback: Feedback
-    ) -> AreaEffects:
-        names = ("coefficients", "eta", *(term.name for term in self._errors))
-        found = collect(
-            (x for _, x in blocks(fit, names, count, rng, feedback)), count, feedback, rng
-        )
-        parts = (term.design @ found[term.name][:, 0] for term in self._errors)
-        self._error = sum(parts, self._mean_error[:, None]).astype(np.float32)
-        coefficients = self._posed.regression.prior_mean[:, None] + found["coefficients"][:, 0]
-        draws = MapDraws(fit.hyperparameters(count, rng), coefficients, found["eta"])
-        return AreaEffects(self._posed, fit, draws)
+        Left to the counts, that size would be traded against the spread of the rates.
+        """
+        started, count = time.perf_counter(), self.shape[0] * self.shape[1]
+        announce_data(self.graph, self.likelihood, self.settings, feedback)
+        given = self.graph, self.moved or self.likelihood, self.covariates, self.settings
+        posed, rng = pose(*given, feedback), np.random.default_rng([self.sampling.seed, 0])
+        mean, designs, sizes = self.population.errors()
+        fits, drawn = [], []
+        for k, (size, some) in enumerate(zip(sizes, np.array_split(range(count), len(sizes)))):
+            part = feedback.span(k / len(sizes), (k + 1) / len(sizes))
+            errors = [
+                Term(name, size * x, Independent.standard(x.shape[1]), lambda _: np.eye(1), True)
+                for name, x in designs.items()
+            ]
+            terms, centre = [*posed.latent.terms, *errors], posed.latent.prior_mean + mean
+            latent = replace(posed.latent, terms=terms, prior_mean=centre)
+            fits.append(Approximation(CholeskySolver(latent, part), part.span(0, 0.5)))
+            names, part = ("coefficients", "eta", *designs), part.span(0.5, 1)
+            for _, x in blocks(fits[-1], names, len(some), rng, part):
+                error = sum(
+                    (each.design @ x.pop(each.name)[:, 0] for each in errors), mean[:, None]
+                )
+                sds = fits[-1].hyperparameters(error.shape[1], rng)
+                drawn.append({**x, **sds, "error": error.astype(np.float32)})
+        found = collect(drawn, count, feedback, rng)
+        self._error, eta = found.pop("error"), found.pop("eta")
+        coefficients = posed.regression.prior_mean[:, None] + found.pop("coefficients")[:, 0]
+        effects = AreaEffects(posed, fits[len(fits) // 2], MapDraws(found, coefficients, eta))
+        return effects, Run("laplace", time.perf_counter() - started)
 
     def results(self, drawn: Drawn[AreaEffects], feedback: Feedback) -> Results:
         """The counts are checked with the error in, and the rates are mapped without it."""
@@ -174,6 +189,7 @@ class RatesAmong(AreaCounts):
             found,
             quantities=(rate, *(replace(each, draws=each.draws / error) for each in left)),
             description=found.description + words,
+            arrays=replicate_counts(found.quantities[0], "poisson"),
             # Rates times the mean population are not the cases, whose number is far surer.
             settings={**found.settings, "not_counts": [rate.prefix]},
         )

@@ -54,6 +54,12 @@ class EstimatesModel(AreaModel):
     prior_sd_unstructured: str = ""
     scale: Scale = Scale.AUTOMATIC
 
+    @property
+    def has_own_prior(self) -> bool:
+        """Whoever types one has Fay and Herriot's normal model in mind, and its unit."""
+        typed = self.prior_sd, self.prior_sd_unstructured, self.prior_intercept, self.prior_slope
+        return any(text and text.strip() for text in typed)
+
 
 def smooth_estimates(
     graph: Graph,
@@ -95,7 +101,7 @@ class PublishedEstimates(AreaLevelModel):
             feedback.info(rule)
         likelihood: ObservationModel
         self.normal = likelihood = NormalLikelihood(z, s, estimates.side)
-        if self.scale == Scale.LOGIT and not estimates.side.any():
+        if self.scale == Scale.LOGIT and not (estimates.side.any() or settings.has_own_prior):
             likelihood = as_binomial(estimates.values / self.whole, z, s)
         rate = 1 / self.normal.unit
         self.blank_prior = SdPrior(f"exponential({rate:.4g})", (0.0, rate, 0.0, 0.0))
@@ -198,9 +204,8 @@ class PublishedEstimates(AreaLevelModel):
 
 
 def suitable_scale(estimates: Estimates, settings: EstimatesModel) -> Scale:
-    """A prior that was typed is in the estimates' own unit."""
     values = estimates.values[np.isfinite(estimates.values)]
-    if (values < 0).any() or (settings.prior_sd + settings.prior_sd_unstructured).strip():
+    if (values < 0).any() or settings.has_own_prior:
         return Scale.AS_GIVEN
     whole = 100 if _PERCENT.search(estimates.field.casefold()) else 1
     return Scale.LOGIT if (values <= whole).all() else Scale.LOG

@@ -28,7 +28,8 @@ class LevelSeries:
 
     @property
     def has_seasons(self) -> bool:
-        return self.allows_for_seasons and self.periods.are_dated and self.periods.years.max() < 0.9
+        are_short = self.periods.are_dated and bool(self.periods.years.max() < 0.9)
+        return self.allows_for_seasons and are_short
 
     @property
     def has_trend(self) -> bool:

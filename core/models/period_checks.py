@@ -37,7 +37,9 @@ def doubt_periods(
             "given there is predicted."
         )
     if fall:
-        left_out = "It is left out of trends and forecasts. " * (series.used[-1] < with_data[-1])
+        left_out = "It is left out of trends and forecasts. " * bool(
+            series.used[-1] < with_data[-1]
+        )
         cautions.append(
             f"The overall level falls by {fall:.0%} in '{labels[with_data[-1]]}', as it does "
             "when a "

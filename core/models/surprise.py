@@ -21,7 +21,7 @@ _LEAST = 1e-15  # a smaller probability is lost in rounding
 _TOO_MANY_ZEROS = 4.8  # a log likelihood ratio that chance passes once in a thousand maps
 _SPOILING_SHARE, _SPOILING_AREAS = 0.05, 3  # of zeros, which then bend the whole map
 _NAMED = 25
-MATERIAL = 1.25  # an outlier is named only if smoothing moves it by this factor
+_MATERIAL = 1.1  # an outlier is named only if smoothing moves it by this factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,7 @@ def judge_counts(
     least, most = likelihood.ranges()
     smoothed = np.maximum(fitted * likelihood.exposure, 1e-300)
     own = np.clip(smoothed, least, most)
-    is_slight = np.maximum(own, smoothed) < MATERIAL * np.minimum(own, smoothed)
+    is_slight = np.maximum(own, smoothed) < _MATERIAL * np.minimum(own, smoothed)
     if listed := outlying(ids, found, ("far more cases", "far fewer cases"), zeros | is_slight):
         text = (
             f"Some counts disagree with the smooth map, even allowing for the {areas:,} {units}: "

@@ -77,7 +77,7 @@ def _convergence(
     posterior: Posterior, mapped: Sequence[Diagnostics], parameters: Mapping[str, Diagnostics]
 ) -> Verdict:
     if posterior.is_approximate:
-        headline = "The fit is by the fast method, an approximation that has no chains to check."
+        headline = "Fitted by the fast method, an approximation that has no chains to check."
         return Verdict(True, math.nan, math.nan, headline)
 
     judged = [name for name in parameters if name not in posterior.unjudged]

@@ -25,9 +25,9 @@ def with_later_keys(manifest: dict[str, Any]) -> dict[str, Any]:
         manifest = {**manifest, "settings": {**settings, "timeline": timeline}}
     if manifest["version"] < 3:
         manifest = {**manifest, "axes": [], "cells": None}
-    added: dict[str, Any] = (
-        dict.fromkeys(("respondents", "evidence")) if manifest["version"] < 4 else {}
-    )
+    added: dict[str, Any] = {}
+    if manifest["version"] < 4:
+        added.update(respondents=None, evidence=None, is_finite=False)
     if manifest["version"] < 2:
         added.update(events=None, pcheck=None, has_flags=True)
         manifest = {**manifest, "failures": [], "assumptions": []}

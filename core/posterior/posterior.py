@@ -39,6 +39,7 @@ class Quantity:
     evidence: np.ndarray | None = None
     respondents: np.ndarray | None = None  # (areas,) behind a survey's unsmoothed value
     has_flags: bool = True  # False where the intervals are known to be too narrow to flag by
+    is_finite: bool = False  # its intervals are for the share of its `exposure` who are cases
 
     @property
     def adds_up(self) -> bool:

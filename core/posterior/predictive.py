@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import bdtrc
 
 from ..errors import name_some
-from .posterior import Posterior
+from .posterior import UNEXPLAINED, Posterior, Quantity
 
 REPLICATES = 200
 _POOR_SHARE = 0.1  # of areas outside their simulations, where a twentieth may be
@@ -92,12 +92,12 @@ def predictive_checks(posterior: Posterior) -> tuple[PredictiveCheck, ...]:
     """One for each mapped result that has data of its own."""
     arrays = posterior.arrays
     if "check_replicated" not in arrays:
-        arrays = _replicate_counts(posterior)
+        arrays = replicate_counts(posterior.quantities[0], posterior.settings.get("likelihood"))
     if not arrays:
         return ()
     observed = np.atleast_2d(arrays["check_observed"])
     replicated = arrays["check_replicated"].reshape(-1, *observed.shape).swapaxes(0, 1)
-    checks, labels = [], [quantity.label for quantity in posterior.quantities]
+    checks, labels = [], [x.label for x in posterior.quantities if x.prefix != UNEXPLAINED]
     counted = posterior.quantities[0].kind != "estimate"
     if "check_labels" in arrays:
         labels = arrays["check_labels"].tolist()
@@ -124,8 +124,7 @@ def failed_checks(checks: Sequence[PredictiveCheck], ids: Sequence[str]) -> Iter
             )
 
 
-def _replicate_counts(posterior: Posterior) -> dict[str, np.ndarray]:
-    quantity, likelihood = posterior.quantities[0], posterior.settings.get("likelihood")
+def replicate_counts(quantity: Quantity, likelihood: str | None) -> dict[str, np.ndarray]:
     if likelihood not in ("poisson", "binomial") or quantity.exposure is None:
         return {}
     known = (quantity.status == "observed") & np.isfinite(quantity.raw) & (quantity.exposure > 0)

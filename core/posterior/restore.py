@@ -165,6 +165,7 @@ def _quantity(entry: _Entry, areas: int) -> Quantity:
         writes_cases=entry.get("writes_cases", bool),
         has_flags=entry.get("has_flags", bool),
         evidence=entry.optional_array("evidence", (areas, 2)),
+        is_finite=entry.get("is_finite", bool),
         **optional,
     )
 

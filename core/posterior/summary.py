@@ -18,6 +18,7 @@ from .chunks import row_blocks
 from .convergence import verdict_from
 from .diagnostics import sort_and_diagnose
 from .display import Display
+from .finite_population import among_own_people
 from .posterior import UNEXPLAINED, Posterior, Quantity
 from .predictive import PredictiveCheck, predictive_checks
 from .suffixes import ALIASES, OF_PERIOD, TEXT_SUFFIXES
@@ -288,6 +289,15 @@ def _columns(
     quantity: Quantity, reading: Reading, threshold: float, diagnose: bool, feedback: Feedback
 ) -> dict[str, np.ndarray]:
     columns = _statistics(quantity.draws, reading.level, threshold, diagnose, feedback)
+    if quantity.is_finite and quantity.exposure is not None:
+        few, shares = among_own_people(quantity.draws, quantity.exposure)
+        wider = _statistics(shares, reading.level, threshold, False, feedback.span(1, 1))
+        for suffix in ("sd", "lo", "hi", "pabove", "pbelow"):
+            columns[suffix][few] = wider[suffix]
+        columns["lo"], columns["hi"] = (
+            np.fmin(columns["lo"], columns["med"]),
+            np.fmax(columns["hi"], columns["med"]),
+        )
     columns["raw"] = np.asarray(quantity.raw, dtype=float)
     columns["status"] = np.asarray(quantity.status).astype(object)
     columns["range"] = columns["hi"] - columns["lo"]

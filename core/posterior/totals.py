@@ -245,16 +245,16 @@ def _with_group_effects(
     if quantity.evidence is None:
         return total, cases
     shape, evidence = (*total.draws.shape[:2], members.shape[0], -1), members @ quantity.evidence
+    evidence[members.getnnz(axis=1) == members.shape[1]] = 0
     logs = np.log(
         np.maximum((total.draws if cases is None else cases).reshape(shape).sum(3), 1e-300)
     )
     logs, shifts = logs.reshape(-1, shape[2]), np.zeros((shape[0] * shape[1], shape[2]))
     shifts[:, :-1] = group_shifts(logs[:, :-1], *evidence[:-1].T)
-    if members[-1].nnz < members.shape[1]:
-        shifts[:, -1:] = group_shifts(logs[:, -1:], *evidence[-1:].T)
+    shifts[:, -1:] = group_shifts(logs[:, -1:], *evidence[-1:].T)
     factors = np.repeat(np.exp(shifts).reshape(shape[:3]), total.draws.shape[2] // shape[2], axis=2)
     if is_binomial:
-        factors = np.minimum(factors, total.per / total.draws)
+        factors = np.minimum(factors, total.per / total.draws.astype(float))
     moved = dataclasses.replace(total, draws=(total.draws * factors).astype(np.float32))
     return moved, None if cases is None else cases * factors
 

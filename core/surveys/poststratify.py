@@ -23,7 +23,6 @@ from ..posterior.summary import Reading
 from ..tables.ages.standard import SOURCES, standard_weights
 from ..tables.values.ids import locate_ids
 from .census import Census
-from .finite_population import among_own_people
 from .prediction import BLOCK_VALUES, Predictor
 from .small_area_effects import SmallAreaEffects, plan_effects
 from .subgroups import Subgroups, SubgroupTable, spread_exhibit
@@ -190,7 +189,7 @@ def poststratify(
     source = judge(fit, feedback.span(1, 1))
     quantities = _quantities(model, draws, people[0], overall[..., 0], adjusted_to)
     if small_area_sd != 0:  # the paper's own method has no such noise
-        quantities = tuple(among_own_people(x, seed) if x.writes_cases else x for x in quantities)
+        quantities = tuple(replace(x, is_finite=x.writes_cases) for x in quantities)
     posterior = replace(
         fit,
         model="poststratify",

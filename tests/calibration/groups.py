@@ -95,9 +95,7 @@ def adjusted_rates(rng, sampling, method):
     graph, standard = small_map(3, 3), np.array([0.6, 0.3, 0.1])
     fields = {"area": rng.normal(size=(13, 3)), "car": intrinsic_field(graph, rng, True, 3)}
     effects, truth = _effects(rng, fields, 3)
-    steps = np.diff(np.eye(3), axis=0) / 1.2
-    covariance = np.linalg.inv(np.eye(3) / 0.5**2 + steps.T @ steps)
-    alpha, people = rng.multivariate_normal([-5] * 3, covariance), rng.uniform(500, 4000, (13, 3))
+    alpha, people = rng.normal(-5, 0.5, 3), rng.uniform(500, 4000, (13, 3))
     rate = np.exp(alpha + sum(effects.values()))
     counts = censored(rng.poisson(rate * people).ravel().astype(float))
     rows = AgeCounts(AGES, *np.divmod(np.arange(39), 3), counts, people.ravel())

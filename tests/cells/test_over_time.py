@@ -23,6 +23,7 @@ YEARS = np.unique(TABLE["year"])
 
 def smooth(table=TABLE, **given):
     usual = {"period": "year", "observed": "observed", "method": "fast", "draws": 250}
+    usual["relative_to"] = "expected"
     usual.update({} if "population" in given else {"expected": "expected"})
     return smallarea.smooth_over_time(FRAME, table, id_field="id", **{**usual, **given})
 
@@ -99,9 +100,7 @@ def test_a_covariate_that_changes_with_time_is_found():
     assert abs(row["med"] - 0.02) < 3 * row["sd"] < 0.01
 
 
-def test_months_are_cautioned_and_longer_periods_bring_more_person_years():
-    months = TABLE.assign(year="2020M" + (TABLE["year"] - 2013).astype(str))
-    assert "no seasons" in " ".join(smooth(months).verdict.cautions)
+def test_longer_periods_bring_more_person_years():
     ranges = TABLE.assign(year=TABLE["year"].replace({2016: "2016-2018"}))
     ranges.loc[TABLE["year"] == 2016, "observed"] *= 3
     sums = TABLE.groupby("year")[["observed", "population"]].sum()

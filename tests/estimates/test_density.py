@@ -110,7 +110,7 @@ def test_the_posterior_and_the_pcheck_equal_exact_integration(method, limit):
     fit = smooth_estimates(
         Graph.from_pairs(range(12), []),
         estimates,
-        model=EstimatesModel(Smoother.EXCHANGEABLE),
+        model=EstimatesModel(Smoother.EXCHANGEABLE, scale=0),
         method=method,
         sampling=Sampling(draws=15_000),
     )

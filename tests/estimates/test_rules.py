@@ -149,8 +149,10 @@ def test_each_limit_reaches_the_verdict():
     cases = rng.poisson(3 * rng.lognormal(0, 0.3, 300))
     rare = pd.DataFrame({"y": cases / 100, "e": np.sqrt(cases) / 100})
     assert "made from four cases" in doubts(rare, scale="log")
-    assert "errors grow or shrink with the estimate" in doubts(rare[cases > 0])
-    assert "reaches below zero" in doubts(pd.DataFrame({"y": [1.0, 9, 30, 2], "e": [5, 5, 1, 3]}))
+    assert "errors grow or shrink with the estimate" in doubts(rare[cases > 0], scale=0)
+    assert "reaches below zero" in doubts(
+        pd.DataFrame({"y": [1.0, 9, 30, 2], "e": [5, 5, 1, 3]}), scale=0
+    )
 
 
 def test_estimates_below_zero_are_mapped_and_judged_like_the_rest(tmp_path):

@@ -61,7 +61,9 @@ def test_values_that_do_not_apply_are_null_in_json(profile, job):
 def test_no_message_shares_its_line_with_the_progress(profile, job):
     run = profile.start("smooth_risk", **job, METHOD=1).finish()
     lines = run.output.read_text().splitlines()
-    at = lines.index("Fitted by the fast method, an approximation that has no chains to check.")
+    at = lines.index(
+        "Fitted by the fast method, an approximation that has no chains to check. It passed its checks."
+    )
     assert lines[at - 1] == lines[at + 1] == ""
     assert any(line.startswith("Relative risk: ") for line in lines)
 

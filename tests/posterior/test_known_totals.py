@@ -9,7 +9,7 @@ from scipy.special import logit
 
 from smallarea.core.errors import InputError
 from smallarea.core.posterior.axes import Axis, CellDraws, stored_whole
-from smallarea.core.posterior.known_totals import benchmark, drawn_values, read_known_totals
+from smallarea.core.posterior.known_totals import benchmark, read_known_totals
 from smallarea.tests.support.posteriors import gamma_posterior, with_quantity
 
 DISTRICT = np.array([0] * 4 + [1] * 4 + [2] * 3 + [-1])
@@ -35,19 +35,20 @@ def totals(fit):
 
 @pytest.mark.parametrize("errors", [(0, 0), (0.002, 0.05)])
 @pytest.mark.parametrize("kind", ["ratio", "rate", "prevalence", "estimate"])
-def test_every_draw_adds_up_and_other_areas_stay(kind, errors):
+def test_the_means_add_up_the_intervals_stay_and_other_areas_do_too(kind, errors):
     fit, given = fit_of(kind), known((0.995, 0.3), errors)
     moved = benchmark(fit, given)
-    assert totals(moved) == pytest.approx(drawn_values(given, kind, 1000), rel=1e-5)
-    assert totals(moved).mean(axis=0) == pytest.approx((0.995, 0.3), abs=0.006)
-    assert totals(moved).std(axis=0) == pytest.approx(errors, rel=0.15, abs=1e-6)
+    own, sd = totals(fit).mean(axis=0), totals(fit).std(axis=0)
+    weights = np.array([sd**-2, np.maximum(errors, 1e-9) ** -2.0])
+    wanted = np.average([own, (0.995, 0.3)], axis=0, weights=weights)
+    assert totals(moved).mean(axis=0) == pytest.approx(wanted, rel=1e-5)
     before, after = (each.quantities[0].draws for each in (fit, moved))
     assert (before[..., 8:] == after[..., 8:]).all()
     assert kind != "prevalence" or after.max() < 1
     link = {"prevalence": logit, "estimate": np.asarray}.get(kind, np.log)
-    assert np.ptp(link(after[..., 4:8]) - link(before[..., 4:8]), axis=2).max() < 1e-4
+    assert np.ptp(link(after[..., 4:8]) - link(before[..., 4:8])) < 1e-4
     table = moved.exhibits[0].table
-    assert list(table.moved) == pytest.approx((0.995, 0.3) - totals(fit).mean(axis=0), abs=1e-6)
+    assert list(table.moved) == pytest.approx(wanted - own, abs=1e-6)
     assert "'south'" in moved.cautions[0]
 
 
@@ -69,7 +70,7 @@ def test_an_age_adjusted_total_is_met_through_its_ages():
     moved = benchmark(fit, known((40, 60)))
     by_age = moved.cells.terms[0].values
     north = np.einsum("adc,ac->dc", by_age[:4], people[:4] / people[:4].sum(axis=0)) @ standard
-    assert north == pytest.approx(np.full(1000, 40), rel=1e-5)
+    assert north.mean() == pytest.approx(40, rel=1e-5)
     assert moved.quantities[0].draws.reshape(1000, 12) == pytest.approx(
         (by_age @ standard).T, rel=1e-5
     )

@@ -39,7 +39,7 @@ def test_benchmarked_areas_are_written_and_their_totals_are_the_known_ones(run, 
     moved = run("summarize_fit", GROUP_FIELD="county", BENCHMARK_ID="name", **given, **outputs)
     south = moved.table().query("county == 'south'")
     assert np.average(south.rt_mean, weights=south.people) == pytest.approx(2000)
-    assert list(moved.table("OUTPUT_TOTALS").rt_lo[:2]) == pytest.approx([1250, 2000])
+    assert list(moved.table("OUTPUT_TOTALS").rt_mean[:2]) == pytest.approx([1250, 2000])
     assert list(moved.table("OUTPUT_BENCHMARK").moved_sds > 3) == [True, False]
     assert moved["TRUSTED"]  # the fit itself agreed with its counts
     assert "'south' lie over 3" in moved["CAUTIONS"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject
+from qgis.core import QgsProcessingException, QgsProcessingOutputLayerDefinition, QgsProject
 from scipy import stats
 
 from smallarea.core.posterior.saved import load_fit
@@ -106,11 +106,12 @@ def test_censored_areas_count_in_the_overall_rate(run, data, tmp_path, algorithm
         assert load_fit(fit).quantities[0].threshold == pytest.approx(best, abs=0.1)
 
 
-def test_a_cluster_survey_warns_without_its_psu_and_is_flat_with_it(run, data, tmp_path):
+def test_a_cluster_survey_stops_without_its_psu_and_is_flat_with_it(run, data, tmp_path):
     folder = data.parent / "cases/clustered-survey"
     given = {"INPUT": folder / "towns.geojson", "ID_FIELD": "code", "SURVEY": folder / "dhs.csv"}
     given.update(OUTCOME="y", SURVEY_AREA="district", WEIGHT="v005", OUTPUT=NEW, CHAINS=2)
-    assert "'v001' looks like a cluster" in run("group_prevalence", **given)["CAUTIONS"]
+    with pytest.raises(QgsProcessingException, match="'v001' looks like a cluster"):
+        run("group_prevalence", **given)
     fit = tmp_path / "fit.sabfit"
     result = run("group_prevalence", **given, PSU="v001", OUTPUT_FIT=fit)
     assert result["N_HIGH"] + result["N_LOW"] <= 2 and "cluster" not in result["CAUTIONS"]

@@ -53,7 +53,14 @@ def test_satscans_published_clusters(data, percent):
     published = pd.read_csv(data / "ny_leukemia/satscan_clusters.csv")
     published = published[published["max_population_percent"] == percent]
     xy, ids = tracts[["longitude", "latitude"]].to_numpy(), tracts["satscan_id"]
-    found = scan(xy, tracts["cases"], tracts["population"], list(ids), max_share=percent / 100)
+    found = scan(
+        xy,
+        tracts["cases"],
+        tracts["population"],
+        list(ids),
+        max_share=percent / 100,
+        overdispersion=False,
+    )
 
     assert len(found.table) >= len(published)
     for theirs, ours, circle in zip(

@@ -127,7 +127,7 @@ def among_cases(rng, sampling, sd=0.2):
     )
     survey = pd.DataFrame({"area": np.repeat(graph.ids, 15)})
     survey["ill"] = rng.binomial(1, np.repeat(share, 15))
-    given = {"neighbors": graph, "chains": sampling.chains, "seed": sampling.seed}
+    given = {"neighbors": graph, "seed": sampling.seed}  # with one chain, the survey's fit can fail
     prevalence = smallarea.group_prevalence(
         areas, survey, outcome="ill", survey_area="area", **given
     )

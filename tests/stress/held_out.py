@@ -5,7 +5,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+import smallarea
 from smallarea.core.choices import Method
+from smallarea.core.examples.example import Places
 from smallarea.core.models.area.model import smooth_risk
 from smallarea.core.models.cells.settings import TimeModel
 from smallarea.core.posterior.known_totals import KnownTotals, benchmark
@@ -17,7 +19,7 @@ from smallarea.core.tables.counts import Counts
 from smallarea.tests.stress.estimates import smoothed
 from smallarea.tests.stress.real import DATA
 from smallarea.tests.stress.scoring import columns_of, grid, hills, score
-from smallarea.tests.support import cell_sets, count_sets
+from smallarea.tests.support import cell_sets, count_sets, real_fits
 from smallarea.tests.support.cell_sets import CellSet
 from smallarea.tests.support.maps import read_map
 
@@ -156,3 +158,21 @@ def county_shares(rng, sampling, size=100):
     given = pd.DataFrame({"estimate": share, "se": np.sqrt(share * (1 - share) / size)}, graph.ids)
     summary = smoothed(graph, given, sampling, error="se", method="fast")
     return score(summary, truth, bias=columns_of(summary).columns["mean"].mean() / truth.mean() - 1)
+
+
+def king_county_admissions(rng, sampling, sd):
+    """Among people with diabetes. 3,200 respondents give their number, and all give its truth."""
+    graph, table = real_fits.king_county(DATA)
+    table = table.dropna(subset=["diab2", "hracode"])
+    share = table.groupby("hracode")["diab2"].mean().reindex(graph.ids).to_numpy()
+    rate = 5000 * np.exp(sd * Places(graph, None).smooth_field(rng))
+    areas = pd.DataFrame(
+        {"people": 35_000, "admitted": rng.poisson(0.35 * share * rate)}, graph.ids
+    )
+    given = {"neighbors": graph, "seed": sampling.seed, "method": "fast"}
+    sample = table[["hracode", "diab2"]].sample(3200, replace=True, random_state=rng)
+    survey = smallarea.group_prevalence(
+        areas, sample, outcome="diab2", survey_area="hracode", **given
+    )
+    found = smallarea.smooth_rate(areas, "admitted", "people", population_fit=survey, **given)
+    return score(found.summary, rate, span=np.ptp(np.log(found.columns["rt_med"])))

@@ -192,3 +192,7 @@ for months, cases in ((24, 12), (31, 12), (36, 12), (36, 1)):
 for name in ("influenza", "denmark", "ohio"):
     once = partial(held_out.held_out_year, name=name)
     SCENARIOS[f"forecast_{name}"] = Scenario(once, most={"over_year_before": 1})
+for name, sd in (("flat", 0), ("varying", 0.2)):
+    SCENARIOS[f"rates_king_county_{name}"] = Scenario(
+        partial(held_out.king_county_admissions, sd=sd)
+    )

@@ -24,13 +24,15 @@ CASES = {
     "estimates_flat": UNFLAGGED,
     "estimates_50_cases": SOUND,
     "estimates_3_cases": WARNED,
-    "ages_censored_flat_fast": WARNED,
+    "ages_censored_flat_fast": SOUND,
     "ages_non_reporting": {**WARNED, "named": (0.8, 1)},
     "time_still": {**SOUND, "dt_flat_flagged": (0, 0.03), "warned": (0, 0)},
     "time_moving": SOUND,
-    "time_late_reports": {"said_late": (1, 1)},
+    "time_late_reports": {**SOUND, "said_late": (1, 1), "ch_coverage": (0.85, 1)},
+    "benchmark_own_totals": SOUND,
+    "rates_estimated_population_flat": UNFLAGGED,
     "groups_clusters_flat": UNFLAGGED,
-    "groups_clusters_unnamed": WARNED,
+    "groups_clusters_unnamed": {"stopped": (1, 1)},
     "groups_informative": SOUND,
     "groups_no_census_flat": QUIET,
     "groups_no_weights_flat": QUIET,
@@ -44,7 +46,13 @@ CASES = {
     "carried_own_model": {**SOUND, "cases_over_survey": (0.99, 1.01)},
     "carried_as_published": WARNED,
 }
-REAL = {"groups_schools_two_stage": WARNED, "groups_states": SOUND, "carried_zips_obese": WARNED}
+REAL = {
+    **dict.fromkeys(("groups_schools_two_stage", "groups_states"), SOUND),
+    **dict.fromkeys(("forecast_denmark", "forecast_ohio"), {**SOUND, "over_year_before": (0, 1)}),
+    "carried_zips_obese": WARNED,
+    "scan_shuffled_glasgow": {"dispersion": (8, 12), "classic_false_maps": (1, 1)},
+    "estimates_county_shares": {"bias": (-0.1, 0.1)},
+}
 
 
 def check(name, bounds):
@@ -68,16 +76,14 @@ def test_smoothed_county_estimates_beat_the_direct_ones_over_repeated_samples(na
     assert np.mean([record["over_direct"] for record in records]) < 1
 
 
-def test_only_a_warning_excuses_poor_coverage_or_flags_on_a_flat_map():
-    plain = Scenario(None)
+def test_a_warning_excuses_nothing_but_a_papers_own_method():
     records = pd.DataFrame({"coverage": [0.5, 0.95], "flat_flagged": [0.2, 0], "warned": [1, 0]})
-    assert run.misses(plain, records) == []
-    assert run.misses(plain, records.assign(warned=[0, 1])) == [
-        "coverage with no warning",
-        "flat_flagged with no warning",
-    ]
-    assert run.misses(Scenario(None, {"coverage": 0.9}), records) == ["coverage"]
-    assert run.misses(Scenario(None, most={"warned": 0.1}), records.assign(warned=np.nan)) != []
+    going_on, stopped = records.assign(stopped=0), records.assign(stopped=[1, 0])
+    assert run.misses(Scenario(None), going_on) == ["coverage", "flat_flagged"]
+    assert run.misses(Scenario(None, as_published=True), going_on) == []
+    assert run.misses(Scenario(None), stopped) == ["stopped"]
+    assert run.misses(Scenario(None, unknowable=True), stopped) == []
+    assert run.misses(Scenario(None, {"absent": 0.9}, unknowable=True), stopped) == ["absent"]
 
 
 def test_the_command_prints_a_table_and_resumes(tmp_path, capsys):

@@ -92,8 +92,8 @@ def test_one_cluster_in_each_area_is_a_caution(log):
 
 def test_a_fit_without_a_psu_says_what_it_assumed(log):
     table = clustered()
-    (caution,) = weighed(table, log).findings.cautions
-    assert "'v' looks like a cluster" in caution
+    with pytest.raises(ValueError, match="'v' looks like a cluster"):
+        weighed(table, log)
     findings = weighed(table.drop(columns="v"), log).findings
     assert not findings.cautions and "drawn one by one" in findings.assumptions[0]
     assert weighed(table, log, psu="v").findings == type(findings)()

@@ -36,7 +36,7 @@ def smoothed(run, counts, parameters):
 
 
 def flags(table, *prefixes):
-    return sum((table[f"{prefix}_flag"] != "none").sum() for prefix in prefixes)
+    return sum(table[f"{prefix}_flag"].isin(["high", "low"]).sum() for prefix in prefixes)
 
 
 def test_period_with_one_census(run, given):
@@ -64,7 +64,7 @@ def test_cdc_weeks(run, given):
 @pytest.mark.parametrize("period", ["week", "year;week", ["week", "year"]])
 def test_year_and_week_apart(run, given, period):
     roles = {"PERIOD": period, "OBSERVED": "cases", "POPULATION": "population"}
-    result = run("smooth_over_time", **given("year-and-week-apart", **roles), **MAPS)
+    result = run("smooth_over_time", **given("year-and-week-apart", **roles), SEASON=1, **MAPS)
     weeks = [label[-2:] for label in result.table("OUTPUT_TREND")["period"]]
     assert weeks == ["49", "50", "51", "52", "01", "02", "03", "04"]
     assert set(result.table()["ch_flag"]) == {"high"}

@@ -29,7 +29,7 @@ class MovedCounts(CountLikelihood):
         self._unweighted = CountLikelihood(*given, binomial=like.binomial)
         super().__init__(*given, binomial=like.binomial)
         self.counts, self.exposure = weights * self.counts, weights * self.exposure
-        self._weights = weights
+        self._weights, self._total = weights, counts.values[self.exact].sum()
         self._excess = np.where(self.exact, weights * (counts.values - possible), 0)
         self._typical = weights * self._typical
         self._limit = usual + _REACH * np.sign(self._excess)
@@ -50,6 +50,26 @@ class MovedCounts(CountLikelihood):
         found.gradient[some] += more.gradient
         found.curvature[some] += more.curvature
         return found._replace(value=found.value + float(more.value))
+
+    def shifts_to_total(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """What to add to each row's eta, from its posterior, for the fitted cases to add up.
+
+        The noise adds up to nearly nothing, which the weights do not know. The least sure rows
+        move most.
+        """
+        cases = self._unweighted.exposure * mean
+        slope = (cases * (1 - mean * self.binomial)) @ variance
+        if len(self.censored) or not slope > 0:
+            return 0 * mean
+        return np.clip(variance * (self._total - cases.sum()) / slope, -0.5, 0.5)
+
+    def meet_total(self, eta: np.ndarray) -> None:
+        """Moves draws, as (rows, draws), in place."""
+        moments = [
+            (self.mean(x).mean(axis=1), x.var(axis=1))
+            for x in np.array_split(eta, 1 + len(eta) // 2000)
+        ]
+        eta += self.shifts_to_total(*map(np.concatenate, zip(*moments)))[:, None].astype(eta.dtype)
 
     def _range_slope(self, eta: np.ndarray) -> Slope:
         weights, (_, likely, spread) = self._weights[self.censored], super()._range_slope(eta)

@@ -92,6 +92,8 @@ class AreaLevelModel(Model[AreaEffects]):
     def results(self, drawn: Drawn[AreaEffects], feedback: Feedback) -> Results:
         draws, approximation = drawn.effects.draws, drawn.effects.approximation
         problem, likelihood, sampling = drawn.effects.model, self.likelihood, self.sampling
+        if self.moved:
+            self.moved.meet_total(draws.eta)
         parameters = {
             x: values.reshape(self.shape) for x, values in problem.reported(draws).items()
         }

@@ -77,7 +77,10 @@ class CellLevelModel(Model[CellEffects]):
             self.axis,
             self.settings,
         )
-        return draw_effects(partial(pose, *given), self.method, self.sampling, feedback)
+        effects, run = draw_effects(partial(pose, *given), self.method, self.sampling, feedback)
+        if self.moved:
+            self.moved.meet_total(effects.by_cell[: len(self.names)])
+        return effects, run
 
     def pointwise(self, effects: CellEffects, feedback: Feedback) -> Sequence[Iterable[Pointwise]]:
         return [of_observations(self.likelihood, effects.by_cell.__getitem__, self.shape, feedback)]

@@ -23,7 +23,7 @@ from ...latent.terms.structure import Independent, Structure
 from ...posterior.axes import Axis, cell_names
 from ...tables.counts import Counts
 from ..prior_effects import PriorEffect, check_terms, effect_for
-from .settings import Contrast, GroupModel, Variant
+from .settings import AGE_STEP_SD, Contrast, GroupModel, Variant
 
 _WISHART_OFF_DIAGONAL = 0.001
 _FLAT_SD = 300.0  # stands for a flat prior in the Gaussian approximation
@@ -67,6 +67,12 @@ class GroupTotals:
         total = np.array(by_cell, dtype=float)
         np.add.at(total, (self.censored.area, self.censored.group), by_count)
         return total
+
+    @property
+    def unseen(self) -> np.ndarray:
+        """True for each group in which no case is known, though some counts are withheld."""
+        known = self.with_censored(self.cases, self.censored.least).any(axis=0)
+        return np.isin(np.arange(len(known)), self.censored.group) & ~known
 
     def filled(self) -> tuple[np.ndarray, np.ndarray]:
         """Cases and people with each censored count at mid-range: for first guesses only."""
@@ -143,8 +149,8 @@ def intercept_prior(totals: GroupTotals, model: GroupModel) -> dict[str, Any]:
     """As Stan has it: `contrast` @ alpha - `contrast_mean` is standard normal."""
     scaled = [np.r_[weights, mean] / sd for _, weights, mean, sd in model.contrasts]
     rows = np.reshape(scaled, (-1, totals.cases.shape[1] + 1))
-    if model.step_sd and not model.published:
-        rows = np.vstack([rows, np.diff(np.eye(rows.shape[1])[:-1], axis=0) / model.step_sd])
+    steps = np.diff(np.eye(rows.shape[1])[:-1], axis=0)
+    rows = np.vstack([rows, steps[steps[:, list(model.unseen)].any(axis=1)] / AGE_STEP_SD])
     return {
         "alpha_mean": float(totals.crude_level() if model.alpha_mean is None else model.alpha_mean),
         "alpha_precision": 0.0 if model.published else model.alpha_sd**-2,

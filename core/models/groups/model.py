@@ -21,7 +21,6 @@ from ...posterior.pointwise import of_respondents
 from ...posterior.posterior import Posterior, Quantity
 from ...posterior.predictive import replicate_survey, spaced_draws
 from ...surveys.fields import WeightScaling
-from ...surveys.finite_population import among_own_people
 from ...surveys.geography import Geography
 from ...surveys.mix import census_people, estimate_mix, surveyed_people
 from ...surveys.respondents import Survey
@@ -205,9 +204,8 @@ class GroupPrevalence(Model[GroupDraws]):
     def results(self, drawn: Drawn[GroupDraws], feedback: Feedback) -> Results:
         effects, cells, geography = drawn.effects, self._cells(drawn.effects), self.geography
         quantity = self._quantity(area_prevalence(cells, self.mix, self.shape[0], feedback))
-        sampled = (self._add_up(x)[: self.graph.size].sum(axis=1) for x in (None, self.survey.case))
         return Results(
-            quantities=(among_own_people(quantity, self.sampling.seed, *sampled),),
+            quantities=(quantity,),
             parameters=effects.parameters(self.labels, self.shape[0]),
             description=self._describe(),
             inputs=(self.graph, geography.to_arrays(), self.totals, self.population),
@@ -264,6 +262,7 @@ class GroupPrevalence(Model[GroupDraws]):
             status=np.where(self.answered > 0, "observed", "predicted"),
             exposure=None if self.population is None else np.where(size > 0, size, np.nan),
             writes_cases=True,
+            is_finite=self.population is not None,
             respondents=self.geography.for_areas(self._add_up(None).sum(axis=1)),
         )
 

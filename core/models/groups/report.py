@@ -22,7 +22,7 @@ from ...surveys.geography import Geography
 from .data import covariance_prior, spatial_field
 from .effects import GroupDraws
 from .prediction import cells_of
-from .settings import GroupModel, Variant
+from .settings import AGE_STEP_SD, GroupModel, Variant
 
 _FIELD_WORDS = {"area": "area effects", "region": "regional effects", "car": "spatial effects"}
 
@@ -48,8 +48,8 @@ def describe_effects(
     if prior.columns > 1:
         covaried += ", taken as a mean over groups and orthonormal contrasts between them"
     found += normal_prior_on("each intercept", model.alpha_mean, model.alpha_sd)
-    if model.step_sd:
-        found += normal_prior_on("the step from each intercept to the next", 0, model.step_sd)
+    if model.unseen:
+        found += normal_prior_on("the step to or from an age with no known case", 0, AGE_STEP_SD)
     return found + prior.describe(covaried)
 
 

@@ -11,6 +11,7 @@ from ...latent.defaults import INTERCEPT_SD
 from ..area.settings import AreaModel
 
 # Each covariance has M (M + 1) / 2 parameters, which few data sets inform beyond this.
+AGE_STEP_SD = 1.2  # of the log rate from one band to the next: seldom more than tenfold
 MOST_GROUPS = 48
 
 # A term, its weight on each group's intercept, and the mean and sd of its normal prior.
@@ -32,7 +33,7 @@ class GroupModel:
     alpha_mean: float | None = None
     alpha_sd: float = INTERCEPT_SD
     contrasts: tuple[Contrast, ...] = ()
-    step_sd: float | None = None  # of a random walk in the intercepts, where the groups are ages
+    unseen: tuple[int, ...] = ()  # ages whose intercepts are tied to those of the next ages
 
     def __post_init__(self) -> None:
         read_choices(self)
