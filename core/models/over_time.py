@@ -96,6 +96,7 @@ class OverTime(CellLevelModel):
         self.fall = unfinished_fall(self.series, self.likelihood, known)
         if self.fall and len(self.with_data) > 2:
             self.series = replace(self.series, used=self.with_data[:-1])
+        self.seasons = self.series.season_terms(known, graph.size)
         if not informed.all():
             feedback.info(
                 f"Cells with no data are predicted from the rest ({(~informed).sum():,} of "
@@ -245,8 +246,8 @@ class OverTime(CellLevelModel):
             * (self.settings.relative_to == RelativeTo.PERIOD),
             f"An area's trend was the least-squares slope of its log risk from {first} to {last}, "
             f"in each draw, as a factor for each {self._step}.",
-            "It was taken net of the seasons, by a regression on their harmonics."
-            * (self.series.has_seasons and self.series.has_trend),
+            "The seasons were harmonic terms of the model, and that slope was net of them."
+            * bool(self.seasons.names),
             "For forecasts, the whole map's level was continued as a trend, seasons and an "
             "autoregression or random walk, averaged over their sizes." * bool(self.axis.ahead),
         )

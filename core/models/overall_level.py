@@ -9,11 +9,12 @@ from itertools import product
 import numpy as np
 from scipy.special import softmax
 
+from ..tables.design import Design
 from ..tables.periods.periods import Periods
 
 YEARS_FOR_TREND = 2  # over fewer, a yearly trend cannot be told from the season
 _SLACK = 0.02  # of a year, by which 104 weeks fall short of two
-_MOST_HARMONICS = 26
+_FITTED_HARMONICS, _MOST_HARMONICS = 3, 26
 # What a forecast averages over. The sds are of the log of the level.
 _PERSISTENCES = (0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 1)
 _STEP_SDS, _USUAL_STEP, _STEP_DOUBT = np.geomspace(1e-3, 3, 28), 0.05, 1.5
@@ -46,6 +47,13 @@ class LevelSeries:
         count *= self.has_seasons and self._years > 1 - _SLACK
         angles = 2 * np.pi * np.outer(self.periods.middles, np.arange(1, count + 1))
         return np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(len(angles), -1)
+
+    def season_terms(self, periods: int, areas: int) -> Design:
+        """The slowest harmonics, for each cell of the first `periods`. The level takes any rest."""
+        waves = self._level_and_seasons[:periods, 1 : 1 + 2 * _FITTED_HARMONICS]
+        varies = np.flatnonzero(waves.std(axis=0) > 0.1)  # by quarter, one wave is always zero
+        names = tuple(f"season_{('cos', 'sin')[k % 2]}{k // 2 + 1}" for k in varies)
+        return Design(names, np.repeat(waves[:, varies], areas, axis=0))
 
     def slope_weights(self) -> np.ndarray:
         """Of least squares, from the first used period to the last, net of the seasons."""

@@ -125,7 +125,7 @@ def test_refusals(given, words):
 
 def test_a_table_too_large_is_refused_at_once_or_keeps_fewer_draws(monkeypatch, log):
     monkeypatch.setattr(effects, "usable_memory", lambda: 8e9)
-    with pytest.raises(smallarea.InputError, match=r"Lower DRAWS to 359 .*METHOD=1.*PERIOD_LENGTH"):
+    with pytest.raises(smallarea.InputError, match=r"Lower DRAWS to 317 .*METHOD=1.*PERIOD_LENGTH"):
         effects.affordable(7907, 25, 0, Sampling(), log)
     assert effects.affordable(7907, 25, 1, Sampling(), log).draws == 395
     assert "1,580 draws" in log.text

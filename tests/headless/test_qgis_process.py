@@ -62,7 +62,8 @@ def test_no_message_shares_its_line_with_the_progress(profile, job):
     run = profile.start("smooth_risk", **job, METHOD=1).finish()
     lines = run.output.read_text().splitlines()
     at = lines.index(
-        "Fitted by the fast method, an approximation that has no chains to check. It passed its checks."
+        "Fitted by the fast method, an approximation that has no chains to check. "
+        "It passed its checks."
     )
     assert lines[at - 1] == lines[at + 1] == ""
     assert any(line.startswith("Relative risk: ") for line in lines)

@@ -113,7 +113,10 @@ def test_the_fast_method_agrees_with_long_mcmc(data, name, request):
 
 @pytest.mark.parametrize("most", [0, 9])
 def test_an_age_with_no_case_or_all_withheld_has_the_interval_of_its_own_likelihood(most):
-    """With one rate everywhere, the band's rate is a number with a normal prior on its log."""
+    """With one rate everywhere, the band's rate is a number with a normal prior on its log.
+
+    Where its counts are withheld, it borrows from the next band too.
+    """
     graph, people = invented_places(30, np.random.default_rng(1)).graph, np.full(60, 1e5)
     cases = Counts.between(np.tile([0.0, 400], 30), np.tile([most, 400.0], 30))
     area, age = np.divmod(np.arange(60), 2)
@@ -122,9 +125,8 @@ def test_an_age_with_no_case_or_all_withheld_has_the_interval_of_its_own_likelih
         graph, rows, {"0-4": 0.1, "5+": 0.9}, model=model, method=Method.FAST
     )
     grid = np.linspace(-40, -5, 5000)
-    shares = np.cumsum(
-        softmax(30 * stats.poisson.logcdf(most, 1e5 * np.exp(grid)) - (grid + 8) ** 2 / 50)
-    )
+    prior = (grid + 8) ** 2 / 50 + bool(most) * (grid - np.log(4e-3)) ** 2 / (2 * 2.5**2)
+    shares = np.cumsum(softmax(30 * stats.poisson.logcdf(most, 1e5 * np.exp(grid)) - prior))
     found = np.quantile(fit.parameters["alpha_0-4"], [0.5, 0.975])
     assert found == pytest.approx(np.interp([0.5, 0.975], shares, grid), abs=0.15)
 

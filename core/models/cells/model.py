@@ -19,6 +19,7 @@ from ...posterior.pointwise import of_observations
 from ...posterior.posterior import Findings, Quantity
 from ...posterior.predictive import check_arrays, spaced_draws
 from ...tables.cases.dated_rows import cell_names
+from ...tables.design import Design
 from ..area.data import check_counts, check_covariates
 from ..area.settings import AreaModel
 from ..checks import Slopes
@@ -54,6 +55,7 @@ class CellLevelModel(Model[CellEffects]):
         check_counts(self.names, data.counts, data.exposure, data.field, binomial=False)
         check_covariates(len(self.names), data.covariates)
         self.likelihood = data.likelihood()
+        self.seasons = Design.empty(len(self.names))  # fitted as covariates are, after them
         is_rough = are_few(self.likelihood.cases, graph.size)
         seconds = mcmc_seconds(graph.size, axis.size)
         self.method = choose_method(method, seconds, feedback, is_rough=is_rough)
@@ -70,13 +72,9 @@ class CellLevelModel(Model[CellEffects]):
         return values.reshape(-1, self.graph.size)
 
     def draw(self, feedback: Feedback) -> tuple[CellEffects, Run]:
-        given = (
-            self.graph,
-            self.moved or self.likelihood,
-            self.data.covariates,
-            self.axis,
-            self.settings,
-        )
+        own, seasons = self.data.covariates, self.seasons
+        fixed = Design(own.names + seasons.names, np.hstack([own.values, seasons.values]))
+        given = self.graph, self.moved or self.likelihood, fixed, self.axis, self.settings
         effects, run = draw_effects(partial(pose, *given), self.method, self.sampling, feedback)
         if self.moved:
             self.moved.meet_total(effects.by_cell[: len(self.names)])
@@ -101,7 +99,9 @@ class CellLevelModel(Model[CellEffects]):
         left: tuple[Quantity, ...] = ()
         if covariates.names:
             eta, last = effects.by_cell[: len(self.names)], checked[-1] * self.graph.size
-            given = covariates, effects.model.regression, effects.slopes, eta
+            slopes = effects.slopes.copy()
+            slopes[len(covariates.names) :][: len(self.seasons.names)] = 0
+            given = covariates, effects.model.regression, slopes, eta
             explained, rows = (
                 CovariateEffects(*given, "relative risk"),
                 slice(last, last + self.graph.size),

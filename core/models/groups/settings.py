@@ -11,7 +11,7 @@ from ...latent.defaults import INTERCEPT_SD
 from ..area.settings import AreaModel
 
 # Each covariance has M (M + 1) / 2 parameters, which few data sets inform beyond this.
-AGE_STEP_SD = 1.2  # of the log rate from one band to the next: seldom more than tenfold
+AGE_STEP_SD = 2.5  # of the log rate from one band to the next, which is tenfold where they are wide
 MOST_GROUPS = 48
 
 # A term, its weight on each group's intercept, and the mean and sd of its normal prior.
