@@ -124,7 +124,10 @@ def main() -> None:
             rerun(kind)
     elif given.part == "real":
         for name in ("sids_74", "ny_prostate", "ny_nhl"):
-            on_real_data(name, partial(real_fits.areas, name), given.maps)
+            keys = given.maps * (
+                10 if name == "sids_74" else 1
+            )  # the key matters most on a small map
+            on_real_data(name, partial(real_fits.areas, name), keys)
         for name in ("ohio", "valencia"):
             on_real_data(name, partial(real_fits.periods, name), given.maps)
     else:

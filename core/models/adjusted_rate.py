@@ -126,9 +126,7 @@ class AdjustedRates(Model[AgeEffects]):
         (rates, own), totals, people = drawn.effects, self.totals, self.people
         if self.moved:
             area, age = np.divmod(self.cell, rates.shape[2])
-            moments = rates.mean(axis=1), np.array([np.log(x).var(axis=0) for x in rates])
-            shifts = self.moved.shifts_to_total(*(x[area, age] for x in moments))
-            rates[area, :, age] *= np.exp(shifts)[:, None].astype(np.float32)
+            rates *= np.float32(np.exp(self.moved.shift_to_total(rates.mean(axis=1)[area, age])))
         rates *= np.float32(self.per)
         cells = self._cells(rates)
         by_age = over_all_areas(cells, feedback)

@@ -20,7 +20,7 @@ from ..latent.likelihoods.moved_counts import MovedCounts
 from ..posterior.key import as_uniforms, keyed_bytes
 from ..tables.counts import Counts
 
-_MADE_UP, _MOST_MADE_UP = 2.6, 3.8  # cases to be expected: for each real one, and in any cell
+_MADE_UP, _MOST_MADE_UP = 2.6, 3.6  # cases to be expected: for each real one, and in any cell
 _REDRAWN, _FIRST = 0.1, 10  # the chance to be dropped or doubled, of each of a cell's first cases
 _NUMBERS = 2 * _FIRST + 1  # that one half takes for each cell
 

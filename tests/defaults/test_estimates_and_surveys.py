@@ -47,6 +47,20 @@ def test_shares_give_what_their_counts_would():
     assert (cases == 0).any() and shares["es_med"] == pytest.approx(counts["rt_med"], rel=0.02)
 
 
+def test_crude_rates_give_what_their_counts_would_though_their_errors_were_rounded():
+    cases = np.random.default_rng(2).poisson(np.linspace(1, 7, 49))
+    frame = pd.DataFrame({"cases": cases, "n": 7000}, grid(7).ids)
+    frame["rate"], frame["se"] = ((1e5 * x / 7000).round(1) for x in (cases, np.sqrt(cases)))
+    given = {"neighbors": grid(7), "method": "fast"}
+    rates = smallarea.smooth_estimates(frame, "rate", "se", **given)
+    others = smallarea.smooth_estimates(frame.assign(se=1.2 * frame["se"]), "rate", "se", **given)
+    given["prior_sd"] = f"exponential({1 / np.log(cases.clip(0.5)).std()})"
+    counts = smallarea.smooth_rate(frame, "cases", "n", **given).columns
+    assert (cases == 0).any()
+    assert rates.columns["es_med"] == pytest.approx(counts["rt_med"], rel=0.02)
+    assert "Poisson" in rates.posterior.methods and "Poisson" not in others.posterior.methods
+
+
 def test_incomes_stay_above_zero_and_can_pass_their_open_end(run, data):
     download = data / "acs_margins" / "ACSDT5Y2020.B19013-Data.csv"
     zips = {"INPUT": data / "ny_zcta" / "zcta_2010.gpkg", "ID_FIELD": "ZCTA5CE10"}

@@ -54,7 +54,7 @@ def test_our_direct_estimates_give_summers_smoothed_logits(run, data, tmp_path, 
 def test_milk_gives_the_published_eblups_with_no_map(run, data, method):
     table = pd.read_csv(data / "milk" / "areas.csv")
     layer = make_layer(table.assign(MajorArea=table["MajorArea"].map("area {}".format)))
-    given = {"ESTIMATE": "yi", "ERROR": "SD", "COVARIATES": "MajorArea", "MODEL": 4}
+    given = {"ESTIMATE": "yi", "ERROR": "SD", "COVARIATES": "MajorArea", "MODEL": 4, "SCALE": 0}
     found = run("smooth_estimates", INPUT=layer, **given, METHOD=method, OUTPUT=NEW).table()
     published = pd.read_csv(data / "milk" / "reference_eblup.csv")["eblup_reml"]
     assert np.sqrt(np.mean(((found["es_mean"] - published) / found["es_sd"]) ** 2)) < 0.2

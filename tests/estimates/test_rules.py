@@ -8,7 +8,7 @@ from scipy.special import logit
 import smallarea
 from smallarea.core.choices import Scale
 from smallarea.core.errors import InputError
-from smallarea.core.models.estimates import on_scale
+from smallarea.core.models.estimate_scales import on_scale
 from smallarea.core.tables.estimates import read_estimates
 
 NAN = np.nan
@@ -148,7 +148,8 @@ def test_each_limit_reaches_the_verdict():
     rng = np.random.default_rng(2)
     cases = rng.poisson(3 * rng.lognormal(0, 0.3, 300))
     rare = pd.DataFrame({"y": cases / 100, "e": np.sqrt(cases) / 100})
-    assert "made from four cases" in doubts(rare, scale="log")
+    assert "made from four cases" not in doubts(rare, scale="log")  # they are fitted as counts
+    assert "made from four cases" in doubts(rare.assign(e=1.2 * rare.e), scale="log")
     assert "errors grow or shrink with the estimate" in doubts(rare[cases > 0], scale=0)
     assert "reaches below zero" in doubts(
         pd.DataFrame({"y": [1.0, 9, 30, 2], "e": [5, 5, 1, 3]}), scale=0

@@ -11,6 +11,7 @@ from smallarea.core.engines.laplace.mode import find_mode
 from smallarea.core.feedback import LOGGED
 from smallarea.core.models import methods
 from smallarea.core.models.predictors import predictor
+from smallarea.core.posterior.public import PublicFit
 from smallarea.core.posterior.saved import load_fit
 from smallarea.tests.support.plugin import make_layer, run_algorithm, table_of
 
@@ -92,7 +93,9 @@ def fit(name, folder):
     if "sparse" in name:
         inputs.update(OUTCOME="diabetes", SURVEY_AREA="area", GROUP_FIELD="sex")
     inputs["NEIGHBORS"] = _links_in_parts(inputs["INPUT"])
-    with mock.patch.object(methods, "Approximation", wraps=methods.Approximation) as made:
+    no_second_fit = mock.patch.object(PublicFit, "__call__", return_value=None)  # it needs the key
+    watched = mock.patch.object(methods, "Approximation", wraps=methods.Approximation)
+    with no_second_fit, watched as made:
         _outputs(algorithm, folder, **inputs, **settings, METHOD=1, DRAWS=10)
     found = {}
     for number, solver in enumerate(call.args[0] for call in made.call_args_list):

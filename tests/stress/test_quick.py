@@ -23,7 +23,7 @@ CASES = {
     "counts_confounded": {"said": (1, 1)},
     "estimates_flat": UNFLAGGED,
     "estimates_50_cases": SOUND,
-    "estimates_3_cases": WARNED,
+    "estimates_3_cases": SOUND,
     "ages_censored_flat_fast": SOUND,
     "ages_non_reporting": {**WARNED, "named": (0.8, 1)},
     "time_still": {**SOUND, "dt_flat_flagged": (0, 0.03), "warned": (0, 0)},
@@ -50,6 +50,7 @@ REAL = {
     **dict.fromkeys(("groups_schools_two_stage", "groups_states"), SOUND),
     **dict.fromkeys(("forecast_denmark", "forecast_ohio"), {**SOUND, "over_year_before": (0, 1)}),
     "carried_zips_obese": WARNED,
+    "estimates_schools_simple_interval": WARNED,
     "scan_shuffled_glasgow": {"dispersion": (8, 12), "classic_false_maps": (1, 1)},
     "estimates_county_shares": {"bias": (-0.1, 0.1)},
 }

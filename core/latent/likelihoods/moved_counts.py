@@ -51,25 +51,21 @@ class MovedCounts(CountLikelihood):
         found.curvature[some] += more.curvature
         return found._replace(value=found.value + float(more.value))
 
-    def shifts_to_total(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        """What to add to each row's eta, from its posterior, for the fitted cases to add up.
+    def shift_to_total(self, mean: np.ndarray) -> float:
+        """What to add to eta, given each row's posterior mean, for the fitted cases to add up.
 
-        The noise adds up to nearly nothing, which the weights do not know. The least sure rows
-        move most.
+        The noise adds up to nearly nothing, which the weights do not know.
         """
         cases = self._unweighted.exposure * mean
-        slope = (cases * (1 - mean * self.binomial)) @ variance
+        slope = cases @ (1 - mean * self.binomial)
         if len(self.censored) or not slope > 0:
-            return 0 * mean
-        return np.clip(variance * (self._total - cases.sum()) / slope, -0.5, 0.5)
+            return 0.0
+        return float(np.clip((self._total - cases.sum()) / slope, -0.5, 0.5))
 
     def meet_total(self, eta: np.ndarray) -> None:
         """Moves draws, as (rows, draws), in place."""
-        moments = [
-            (self.mean(x).mean(axis=1), x.var(axis=1))
-            for x in np.array_split(eta, 1 + len(eta) // 2000)
-        ]
-        eta += self.shifts_to_total(*map(np.concatenate, zip(*moments)))[:, None].astype(eta.dtype)
+        parts = np.array_split(eta, 1 + len(eta) // 2000)
+        eta += self.shift_to_total(np.concatenate([self.mean(x).mean(axis=1) for x in parts]))
 
     def _range_slope(self, eta: np.ndarray) -> Slope:
         weights, (_, likely, spread) = self._weights[self.censored], super()._range_slope(eta)
