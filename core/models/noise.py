@@ -20,7 +20,9 @@ from ..latent.likelihoods.moved_counts import MovedCounts
 from ..posterior.key import as_uniforms, keyed_bytes
 from ..tables.counts import Counts
 
-_MADE_UP, _MOST_MADE_UP = 2.6, 3.6  # cases to be expected: for each real one, and in any cell
+# Made-up cases, by the real ones that are due. A large cell needs fewer: more of its own change.
+_DUE, _MADE_UP = (0, 1.5, 5, 10), (0, 3.8, 3.8, 3.0)
+_IN_TOTAL = max(_MADE_UP)
 _REDRAWN, _FIRST = 0.1, 10  # the chance to be dropped or doubled, of each of a cell's first cases
 _NUMBERS = 2 * _FIRST + 1  # that one half takes for each cell
 
@@ -71,7 +73,7 @@ class MapsOfCounts:
 
 def made_up(due: np.ndarray) -> np.ndarray:
     """How many made-up cases a cell can expect, where the map's rate gives it `due` real ones."""
-    return np.minimum(_MADE_UP * due, _MOST_MADE_UP)
+    return np.interp(due, _DUE, _MADE_UP)
 
 
 def noise_variance(due: np.ndarray) -> np.ndarray:
@@ -93,11 +95,11 @@ def _moved_map(
 
     Also gives the map's rate, which is never zero, and tells no more than the moved total.
     """
-    (total,) = _with_noise(counts[-1:], np.array([_MOST_MADE_UP]), halves[:, -1:])
+    (total,) = _with_noise(counts[-1:], np.array([_IN_TOTAL]), halves[:, -1:])
     rate = max(total, 1) / exposure.sum()
     added = made_up(rate * exposure)
     moved = _with_noise(counts[:-1], added, halves[:, :-1])
-    return moved - added * (moved.sum() - max(total - _MOST_MADE_UP, 0)) / added.sum(), rate
+    return moved - added * (moved.sum() - max(total - _IN_TOTAL, 0)) / added.sum(), rate
 
 
 def _with_noise(counts: np.ndarray, added: np.ndarray, halves: np.ndarray) -> np.ndarray:

@@ -102,7 +102,7 @@ class LevelSeries:
         found = np.empty((len(ahead), count))
         for number in np.unique(chosen):
             kept, kind, step = np.unravel_index(number, heights.shape)
-            some, sd = np.flatnonzero(chosen == number), _STEP_SDS[step]
+            some, sd = np.flatnonzero(chosen == number), float(_STEP_SDS[step])
             mean = design @ series[kept].coefficients(sds[kind], sd, some, rng) + centre
             rest, gaps = (
                 levels[-1, some] - mean[self.used[-1]],
