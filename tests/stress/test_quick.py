@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from smallarea.tests.stress import run
+from smallarea.core.choices import Engine
+from smallarea.core.engines.job import Sampling
+from smallarea.tests.stress import real, run
 from smallarea.tests.stress.scenarios import SCENARIOS, Scenario
 from smallarea.tests.support.replicates import generator
 
@@ -75,6 +77,13 @@ def test_a_real_truth(name, data):
 def test_smoothed_county_estimates_beat_the_direct_ones_over_repeated_samples(name, data):
     records = [run.once(name, generator(name, k), k + 1) for k in range(5)]
     assert np.mean([record["over_direct"] for record in records]) < 1
+
+
+def test_a_few_huge_counts_seldom_diverge_even_with_no_second_try(data):
+    runs = [
+        real.italy(None, Sampling(Engine.EMBEDDED, seed=x, target_accept=0.95)) for x in (1, 2, 3)
+    ]
+    assert sum(record["diverged"] for record in runs) <= 1
 
 
 def test_a_warning_excuses_nothing_but_a_papers_own_method():

@@ -166,5 +166,8 @@ class Surface:
             # The mixture's own tails rest on this one scale, so its whole distribution is matched.
             above = scale[:, None] > np.quantile(scale, _CUTS)
             variance = scale[:, None] ** 2 / np.mean(scale**2)
-            moments = np.hstack([moments, 3 * above / np.sqrt(above.mean(axis=0)), 3 * variance])
+            shares = np.maximum(
+                above.mean(axis=0), 1 / len(above)
+            )  # none, if the highest draws tie
+            moments = np.hstack([moments, 3 * above / np.sqrt(shares), 3 * variance])
         return sample[herd(moments, count)]

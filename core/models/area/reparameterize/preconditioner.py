@@ -121,6 +121,9 @@ def find_preconditioner(
     curves = _curves(scales, knots)
     own, variance = _own_and_variance(scales, w, borrowed)
     scores = phi / variance - own * (z_phi - gamma @ x_phi.T)
+    # An error counts in sds of phi. Else the huge scores of a node with no noise would decide.
+    reach = np.sqrt(np.median(variance, axis=1, keepdims=True))
+    phi_path = regress(reach * curves, reach * scores)
 
     sds, terms = np.sqrt(np.diag(covariance)), _variances(scales)
     root, variances = (
@@ -148,7 +151,7 @@ def find_preconditioner(
         gamma_path=regress(curves, gamma),
         gamma_variance=gamma_variance,
         gamma_root=root,
-        phi_path=np.hstack([regress(curves, scores), score_per_gamma * sds @ root]),
+        phi_path=np.hstack([phi_path, score_per_gamma * sds @ root]),
         stretch_onto=stretch.onto / np.sqrt(variance)[:, None],
         stretch_along=stretch.along * np.sqrt(variance),
         idle_sd=np.sqrt(idle_variance / variance.mean()),
