@@ -79,7 +79,7 @@ def test_the_saved_layer_plays_one_period_at_a_time(fitted):
 
 def test_the_report_shows_time(fitted):
     page = Path(fitted["OUTPUT_REPORT"]).read_text(encoding="utf-8")
-    for words in ("Relative risk by period", "The overall trend", "2024 (forecast)", "a year (95%"):
+    for words in ("level by period", "The overall trend", "2024 (forecast)", "a year (95%"):
         assert words in page
 
 

@@ -72,7 +72,10 @@ def test_each_run_leaves_a_layout_of_one_period_on_the_file_itself(by_year, layo
         (layer,) = next(x for x in layout.items() if isinstance(x, QgsLayoutItemMap)).layers()
         assert (layout.name(), layer.providerType()) == (name, "ogr")
         assert list(table_of(layer).period) == [period or "2022"] * 12
-        assert layout.itemById("subject").text() == f"Relative risk, {period or 2022}"
+        assert (
+            layout.itemById("subject").text()
+            == f"Risk relative to the period's level, {period or 2022}"
+        )
 
 
 @pytest.mark.parametrize(
