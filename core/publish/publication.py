@@ -53,6 +53,7 @@ class Naming:
             codes = (x for x in table.columns if _ID.fullmatch(x) and table[x].is_unique)
             axes = list(codes)[:1]
         others = held([x.mapped.display.name_field for x in results])
+        name = next(iter(others), "")
         if has_periods(table):
             if table["period"].duplicated().any():
                 axes = axes or list(period_fields(table)[:1])
@@ -60,7 +61,6 @@ class Naming:
         elif len(axes) > 1 and not table.duplicated(axes[:1]).any():
             axes, others = axes[:1], [*others, *axes[1:]]
         distinct = table.drop_duplicates(axes[:1]) if axes else table
-        name = next(iter(held([x.mapped.display.name_field for x in results])), "")
         name = name or find_name_field(distinct)
         labels = (
             zip(*(to_labels(table[x]) for x in axes)) if axes else zip(range(1, len(table) + 1))
