@@ -54,6 +54,13 @@ The log says what was done, and to which areas.
         form.choice(
             "SCALE", "Scale on which to smooth", [*scales, "Automatic"], Scale.AUTOMATIC.value
         )
+        form.field(
+            "POPULATION",
+            "For shares: people in all",
+            optional=True,
+            advanced=True,
+            help="Where some areas have few people, their own share varies by chance too.",
+        )
         sampling.declare_method(form)
         counts.declare_covariates(form)
         counts.declare_smoother(form)
@@ -69,6 +76,7 @@ The log says what was done, and to which areas.
         from ..core.models.estimates import EstimatesModel, smooth_estimates
         from ..core.tables.design import read_covariates
         from ..core.tables.estimates import read_estimates
+        from ..core.tables.values.plausible import to_people
 
         areas, names, feedback = call.areas(), counts.covariate_names(call), call.feedback
         fields = {name: call.text(name.upper()) for name in ("estimate", "error", "lower", "upper")}
@@ -91,6 +99,9 @@ The log says what was done, and to which areas.
             counts.read_graph_for(call, areas, model),
             estimates,
             covariates=design,
+            population=to_people(areas.column(x), x, areas.ids, feedback=feedback)
+            if (x := call.text("POPULATION"))
+            else None,
             model=model,
             method=sampling.read_method(call),
             sampling=sampling.read_sampling(call),

@@ -47,7 +47,7 @@ has a row for each pair.
             "Weights in the composite",
             help="One for each outcome, such as 2;1;1. Unset, they are the expected cases.",
         )
-        counts.declare_smoother(form)
+        counts.declare_smoother(form, one_map=False)
         counts.declare_censoring(form)
         neighborhood.declare_neighbors(form)
         form.text(

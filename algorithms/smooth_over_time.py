@@ -84,7 +84,7 @@ animation, and set the step to one period. Until then, the layer by period shows
         form.choice("INTERACTION", "Changes in the map are", INTERACTIONS, advanced=True)
         form.number("PER", "With a population, rates per", 100_000, minimum=1, advanced=True)
         counts.declare_covariates(form, "TABLE")
-        counts.declare_smoother(form)
+        counts.declare_smoother(form, one_map=False)
         cases.declare_preparation(form)
         counts.declare_censoring(form)
         neighborhood.declare_neighbors(form)

@@ -40,6 +40,10 @@ class Smoother(IntEnum):
     ICAR = 2
     LEROUX = 3
     EXCHANGEABLE = 4
+    HEAVY_TAILS = 5  # BYM2's effects, each with a scale of its own
+
+
+NORMAL_SMOOTHERS = tuple(Smoother)[:5]
 
 
 class Interaction(IntEnum):

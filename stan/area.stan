@@ -39,6 +39,8 @@ data {
   vector<lower=0>[P] gamma_sd; // 0 for a curve's
 
   int<lower=0, upper=4> smoother;
+  int<lower=0, upper=1> heavy; // each area's effect is over sqrt(kappa ~ gamma(nu / 2, nu / 2))
+  vector<lower=0>[2] nu_prior; // its least value, and the rate of an exponential beyond that
   int<lower=1, upper=2> S; // standard deviations
   matrix[S, 4] sigma_prior;
   int<lower=0, upper=1> R; // mixing parameters
@@ -94,6 +96,8 @@ parameters {
   vector[P] gamma_raw;
   vector[N] phi_raw;
   vector[noisy * N] theta_raw;
+  vector[heavy * N] kappa_raw;
+  vector<lower=0>[heavy] nu_excess;
   vector<lower=0>[V] curve_sd;
 }
 model {
@@ -148,7 +152,19 @@ model {
   }
 
   vector[N] eta = X * gamma + field * phi;
-  if (noisy) {
+  if (heavy) {
+    real half_nu = 0.5 * (nu_prior[1] + nu_excess[1]);
+    vector[N] log_kappa = inv_sqrt(half_nu) * kappa_raw;
+    vector[N] tail_scale = exp(-0.5 * log_kappa);
+    vector[N] spread = noise * tail_scale;
+    vector[N] left = inv(1 + square(spread) .* w[bin]);
+    eta += field * ((tail_scale - 1) .* phi);
+    vector[N] own_theta = sqrt(left) .* theta_raw + spread .* left .* w[bin] .* (z - eta);
+    target += 0.5 * sum(log(left)) - 0.5 * dot_self(own_theta)
+              + half_nu * sum(log_kappa - exp(log_kappa))
+              + N * ((half_nu - 0.5) * log(half_nu) - lgamma(half_nu)) - nu_prior[2] * nu_excess[1];
+    eta += spread .* own_theta;
+  } else if (noisy) {
     vector[N] theta = sqrt(kept)[bin] .* theta_raw + (noise * kept .* w)[bin] .* (z - eta);
     target += 0.5 * dot_product(bin_size, log(kept)) - 0.5 * dot_self(theta);
     eta += noise * theta;

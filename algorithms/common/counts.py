@@ -25,6 +25,7 @@ SMOOTHERS = (
     "ICAR: neighbours only",
     "Leroux",
     "Exchangeable: overall mean only",
+    "BYM2 with heavy tails: keeps more of a lone outlier",
 )
 
 COUNTS_HELP = """
@@ -105,8 +106,8 @@ def covariate_names(call: Call) -> list[str]:
     return list(dict.fromkeys([*straight, *read_curves(call)]))
 
 
-def declare_smoother(form: Form) -> None:
-    form.choice("MODEL", "Model", SMOOTHERS, advanced=True)
+def declare_smoother(form: Form, *, one_map: bool = True) -> None:
+    form.choice("MODEL", "Model", SMOOTHERS if one_map else SMOOTHERS[:-1], advanced=True)
 
 
 def declare_priors(form: Form, *, scaled: bool = False) -> None:

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from .description import Description
 from .hyperparameters import Hyperparameters, Values
 from .likelihoods.observations import ObservationModel
-from .model import LatentModel, indicators
+from .model import LatentModel
+from .terms import heavy_tails
 from .terms.regression import Regression
 from .terms.smoothers import AreaField, Smoothing, describe_field
 
@@ -22,12 +24,15 @@ class MapModel:
     field: AreaField
     smoothing: Smoothing
     spread: float  # a guess at the sd of the areas' effects
+    has_heavy_tails: bool = False
+    tail_scales: np.ndarray | float = 1.0  # 1 / sqrt(kappa), at which `latent` holds the areas
 
     @cached_property
     def latent(self) -> LatentModel:
         fixed, areas = self.regression, len(self.regression.design)
         terms = fixed.prior().terms("coefficients", fixed.design)
-        terms += self.field.terms("map", indicators(np.arange(areas), areas), self.smoothing.scales)
+        design = sparse.diags(self.tail_scales * np.ones(areas), format="csr")
+        terms += self.field.terms("map", design, self.smoothing.scales)
         hyperparameters = Hyperparameters(
             {**self.smoothing.hyperparameters(self.spread), **fixed.curves.hyperparameters}
         )
@@ -43,6 +48,8 @@ class MapModel:
     def describe(self) -> Description:
         """All but the observations."""
         found = describe_field("Area effects", self.smoothing.smoother, self.field.car)
+        if self.has_heavy_tails:
+            found += heavy_tails.DESCRIPTION
         return found + self.regression.describe() + self.smoothing.describe()
 
 

@@ -37,3 +37,8 @@ FAY_HERRIOT = (
     "Fay RE, Herriot RA (1979). Estimates of income for small places: an application of "
     "James-Stein procedures to census data. J Am Stat Assoc 74:269-277."
 )
+MICHAL = (
+    "Michal V, Schmidt AM, Freitas LP, Cruz OG (2025). A Bayesian hierarchical model for disease "
+    "mapping that accounts for scaling and heavy-tailed latent effects. Stat Methods Med Res "
+    "34:307-321."
+)

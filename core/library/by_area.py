@@ -27,6 +27,7 @@ from ..tables.cases.age_counts import read_age_counts
 from ..tables.cases.area_counts import exposure_field, read_area_counts, read_exposure
 from ..tables.design import read_covariates
 from ..tables.estimates import read_estimates
+from ..tables.values.plausible import to_people
 from .areas import Areas
 from .arguments import Choice, Options, Several, as_table, several, withheld
 from .case_arguments import read_cases
@@ -150,9 +151,10 @@ def smooth_estimates(
     upper: str = "",
     interval_level: float = 0.95,
     scale: Choice = "automatic",
+    population: str = "",
     covariates: Several = (),
     curves: Several = (),
-    model: Choice = "bym2",
+    model: Choice = None,
     method: Choice = "automatic",
     prior_sd: str = "",
     prior_sd_unstructured: str = "",
@@ -180,6 +182,11 @@ def smooth_estimates(
     fit = estimates.smooth_estimates(
         areas.graph(needed=settings.smoother != Smoother.EXCHANGEABLE),
         given,
+        population=to_people(
+            areas.table[population], population, areas.ids, feedback=areas.feedback
+        )
+        if population
+        else None,
         covariates=read_covariates(
             areas.table, several(covariates, curves), areas.ids, known, areas.feedback
         ),

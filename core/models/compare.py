@@ -13,7 +13,7 @@ from ..posterior.posterior import Posterior
 from ..posterior.summary import Reading, summarize
 from .area.settings import AreaModel
 
-NAMES = dict(zip(Smoother, ("BYM2", "BYM", "ICAR", "Leroux", "Exchangeable")))
+NAMES = dict(zip(Smoother, ("BYM2", "BYM", "ICAR", "Leroux", "Exchangeable", "Heavy tails")))
 
 
 def compare(

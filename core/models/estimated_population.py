@@ -12,15 +12,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..choices import Likelihood, Method, chosen
+from ..choices import Likelihood, Method, Smoother, chosen
 from ..engines.job import Run, Sampling
 from ..engines.laplace.approximation import Approximation
-from ..engines.laplace.draws import blocks, collect
+from ..engines.laplace.draws import collect
 from ..engines.laplace.solvers.cholesky import CholeskySolver
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
 from ..graph.graph import Graph
-from ..latent.area_model import MapDraws
 from ..latent.description import said
 from ..latent.model import Term
 from ..latent.terms.structure import Independent
@@ -33,7 +32,7 @@ from ..tables.counts import Counts
 from ..tables.design import Design
 from ..tables.values.ids import match_ids
 from .area.data import pose
-from .area.effects import AreaEffects
+from .area.effects import AreaEffects, area_blocks, map_draws
 from .area.model import AreaCounts, rate_data
 from .area.report import announce_data
 from .area.settings import AreaModel
@@ -122,6 +121,11 @@ def rate_among(
     """The unsmoothed rates take the population at its mean."""
     if chosen(Likelihood, likelihood, "LIKELIHOOD") == Likelihood.BINOMIAL:
         raise InputError("With POPULATION_FIT, LIKELIHOOD must be Poisson: the total is not known.")
+    if model.smoother == Smoother.HEAVY_TAILS:
+        raise InputError(
+            "With POPULATION_FIT, an outlying rate cannot be told from an error in its population. "
+            "Choose a MODEL without heavy tails."
+        )
     if chosen(Method, method, "METHOD") == Method.MCMC:
         feedback.warn("With POPULATION_FIT the rate is always fitted by the fast method.")
     lacking = np.flatnonzero(np.isnan(population.mean) & observed.observed)
@@ -161,17 +165,14 @@ class RatesAmong(AreaCounts):
             terms, centre = [*posed.latent.terms, *errors], posed.latent.prior_mean + mean
             latent = replace(posed.latent, terms=terms, prior_mean=centre)
             fits.append(Approximation(CholeskySolver(latent, part), part.span(0, 0.5)))
-            names, part = ("coefficients", "eta", *designs), part.span(0.5, 1)
-            for _, x in blocks(fits[-1], names, len(some), rng, part):
+            for x in area_blocks(fits[-1], len(some), rng, part.span(0.5, 1), *designs):
                 error = sum(
                     (each.design @ x.pop(each.name)[:, 0] for each in errors), mean[:, None]
                 )
-                sds = fits[-1].hyperparameters(error.shape[1], rng)
-                drawn.append({**x, **sds, "error": error.astype(np.float32)})
+                drawn.append({**x, "error": error.astype(np.float32)})
         found = collect(drawn, count, feedback, rng)
-        self._error, eta = found.pop("error"), found.pop("eta")
-        coefficients = posed.regression.prior_mean[:, None] + found.pop("coefficients")[:, 0]
-        effects = AreaEffects(posed, fits[len(fits) // 2], MapDraws(found, coefficients, eta))
+        self._error = found.pop("error")
+        effects = AreaEffects(posed, fits[len(fits) // 2], map_draws(posed, found))
         return effects, Run("laplace", time.perf_counter() - started)
 
     def results(self, drawn: Drawn[AreaEffects], feedback: Feedback) -> Results:

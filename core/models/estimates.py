@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from ..choices import Method, Scale
+from ..choices import Method, Scale, Smoother, chosen
 from ..engines.job import Sampling
-from ..errors import figure
+from ..errors import InputError, figure
 from ..feedback import LOGGED, Feedback
 from ..graph.graph import Graph
 from ..latent.citations import FAY_HERRIOT
@@ -18,6 +18,7 @@ from ..latent.likelihoods.counts import CountLikelihood
 from ..latent.likelihoods.normal import NormalLikelihood
 from ..latent.likelihoods.observations import ObservationModel
 from ..latent.priors import SdPrior
+from ..posterior.finite_population import among_own_people
 from ..posterior.posterior import Findings, Posterior, Quantity
 from ..posterior.predictive import check_arrays, spaced_draws
 from ..tables.design import Design
@@ -34,6 +35,7 @@ _LACKING_SHARE = 0.1
 _MATERIAL = 1.0  # in sds of the estimates; an outlier that smoothing moves less is not named
 _SHIFT_ERRORS, _SHIFT_SDS = 3.0, 0.25
 _FEW_RESPONDENTS = 5
+_MANY_AT_BOUND, _LARGE_SAMPLE = 0.05, 30  # in smaller samples, none or all is no sign of a far tail
 _AS_COUNTS = {
     True: "binomial shares, with a logit link, of the effective sample sizes",
     False: "Poisson rates, with a log link, of the numbers of cases",
@@ -48,9 +50,15 @@ _KNOWN_ERRORS = (
 class EstimatesModel(AreaModel):
     """Priors are in the unit of the chosen scale. An empty one suits the estimates' spread."""
 
+    smoother: Smoother | None = None  # type: ignore[assignment]  # None: `_suitable_smoother`
     prior_sd: str = ""
     prior_sd_unstructured: str = ""
     scale: Scale = Scale.AUTOMATIC
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.smoother is not None:
+            object.__setattr__(self, "smoother", chosen(Smoother, self.smoother, "MODEL"))
 
     @property
     def has_own_prior(self) -> bool:
@@ -64,13 +72,17 @@ def smooth_estimates(
     estimates: Estimates,
     *,
     covariates: Design | None = None,
+    population: np.ndarray | None = None,
     model: EstimatesModel = EstimatesModel(),
     method: Method = Method.AUTOMATIC,
     sampling: Sampling = Sampling(),  # noqa: B008
     feedback: Feedback = LOGGED,
 ) -> Posterior:
-    """The results are in the estimates' own unit, whatever the scale."""
-    given = graph, estimates, covariates, model, method, sampling
+    """The results are in the estimates' own unit, whatever the scale.
+
+    With each area's `population`, a share is that of the area's own people, and not their chance.
+    """
+    given = graph, estimates, covariates, population, model, method, sampling
     return fit(PublishedEstimates(*given, feedback), feedback)
 
 
@@ -83,6 +95,7 @@ class PublishedEstimates(AreaLevelModel):
         graph: Graph,
         estimates: Estimates,
         covariates: Design | None,
+        population: np.ndarray | None,
         settings: EstimatesModel,
         method: Method,
         sampling: Sampling,
@@ -92,7 +105,9 @@ class PublishedEstimates(AreaLevelModel):
             scale = Scale.AS_GIVEN if settings.has_own_prior else suitable_scale(estimates)
             settings = replace(settings, scale=scale)
             feedback.info(f"'{estimates.field}' is smoothed {SCALE_WORDS[settings.scale]}.")
-        self.estimates, self.scale = estimates, settings.scale
+        self.estimates, self.scale, self.population = estimates, settings.scale, population
+        if population is not None and self.scale != Scale.LOGIT:
+            raise InputError("POPULATION is for shares. Leave it empty, or choose the logit SCALE.")
         self.measure = ("difference", "ratio", "odds ratio")[settings.scale]
         self.whole = check_scale(estimates, settings.scale, graph, feedback)
         z, s, self.rules = on_scale(estimates, settings.scale, self.whole, graph.ids)
@@ -102,6 +117,8 @@ class PublishedEstimates(AreaLevelModel):
         self.normal = likelihood = NormalLikelihood(z, s, estimates.side)
         if not (estimates.side.any() or settings.has_own_prior):
             likelihood = as_counts(estimates.values / self.whole, z, s, self.scale) or likelihood
+        if settings.smoother is None:
+            settings = replace(settings, smoother=_suitable_smoother(likelihood, feedback))
         rate = 1 / self.normal.unit
         self.blank_prior = SdPrior(f"exponential({rate:.4g})", (0.0, rate, 0.0, 0.0))
         super().__init__(graph, likelihood, covariates, settings, method, sampling, feedback)
@@ -116,6 +133,9 @@ class PublishedEstimates(AreaLevelModel):
 
     def quantity(self, draws: np.ndarray) -> Quantity:
         average = float(draws.mean(axis=(0, 1), dtype=float).mean())
+        if self.population is not None:
+            few, shares = among_own_people(draws / self.whole, self.population)
+            draws[..., few] = self.whole * shares
         raw, status = self.estimates.values, self.likelihood.status
         return Quantity("es", self.estimates.field, "estimate", draws, average, raw, status)
 
@@ -154,14 +174,30 @@ class PublishedEstimates(AreaLevelModel):
             "THRESHOLD."
         )
         cautions = self._cautions(self.mapped(some))
+        people = () if self.population is None else (self.population,)
         return replace(
             found,
             description=observations + said(*self.rules) + found.description,
-            inputs=(self.graph, self.estimates, self.covariates),
+            inputs=(self.graph, self.estimates, self.covariates, *people),
             settings={**found.settings, "scale": self.scale.name, "field": self.estimates.field},
-            findings=found.findings + Findings(cautions=cautions, assumptions=(_KNOWN_ERRORS,)),
+            findings=found.findings + Findings(self._failures(), cautions, (_KNOWN_ERRORS,)),
             arrays=check,
         )
+
+    def _failures(self) -> tuple[str, ...]:
+        counts = self.likelihood
+        if (
+            not (isinstance(counts, CountLikelihood) and counts.binomial)
+            or self.population is not None
+        ):
+            return ()
+        thin = np.mean(counts.exposure[counts.exact] < _FEW_RESPONDENTS)
+        text = (
+            f"{thin:.0%} of the shares rest on under {_FEW_RESPONDENTS} respondents. Where an area "
+            "has few people in all, their true share can lie far outside its interval, and the "
+            "estimates cannot show how many it has. Give each area's people as POPULATION."
+        )
+        return (text,) * bool(thin > _ROUGH_SHARE)
 
     def _cautions(self, some: np.ndarray) -> tuple[str, ...]:
         """`some` is a sample of the mapped values, as (draws, areas)."""
@@ -181,14 +217,6 @@ class PublishedEstimates(AreaLevelModel):
                 "errors are then far from normal, and the map may be biased. If you have the "
                 "counts or the respondents, model those."
             )
-        if isinstance(self.likelihood, CountLikelihood) and self.likelihood.binomial:
-            thin = np.mean(self.likelihood.exposure[exact] < _FEW_RESPONDENTS)
-            if thin > _ROUGH_SHARE:
-                found.append(
-                    f"{thin:.0%} of the shares rest on under {_FEW_RESPONDENTS} respondents. Where "
-                    "an area has few people in all, their true share can lie far outside its "
-                    "interval. Give the respondents and the population to Group prevalence."
-                )
         gaps = (values - some.mean(axis=0))[exact]
         by_chance = _SHIFT_ERRORS * gaps.std() / np.sqrt(len(gaps))
         if abs(gaps.mean()) > max(by_chance, _SHIFT_SDS * np.median(some.std(axis=0))):
@@ -204,6 +232,19 @@ class PublishedEstimates(AreaLevelModel):
                 f"{in_areas(below, self.graph.ids)}. If it cannot, choose the log or logit SCALE."
             )
         return tuple(found)
+
+
+def _suitable_smoother(likelihood: ObservationModel, feedback: Feedback) -> Smoother:
+    """A share of none has no lower limit of its own, so that rests on the prior's tail."""
+    if isinstance(likelihood, CountLikelihood) and likelihood.binomial:
+        cases, people = likelihood.counts[likelihood.exact], likelihood.exposure[likelihood.exact]
+        if (
+            np.mean((cases == 0) | (cases == people)) >= _MANY_AT_BOUND
+            and np.median(people) >= _LARGE_SAMPLE
+        ):
+            feedback.info("Many shares are none or all, so the areas' effects have heavy tails.")
+            return Smoother.HEAVY_TAILS
+    return Smoother.BYM2
 
 
 def _replicated(

@@ -21,7 +21,7 @@ _LEAST = 1e-15  # a smaller probability is lost in rounding
 _TOO_MANY_ZEROS = 4.8  # a log likelihood ratio that chance passes once in a thousand maps
 _SPOILING_SHARE, _SPOILING_AREAS = 0.05, 3  # of zeros, which then bend the whole map
 _NAMED = 25
-_MATERIAL = 1.1  # an outlier is named only if smoothing moves it by this factor
+_NOTED, _MATERIAL = 1.1, 1.25  # by which smoothing must move an outlier, for a note or a caution
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,13 @@ def _named(ids: Ids, found: Surprise, areas: np.ndarray) -> str:
 
 
 def judge_counts(
-    ids: Ids, found: Surprise, likelihood: CountLikelihood, fitted: np.ndarray, units: str = "areas"
+    ids: Ids,
+    found: Surprise,
+    likelihood: CountLikelihood,
+    fitted: np.ndarray,
+    units: str = "areas",
+    *,
+    has_heavy_tails: bool = False,
 ) -> Findings:
     """`fitted` are the smoothed means, for each unit of exposure."""
     if np.isnan(found.tail).all():
@@ -95,12 +101,16 @@ def judge_counts(
     least, most = likelihood.ranges()
     smoothed = np.maximum(fitted * likelihood.exposure, 1e-300)
     own = np.clip(smoothed, least, most)
-    is_slight = np.maximum(own, smoothed) < _MATERIAL * np.minimum(own, smoothed)
-    if listed := outlying(ids, found, ("far more cases", "far fewer cases"), zeros | is_slight):
+    moved = np.maximum(own, smoothed) / np.maximum(np.minimum(own, smoothed), 1e-300)
+    words = "far more cases", "far fewer cases"
+    if listed := outlying(ids, found, words, zeros | (moved < _NOTED)):
         text = (
             f"Some counts disagree with the smooth map, even allowing for the {areas:,} {units}: "
             f"there are {listed}. Smoothing understates a real difference there. "
-            "Check those counts and their denominators, and see the pcheck field."
+            f"Check those counts and their denominators, and see the pcheck field."
         )
-        findings += Findings(cautions=(text,))
+        if units == "areas" and not has_heavy_tails:
+            text += " If they are right, heavy tails (MODEL=5) keep more of the difference."
+        is_material = outlying(ids, found, words, zeros | has_heavy_tails | (moved < _MATERIAL))
+        findings += Findings(cautions=(text,)) if is_material else Findings(assumptions=(text,))
     return findings

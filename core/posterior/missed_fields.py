@@ -25,7 +25,8 @@ def missed_fields(fit: Posterior, table: pd.DataFrame) -> Findings:
     text = (
         f"The counts rise or fall with {name_some(named)} more than the smooth map "
         "does, so areas that are extreme in such a field are smoothed too much. If it is a trait "
-        "of the areas, and is not made from the counts, give it under COVARIATES."
+        "of the areas, and is not made from the counts, give it under COVARIATES. Heavy tails "
+        "(MODEL=5) also smooth such areas less."
     )
     return Findings(assumptions=(text,) * bool(named))
 

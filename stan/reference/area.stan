@@ -25,6 +25,8 @@ data {
   vector[P] gamma_sd;
 
   int smoother;              // 0 BYM2, 1 BYM, 2 ICAR, 3 Leroux, 4 exchangeable
+  int heavy;                 // 1 for heavy tails, whose degrees of freedom are nu
+  vector[2] nu_prior;        // its least value, and the rate of an exponential beyond that
   int S;                     // standard deviations: 2 in BYM, otherwise 1
   matrix[S, 4] sigma_prior;
   int R;                     // 1 where there is a rho
@@ -44,6 +46,8 @@ parameters {
   vector<lower=0>[S] sigma;
   vector<lower=0, upper=1>[R] rho;
   vector[(smoother <= 1) * N] theta;  // unstructured, of unit scale
+  vector[heavy * N] log_kappa;
+  vector<lower=0>[heavy] nu_excess;
   vector[N] x;               // structured, of unit scale
 }
 model {
@@ -67,6 +71,12 @@ model {
   } else {
     x ~ std_normal();
     b = sigma[1] * x;
+  }
+  if (heavy) {
+    real nu = nu_prior[1] + nu_excess[1];
+    nu_excess ~ exponential(nu_prior[2]);
+    b = b ./ sqrt(exp(log_kappa));
+    target += gamma_lpdf(exp(log_kappa) | nu / 2, nu / 2) + sum(log_kappa);
   }
   theta ~ std_normal();
   gamma ~ normal(gamma_mean, gamma_sd);

@@ -57,7 +57,7 @@ def field_covariance(smoother, parts, rho):
     covariance = np.zeros((N, N))
     for number, part in enumerate(PARTS):
         block = np.linalg.pinv(laplacian[np.ix_(part, part)], rcond=1e-10)
-        if smoother == Smoother.BYM2 and len(part) > 1:
+        if smoother in (Smoother.BYM2, Smoother.HEAVY_TAILS) and len(part) > 1:
             block /= stats.gmean(np.diag(block))
         has_level = len(part) == 1 or (number > 0 and parts == Parts.OWN_LEVEL)
         covariance[np.ix_(part, part)] = block + has_level
@@ -94,12 +94,18 @@ class Case:
 
     def unpack(self, point):
         raw = dict(zip(self.sizes, np.split(point, np.cumsum(list(self.sizes.values())))))
-        return {**raw, "sigma": np.exp(raw["sigma"]), "rho": expit(raw["rho"])}
+        raw.update({name: np.exp(raw[name]) for name in ("sigma", "nu_excess")})
+        log_kappa = raw["kappa_raw"] * np.sqrt(2 / (2 + raw["nu_excess"].sum()))
+        return {**raw, "rho": expit(raw["rho"]), "log_kappa": log_kappa}
 
     def scales(self, point):
         free, smoothing = point.T, self.problem.smoothing
         given = dict(zip(smoothing.priors, np.exp(free)))
         return smoothing.scales(given | {"rho": expit(free[1])} if self.sizes["rho"] else given)
+
+    def tail(self, point):
+        log_kappa = self.unpack(point)["log_kappa"]
+        return np.exp(-log_kappa[np.argsort(stan_order(self.problem))] / 2) if len(log_kappa) else 1
 
     def effects(self, point):
         """(gamma, loose phi, theta) by the product's own change of variable."""
@@ -110,10 +116,9 @@ class Case:
         loose = preconditioner.loose_phi(scales, raw["gamma_raw"], raw["phi_raw"][:, place])
         theta = np.zeros((1, 0))
         if self.sizes["theta_raw"]:
-            smooth = gamma @ self.problem.regression.design.T + scales.field * self.centred(
-                loose[0]
-            )
-            theta = preconditioner.theta(scales, smooth, raw["theta_raw"][:, place])
+            field, noise = scales.field * self.tail(point), scales.noise * self.tail(point)
+            smooth = gamma @ self.problem.regression.design.T + field * self.centred(loose[0])
+            theta = preconditioner.theta(noise, smooth, raw["theta_raw"][:, place])
         return np.r_[gamma[0], loose[0], theta[0]]
 
     def zero_sum_groups(self):
@@ -134,8 +139,8 @@ class Case:
         gamma, loose, theta = np.split(self.effects(point), [2, 2 + N])
         phi, covariance = self.centred(loose), field_covariance(self.smoother, self.parts, rho)
         effect, alpha_variance = sigma[0] * phi, 2.0**2
-        if self.smoother == Smoother.BYM2:
-            effect = sigma[0] * (np.sqrt(1 - rho) * theta + np.sqrt(rho) * phi)
+        if self.smoother in (Smoother.BYM2, Smoother.HEAVY_TAILS):
+            effect = sigma[0] * (np.sqrt(1 - rho) * theta + np.sqrt(rho) * phi) * self.tail(point)
         elif self.smoother == Smoother.BYM:
             effect = effect + sigma[1] * theta
         elif self.smoother != Smoother.ICAR:  # alpha + mean(b) is sampled in place of alpha
@@ -150,11 +155,15 @@ class Case:
         total += stats.norm([-1, 0], [alpha_variance**0.5, 2.5]).logpdf(gamma).sum()
         for sd, prior in zip(sigma, (self.prior, "exponential(4.6)")):
             total += PRIORS[prior](sd) + np.log(sd)
+        for nu in 2 + raw["nu_excess"]:
+            kappa = np.exp(raw["log_kappa"])
+            total += (stats.gamma(nu / 2, scale=2 / nu).logpdf(kappa) + np.log(kappa)).sum()
+            total += stats.expon(2, 8).logpdf(nu) + np.log(nu - 2) - N * np.log(nu) / 2
         if rho is not None:
             total += stats.beta(2, 1.5).logpdf(rho) + np.log(rho * (1 - rho))
 
         # The effects are linear in what is sampled, so unit steps give the Jacobian exactly.
-        steps = np.eye(len(point))[hypers:]
+        steps = np.eye(len(point))[hypers : hypers + 2 + N + len(theta)]
         total += np.linalg.slogdet([self.effects(point + s) - self.effects(point) for s in steps])[
             1
         ]
@@ -188,7 +197,7 @@ class Case:
                 x[group] += value / np.sqrt(len(group))
         order = stan_order(self.problem)
         effects = {"gamma": gamma, "x": x[order], "theta": theta[order] if len(theta) else theta}
-        return {"sigma": raw["sigma"], "rho": raw["rho"], **effects}, []
+        return {**{x: raw[x] for x in ("sigma", "rho", "log_kappa", "nu_excess")}, **effects}, []
 
 
 @pytest.mark.parametrize("smoother", Smoother)

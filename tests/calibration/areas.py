@@ -41,9 +41,13 @@ def intrinsic_field(graph, rng, scaled, columns=1):
 def area_effects(smoother, graph, rng):
     sigma, other, rho = *rng.exponential(1 / 4.6, 2), rng.uniform()
     noise = rng.normal(size=graph.size)
-    field = intrinsic_field(graph, rng, scaled=smoother == Smoother.BYM2)[:, 0]
-    if smoother == Smoother.BYM2:
+    is_bym2 = smoother in (Smoother.BYM2, Smoother.HEAVY_TAILS)
+    field = intrinsic_field(graph, rng, scaled=is_bym2)[:, 0]
+    if is_bym2:
         mixed = np.sqrt(1 - rho) * noise + np.sqrt(rho) * field
+        if smoother == Smoother.HEAVY_TAILS:
+            nu = 2 + rng.exponential(8)
+            mixed /= np.sqrt(rng.gamma(nu / 2, 2 / nu, graph.size))
         return sigma * mixed, {"sigma": sigma, "rho": rho}
     if smoother == Smoother.BYM:
         return sigma * field + other * noise, {"sigma": sigma, "sigma_unstructured": other}

@@ -13,7 +13,7 @@ import stanli
 from scipy import stats
 from scipy.special import expit
 
-from smallarea.core.choices import Interaction, Parts, Smoother
+from smallarea.core.choices import NORMAL_SMOOTHERS, Interaction, Parts, Smoother
 from smallarea.core.engines.job import Sampling
 from smallarea.core.engines.laplace.mode import find_mode
 from smallarea.core.engines.laplace.score import score
@@ -189,7 +189,7 @@ def gaussian_of(gradient, size):
 
 CASES = [
     *(Case(interaction) for interaction in Interaction),
-    *(Case(Interaction.AUTOREGRESSIVE, smoother) for smoother in list(Smoother)[1:]),
+    *(Case(Interaction.AUTOREGRESSIVE, smoother) for smoother in NORMAL_SMOOTHERS[1:]),
     Case(Interaction.TYPE_I, Smoother.LEROUX),
     Case(Interaction.TYPE_II, Smoother.ICAR, Parts.AVERAGE_ZERO),
     Case(Interaction.TYPE_III, Smoother.BYM),

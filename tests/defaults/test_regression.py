@@ -6,8 +6,8 @@ import pytest
 
 import smallarea
 from smallarea.core.models.covariate_effects import usual_step
+from smallarea.tests.stress.held_out import seven_states
 from smallarea.tests.stress.scoring import grid, hills
-from smallarea.tests.support import count_sets
 from smallarea.tests.support.plugin import make_layer, squares
 
 NEW = "TEMPORARY_OUTPUT"
@@ -59,22 +59,10 @@ def notes(result):
 
 
 def test_the_field_that_the_fit_misses_is_named_and_those_made_from_counts_are_not(data):
-    layer, graph = count_sets.layer_and_graph(data / "us_counties/counties.gpkg", "fips")
-    table = pd.read_csv(data / "us_counties/mortality_55_64_2014_2018.csv", dtype={"GEOID": str})
-    table = table[table["GEOID"].str[:2].isin(["27", "30", "31", "38", "46", "55", "56"])]
-    table = table.dropna(subset=["deaths.male", "deaths.female"]).set_index("GEOID")
-    rng, ids = np.random.default_rng(2), np.array(graph.ids)
-    deaths = rng.binomial((table["deaths.male"] + table["deaths.female"]).astype(int), 0.2)
-    frame = table[["ai"]].assign(
-        deaths=deaths, people=table["pop.at.risk.male"] + table["pop.at.risk.female"]
-    )
-    frame = frame.assign(crude=deaths / frame["people"], idle=rng.normal(size=len(frame)))
-    links = pd.DataFrame(ids[graph.edges], columns=["from_id", "to_id"])
-    given = {
-        "neighbors": links[links.isin(frame.index).all(axis=1)],
-        "method": "fast",
-        "draws": 100,
-    }
+    (frame, links), rng = seven_states(), np.random.default_rng(2)
+    frame = frame.assign(deaths=rng.binomial(frame["deaths"].astype(int), 0.2))
+    frame = frame.assign(crude=frame["deaths"] / frame["people"], idle=rng.normal(size=len(frame)))
+    given = {"neighbors": links, "method": "fast", "draws": 100}
     (note,) = notes(smallarea.smooth_risk(frame, "deaths", population="people", **given))
     assert "with 'ai' more" in note
     assert not notes(

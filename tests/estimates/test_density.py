@@ -72,7 +72,7 @@ def test_the_tuned_program_is_the_reference():
         unused = x[:5].mean() / (preconditioner.idle_sd[0] * typical)
         x[:5] -= x[:5].mean()
         theta = preconditioner.theta(
-            scales, gamma @ problem.regression.design.T + scales.field * x, theta_raw
+            scales.noise, gamma @ problem.regression.design.T + scales.field * x, theta_raw
         )
         x[:5] += unused / np.sqrt(5)
         hyper = {"sigma": np.exp(point[0]), "rho": expit(point[1])}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from smallarea.core.choices import Parts, Smoother
+from smallarea.core.choices import NORMAL_SMOOTHERS, Parts
 from smallarea.core.engines.laplace.mode import find_mode
 from smallarea.core.engines.laplace.score import score
 from smallarea.core.engines.laplace.solvers.cholesky import CholeskySolver
@@ -80,7 +80,7 @@ def split_root(root):
     return sds_and_root(root @ root.T)[:2]
 
 
-@pytest.mark.parametrize("smoother", Smoother)
+@pytest.mark.parametrize("smoother", NORMAL_SMOOTHERS)
 @pytest.mark.parametrize("parts", [Parts.OWN_LEVEL, Parts.AVERAGE_ZERO])
 def test_counts_by_area(smoother, parts):
     problem = Case(smoother, parts, parts == Parts.AVERAGE_ZERO, "exponential(4.6)").problem
@@ -91,7 +91,13 @@ def test_counts_by_area(smoother, parts):
         sds = [given[name] for name in problem.smoothing.priors]
         return {"sigma": sds, "rho": [given["rho"]] if "rho" in given else []}
 
-    effects = {"gamma": np.zeros(2), "theta": np.zeros(9 * (smoother <= 1)), "x": np.zeros(9)}
+    effects = {
+        "gamma": np.zeros(2),
+        "theta": np.zeros(9 * (smoother <= 1)),
+        "x": np.zeros(9),
+        "log_kappa": np.zeros(0),
+        "nu_excess": np.zeros(0),
+    }
     check(problem.latent, "area", reference.area_data(problem), none, restated, effects)
 
 

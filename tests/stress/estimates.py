@@ -32,13 +32,15 @@ def our_direct(table, outcome, stratum="", psu=""):
     return direct_estimates(survey, read_design(survey, stratum, psu), ["area"]).set_index("area")
 
 
-def school_shares(rng, sampling, design, errors):
+def school_shares(rng, sampling, design, errors, sizes=True):
     """Each county's share of schools that met their target, from a few schools each."""
     graph, population = schools()
     table = school_sample(population, design, rng)
     units = {"stratified": {"stratum": "stype"}, "two_stage": {"psu": "dnum"}}.get(design, {})
     direct = our_direct(table, "ill", **units)
-    summary = smoothed(graph, direct, sampling, scale="logit", **ERRORS[errors])
+    direct = direct.reindex(list(graph.ids)).assign(schools=population["area"].value_counts())
+    given = {**ERRORS[errors], "population": "schools" if sizes else None}
+    summary = smoothed(graph, direct, sampling, scale="logit", **given)
     return beside_direct(score(summary, direct_shares(population, graph, "ill")))
 
 

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 import smallarea
-from smallarea.core.choices import Method
+from smallarea.core.choices import Method, Smoother
 from smallarea.core.examples.example import Places
 from smallarea.core.models.area.model import smooth_risk
+from smallarea.core.models.area.settings import AreaModel
 from smallarea.core.models.cells.settings import TimeModel
 from smallarea.core.posterior.known_totals import KnownTotals, benchmark
 from smallarea.core.posterior.summary import Reading, summarize
@@ -46,6 +47,56 @@ def glasgow_totals(rng, sampling, by):
         "gap": float(found["med"][-2] / found["med"][0]),
         "true_gap": float(truth[-1] / truth[0]),
     }
+
+
+@cache
+def seven_states():
+    """Deaths at 55 to 64 in the northern plains, where some counties are mostly American Indian."""
+    _, graph = count_sets.layer_and_graph(DATA / "us_counties/counties.gpkg", "fips")
+    table = pd.read_csv(DATA / "us_counties/mortality_55_64_2014_2018.csv", dtype={"GEOID": str})
+    table = table[table["GEOID"].str[:2].isin(["27", "30", "31", "38", "46", "55", "56"])]
+    table = table.dropna(subset=["deaths.male", "deaths.female"]).set_index("GEOID")
+    frame = table[["ai"]].assign(
+        deaths=table["deaths.male"] + table["deaths.female"],
+        people=table["pop.at.risk.male"] + table["pop.at.risk.female"],
+    )
+    links = pd.DataFrame(np.array(graph.ids)[graph.edges], columns=["from_id", "to_id"])
+    return frame, links[links.isin(frame.index).all(axis=1)]
+
+
+def northern_counties(rng, sampling):
+    """Thinned to 20%. `*_covered` is of the counties that are over 30% American Indian.
+
+    The truth is itself a count, so it is covered if it lies within the interval for a new count.
+    """
+    (whole, links), record = seven_states(), {}
+    counts, rest = thinned(rng, whole["deaths"].to_numpy(), 0.2)
+    due = (whole["people"] * whole["deaths"].sum() / whole["people"].sum()).to_numpy()
+    frame = whole[["ai"]].assign(deaths=counts.values, due=0.2 * due)
+    apart = (whole["ai"] > 0.3 * (100 if whole["ai"].max() > 1 else 1)).to_numpy()
+    given = {"neighbors": links, "method": "fast", "chains": 1, "seed": sampling.seed}
+    for name, more in {"plain": {}, "heavy": {"model": 5}, "field": {"covariates": "ai"}}.items():
+        found = smallarea.smooth_risk(frame, "deaths", "due", **given, **more)
+        again = rng.poisson(found.posterior.quantities[0].draws[0] * 0.8 * due) / 0.8
+        low, high = np.quantile(again, [0.025, 0.975], axis=0)
+        covered = (low <= rest) & (rest <= high)
+        record[f"{name}_covered"] = float(covered[apart].mean())
+        record[f"{name}_risk"] = float(found.columns["rr_med"][apart].mean())
+        if not more:
+            record["named"] = float(any("with 'ai' more" in x for x in found.verdict.assumptions))
+            record["coverage"] = float(covered.mean())
+    return {**record, "true_risk": float((rest / due)[apart].mean())}
+
+
+def no_outlier(rng, sampling):
+    """What heavy tails cost where they are not needed."""
+    risk, due = np.exp(0.2 * hills(10, rng) + rng.normal(0, 0.1, 100)), rng.lognormal(2.7, 0.6, 100)
+    given, cases = {"expected": due, "sampling": sampling}, Counts.exact(rng.poisson(due * risk))
+    normal, heavy = (
+        score(summarize(smooth_risk(grid(10), cases, model=AreaModel(x), **given)), risk)
+        for x in (Smoother.BYM2, Smoother.HEAVY_TAILS)
+    )
+    return {**heavy, "over_normal": heavy["error"] / normal["error"]}
 
 
 def benchmarked(rng, sampling, error=0.0):
@@ -150,10 +201,10 @@ def held_out_year(rng, sampling, name):
     }
 
 
-def county_shares(rng, sampling, size=100):
+def county_shares(rng, sampling, size=100, year=79):
     """A third of each county's share of births that were not White, from a sample of 100."""
     table, graph = count_sets.layer_and_graph(DATA / "nc_sids/counties.gpkg", "FIPS")
-    truth = (table["NWBIR79"] / table["BIR79"]).to_numpy() / 3
+    truth = (table[f"NWBIR{year}"] / table[f"BIR{year}"]).to_numpy() / 3
     share = rng.binomial(size, truth) / size
     given = pd.DataFrame({"estimate": share, "se": np.sqrt(share * (1 - share) / size)}, graph.ids)
     summary = smoothed(graph, given, sampling, error="se", method="fast")

@@ -151,7 +151,7 @@ for design in ("simple", "stratified", "two_stage"):
         once = partial(real.california, design=design, model=model)
         SCENARIOS[f"{model}_schools_{design}"] = Scenario(once)
 SCENARIOS["groups_schools_no_census"] = Scenario(
-    partial(real.california, design="stratified", model="groups", census=False)
+    partial(real.california, design="stratified", model="groups", census=False), unknowable=True
 )
 
 for name, once in {
@@ -174,8 +174,17 @@ for name, once in {
         once, most={"over_direct": 1} if "school" in name else {}
     )
 
+SCENARIOS["estimates_schools_no_population"] = Scenario(
+    partial(estimates.school_shares, design="simple", errors="interval", sizes=False),
+    unknowable=True,
+)
+SCENARIOS["heavy_tails_no_outlier"] = Scenario(held_out.no_outlier, most={"over_normal": 1.05})
+SCENARIOS["counts_northern_counties"] = Scenario(held_out.northern_counties, {"named": 0.9})
 SCENARIOS["estimates_county_shares"] = Scenario(
     held_out.county_shares, {"bias": -0.03, "highest_tenth": 0.88}, {"bias": 0.03}
+)
+SCENARIOS["estimates_county_shares_of_50"] = Scenario(
+    partial(held_out.county_shares, size=50, year=74)
 )
 for by in ("jsa", "price", ""):
     SCENARIOS[f"totals_by_{by or 'chance'}"] = Scenario(partial(held_out.glasgow_totals, by=by))

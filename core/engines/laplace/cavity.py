@@ -24,13 +24,13 @@ class Cavity(NamedTuple):
 def cavities(fit: Approximation) -> Iterator[Cavity]:
     """From the Gaussians and not from draws, whose noise would swamp so small a difference."""
     if len(fit.centre.eta) > _MANY_ROWS or not isinstance(fit.posterior, Surface):
-        yield Cavity(1.0, *_without_own_data(fit.centre))
+        yield Cavity(1.0, *without_own_data(fit.centre))
         return
     for free, weight in zip(*fit.posterior.heated(_NODES, _HEAT)):
-        yield Cavity(weight, *_without_own_data(fit.at(free, renew=True)))
+        yield Cavity(weight, *without_own_data(fit.at(free, renew=True)))
 
 
-def _without_own_data(mode: Mode) -> tuple[np.ndarray, np.ndarray]:
+def without_own_data(mode: Mode) -> tuple[np.ndarray, np.ndarray]:
     variance = mode.gaussian.variance
     precision = np.maximum(1 / variance - mode.gaussian.curvature, 1e-9 / variance)
     return mode.eta - mode.state.score / precision, precision**-0.5

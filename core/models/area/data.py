@@ -152,6 +152,7 @@ def pose(
         AreaField(graph, smoothing.smoother, model.parts, feedback),
         smoothing,
         unexplained_sd(likelihood, np.full(graph.size, likelihood.level())),
+        model.smoother == Smoother.HEAVY_TAILS,
     )
 
 
@@ -180,7 +181,8 @@ def read_smoothing(
     def read(text: str, name: str) -> SdPrior:
         return blank if blank and not text.strip() else sd_prior(text, name)
 
-    smoother, default = model.smoother, blank or sd_prior(AreaModel.prior_sd)
+    smoother = Smoother.BYM2 if model.smoother == Smoother.HEAVY_TAILS else model.smoother
+    default = blank or sd_prior(AreaModel.prior_sd)
     main = read(model.prior_sd, "PRIOR_SD")
     unstructured = read(model.prior_sd_unstructured, "PRIOR_SD_UNSTRUCTURED")
     mix = beta_prior(model.prior_mix, "PRIOR_MIX")

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from ...choices import Method
+from ...choices import Method, Smoother
 from ...engines.job import Run, Sampling, are_few, choose_method
 from ...engines.laplace.approximation import Approximation
 from ...engines.laplace.cavity import cavities
@@ -31,6 +31,7 @@ from ..curves import regression_curves
 from ..fit import Drawn, Model, Results
 from ..methods import Program, draw_by
 from ..surprise import Surprise, surprise
+from . import heavy_tails
 from .data import check_covariates, pose
 from .reparameterize.job import prepare
 from .report import announce_data, fast_cautions
@@ -63,6 +64,7 @@ class AreaLevelModel(Model[AreaEffects]):
     ) -> None:
         self.likelihood, self.settings = likelihood, settings
         seconds, is_rough = 81 * (graph.size / 4775) ** 1.5, are_few(likelihood.cases, graph.size)
+        seconds *= 4 if settings.smoother == Smoother.HEAVY_TAILS else 1
         self.method = choose_method(method, seconds, feedback, is_rough=is_rough)
         self.covariates = covariates or Design.empty(graph.size)
         check_covariates(graph.size, self.covariates)
@@ -145,12 +147,30 @@ class AreaLevelModel(Model[AreaEffects]):
     def _fast(
         self, fit: Approximation, count: int, rng: np.random.Generator, feedback: Feedback
     ) -> AreaEffects:
-        drawn = (x for _, x in blocks(fit, ("coefficients", "eta"), count, rng, feedback))
-        found = collect(drawn, count, feedback, rng)
-        coefficients = self._posed.regression.prior_mean[:, None] + found["coefficients"][:, 0]
-        draws = MapDraws(fit.hyperparameters(count, rng), coefficients, found["eta"])
-        return AreaEffects(self._posed, fit, draws)
+        model, drawn = self._posed, area_blocks(fit, count, rng, feedback)
+        if model.has_heavy_tails:
+            shares = np.array_split(range(count), heavy_tails.ROUNDS)
+            fits = heavy_tails.approximations(model, fit, rng, feedback)
+            quiet = feedback.span(0, 0)
+            drawn = (x for a, b in zip(fits, shares) for x in area_blocks(a, len(b), rng, quiet))
+        return AreaEffects(model, fit, map_draws(model, collect(drawn, count, feedback, rng)))
 
     def _program(self, fit: Approximation, sampling: Sampling, _: Feedback) -> Program[AreaEffects]:
         program, job = prepare(self._posed, fit, sampling)
         return job, lambda drawn, part: AreaEffects(self._posed, fit, program.derive(drawn, part))
+
+
+def area_blocks(
+    fit: Approximation, count: int, rng: np.random.Generator, feedback: Feedback, *more: str
+) -> Iterator[dict[str, np.ndarray]]:
+    """Draws of the coefficients, eta, `more` terms and the hyperparameters, for `collect`."""
+    given, done = fit.hyperparameters(count, rng), 0
+    for _, block in blocks(fit, ("coefficients", "eta", *more), count, rng, feedback):
+        own = slice(done, done := done + block["eta"].shape[1])
+        yield {**block, **{name: values[own] for name, values in given.items()}}
+
+
+def map_draws(model: MapModel, found: dict[str, np.ndarray]) -> MapDraws:
+    coefficients = model.regression.prior_mean[:, None] + found.pop("coefficients")[:, 0]
+    eta = found.pop("eta")
+    return MapDraws(found, coefficients, eta)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...choices import Likelihood, Method, chosen
+from ...choices import Likelihood, Method, Smoother, chosen
 from ...engines.job import Sampling
 from ...errors import InputError
 from ...feedback import LOGGED, Feedback
@@ -160,7 +160,8 @@ class AreaCounts(AreaLevelModel):
         return Quantity("rt", label, "rate", draws, overall, *given, per, events=events)
 
     def judge(self, found: Surprise, fitted: np.ndarray) -> Findings:
-        return judge_counts(self.graph.ids, found, self.likelihood, fitted)
+        heavy = self.settings.smoother == Smoother.HEAVY_TAILS
+        return judge_counts(self.graph.ids, found, self.likelihood, fitted, has_heavy_tails=heavy)
 
     def results(self, drawn: Drawn[AreaEffects], feedback: Feedback) -> Results:
         found, data = super().results(drawn, feedback), self.data

@@ -4,14 +4,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ...choices import Interaction, RelativeTo, Season
+from ...choices import NORMAL_SMOOTHERS, Interaction, RelativeTo, Season
+from ...errors import InputError
 from ..area.settings import AreaModel
 
 MOST_OUTCOMES, MOST_FORECASTS = 8, 52
 
 
 @dataclass(frozen=True)
-class TimeModel(AreaModel):
+class _NormalModel(AreaModel):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.smoother not in NORMAL_SMOOTHERS:
+            raise InputError("Heavy tails are for one map at a time. Choose another MODEL.")
+
+
+@dataclass(frozen=True)
+class TimeModel(_NormalModel):
     """`prior_sd` is also that of the change's sd and of the trend's."""
 
     interaction: Interaction = Interaction.AUTOREGRESSIVE
@@ -22,7 +31,7 @@ class TimeModel(AreaModel):
 
 
 @dataclass(frozen=True)
-class OutcomesModel(AreaModel):
+class OutcomesModel(_NormalModel):
     """`wishart` puts that prior on the precision: (its matrix's diagonal, degrees of freedom)."""
 
     wishart: tuple[float, float] | None = None

@@ -18,7 +18,7 @@ from ...posterior.axes import Axis, CellDraws, cell_names
 from ...posterior.chunks import column_blocks
 from ...posterior.criteria import Pointwise
 from ...posterior.pointwise import of_respondents
-from ...posterior.posterior import Posterior, Quantity
+from ...posterior.posterior import Findings, Posterior, Quantity
 from ...posterior.predictive import replicate_survey, spaced_draws
 from ...surveys.fields import WeightScaling
 from ...surveys.geography import Geography
@@ -36,6 +36,10 @@ from .data import GroupTotals, as_contrasts
 from .effects import GroupDraws, area_prevalence, fit_places, mcmc_seconds, sampled_per_area
 from .report import beside_glmm, correlation_exhibits, describe_effects, intercepts
 from .settings import MOST_GROUPS, GroupModel, Variant
+
+_COUNTS_PEOPLE = 2  # a mean weight. Weights that were scaled to the sample average 1
+_FEW_PEOPLE = 500
+_WIDENING = 0.42  # more variance, which would take a 95% interval's coverage to 90%
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,7 +223,7 @@ class GroupPrevalence(Model[GroupDraws]):
                 "groups": self.labels,
             },
             sd_priors=effects.sd_priors(self.settings),
-            findings=self.weighting.doubts([quantity]),
+            findings=self.weighting.doubts([quantity]) + self._few_people(quantity),
             arrays={
                 **geography.to_arrays(),
                 "cases": self.totals.cases,
@@ -232,6 +236,22 @@ class GroupPrevalence(Model[GroupDraws]):
             cells=cells,
             exhibits=correlation_exhibits(effects, self.labels),
         )
+
+    def _few_people(self, quantity: Quantity) -> Findings:
+        """Weights that count people show that the areas are small, but not how small each is."""
+        if self.population is not None or self.survey.weight.mean() < _COUNTS_PEOPLE:
+            return Findings()
+        sizes = self.answered[self.answered > 0]
+        people, by_chance = (
+            np.median(sizes),
+            np.mean(quantity.threshold * (1 - quantity.threshold) / sizes),
+        )
+        text = (
+            f"The weights say that a typical area has about {people:,.0f} people in all. Among so "
+            "few, the true share can lie far outside its interval. Give the POPULATION table."
+        )
+        is_material = by_chance > _WIDENING * np.median(quantity.draws[0].var(axis=0))
+        return Findings(failures=(text,) * bool(is_material and people < _FEW_PEOPLE))
 
     def _add_up(self, values: np.ndarray | None) -> np.ndarray:
         """Of the respondents, as (places, groups)."""

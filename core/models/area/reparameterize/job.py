@@ -14,6 +14,7 @@ from ....engines.stan.job import STAN_FOLDER, StanDraws, StanJob
 from ....feedback import Feedback
 from ....latent.area_model import MapDraws, MapModel
 from ....latent.hyperparameters import Values
+from ....latent.terms.heavy_tails import LEAST_NU, NU_RATE
 from ....latent.terms.smoothers import Scales
 from ....posterior.chunks import column_blocks
 from ...curves import CurveProgram
@@ -40,6 +41,8 @@ def model_data(problem: MapModel) -> dict[str, Any]:
         "gamma_mean": problem.regression.prior_mean,
         "gamma_sd": problem.regression.prior_sd,
         "smoother": int(hyper.smoother),
+        "heavy": int(problem.has_heavy_tails),
+        "nu_prior": (LEAST_NU, NU_RATE),
         "S": len(hyper.sd_priors),
         "sigma_prior": [prior.terms for prior in hyper.fitted_priors],
         "R": int(hyper.mix_prior is not None),
@@ -95,7 +98,7 @@ class AreaProgram:
         place = np.argsort(order)
         firsts = np.cumsum(field.sizes) - field.sizes
         gamma = preconditioner.gamma(every, raw["gamma_raw"])
-        eta = np.empty((areas, count), np.float32)
+        eta, tail = np.empty((areas, count), np.float32), 1.0
         for rows in column_blocks(count, min(areas, 2**13)):
             feedback.step(rows.start / count)
             scales = Scales(*(each[rows] for each in every))
@@ -104,10 +107,15 @@ class AreaProgram:
             )
             means = np.add.reduceat(phi[:, order], firsts, axis=1) / field.sizes
             phi -= (means * ~field.has_level)[:, field.group]
-            block = gamma[rows] @ problem.regression.design.T + scales.field[:, None] * phi
+            if problem.has_heavy_tails:
+                nu = LEAST_NU + raw["nu_excess"][rows]
+                tail = np.exp(-raw["kappa_raw"][rows][:, place] / np.sqrt(2 * nu))
+            block = gamma[rows] @ problem.regression.design.T + scales.field[:, None] * tail * phi
             if "theta_raw" in raw:
-                theta = preconditioner.theta(scales, block, raw["theta_raw"][rows][:, place])
-                block += scales.noise[:, None] * theta
+                noise = scales.noise[:, None] * tail
+                block += noise * preconditioner.theta(
+                    noise, block, raw["theta_raw"][rows][:, place]
+                )
             eta[:, rows] = block.T
         # A proper field's overall mean was sampled as part of the intercept. Only the priors
         # tell the two apart, so they are split by those alone.
@@ -134,7 +142,7 @@ def prepare(
     curves = CurveProgram(problem.regression.prior().sd_names, fit, root)
     program = AreaProgram(problem, preconditioner, curves, sampling.seed)
     areas, columns = problem.regression.design.shape
-    noisy_areas = areas * problem.field.has_noise
+    noisy_areas, kappas = areas * problem.field.has_noise, areas * problem.has_heavy_tails
     sds, shares = _sds_and_shares(problem, fit.hyperparameters(1000, rng))
     hyper_variance = np.vstack([np.log(sds), logit(shares)]).var(axis=1)
     # The chains start further apart than posterior draws would, so that R-hat can fail.
@@ -146,11 +154,13 @@ def prepare(
             "gamma_raw": 1.5 * rng.standard_normal(columns),
             "phi_raw": rng.standard_normal(areas),
             "theta_raw": rng.standard_normal(noisy_areas),
+            "kappa_raw": rng.normal(0, 0.5, kappas),
+            "nu_excess": rng.uniform(2, 10, min(kappas, 1)),
             **curves.start(rng),
         }
         for sd, share in zip(sds.T, shares.T)
     ]
-    few = areas < _FEW_AREAS
+    few = areas < _FEW_AREAS or problem.has_heavy_tails
     return program, StanJob(
         STAN_FOLDER / "area.stan",
         program.data(),
@@ -160,6 +170,7 @@ def prepare(
             np.ones(columns),
             phi_variance[stan_order(problem)],
             np.ones(noisy_areas),
+            np.ones(kappas + problem.has_heavy_tails),
             curves.inv_metric,
         ],
         adapt_metric=few,

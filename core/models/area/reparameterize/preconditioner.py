@@ -60,12 +60,11 @@ class Preconditioner:
         stretched = phi_raw + (phi_raw @ self.stretch_along.T) @ self.stretch_onto.T
         return np.sqrt(variance)[:, self.bin] * stretched + variance[:, self.bin] * score
 
-    def theta(self, scales: Scales, smooth: np.ndarray, theta_raw: np.ndarray) -> np.ndarray:
-        """`smooth` is eta without its noise."""
-        noise = scales.noise[:, None]
-        kept = 1 / (1 + noise**2 * self.w)
-        towards_data = (noise * kept * self.w)[:, self.bin] * (self.z - smooth)
-        return np.sqrt(kept)[:, self.bin] * theta_raw + towards_data
+    def theta(self, noise: np.ndarray, smooth: np.ndarray, theta_raw: np.ndarray) -> np.ndarray:
+        """`smooth` is eta without its `noise`, which is a column, or has one for each area."""
+        w = self.w[self.bin]
+        kept = 1 / (1 + noise**2 * w)
+        return np.sqrt(kept) * theta_raw + noise * kept * w * (self.z - smooth)
 
 
 def _curves(scales: Scales, knots: np.ndarray) -> np.ndarray:
