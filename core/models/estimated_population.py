@@ -28,6 +28,7 @@ from ..posterior.convergence import judge
 from ..posterior.posterior import Findings, Posterior
 from ..posterior.predictive import replicate_counts
 from ..posterior.rate_labels import rate_label
+from ..surveys.weights import TOO_THIN
 from ..tables.counts import Counts
 from ..tables.design import Design
 from ..tables.values.ids import match_ids
@@ -96,6 +97,12 @@ def people_with_condition(
         tuple(f"In the fit of the population at risk: {text}" for text in texts)
         for texts in ((*verdict.problems, *verdict.failures), verdict.cautions)
     )
+    if any(TOO_THIN in text for text in cautions):
+        failures += (
+            "With so thin a survey, a difference in the rate cannot be told from one in the number "
+            "of people with the condition. Give a POPULATION_FIT from more respondents, or from "
+            "larger areas.",
+        )
     if fit.model == "joint_prevalence":
         cautions += (
             "A joint model's prevalence is standardised, and so is not of the area's own people. "

@@ -29,6 +29,7 @@ _CLUSTERED = 1.25  # a design effect
 _BY_CHANCE = 2.5  # standard errors
 _MARKED_SD = 0.3  # of areas' log odds
 _SLIGHT, _TOLERATED = 0.05, 1.25  # a gap, and a ratio, between variances
+TOO_THIN = "The survey is too thin to show how much the areas differ"
 _ONE_BY_ONE = (
     "No PSU was given, so the respondents are taken to have been drawn one by one. If they were "
     "drawn in clusters, such as villages or schools, the intervals are too narrow and some flags "
@@ -174,7 +175,7 @@ def _too_thin(weight: np.ndarray, area: np.ndarray, answers: np.ndarray) -> Find
     if np.sum((signal / (1 + signal)) ** 2) >= 1:
         return Findings()
     text = (
-        "The survey is too thin to show how much the areas differ: a typical one with respondents "
+        f"{TOO_THIN}: a typical one with respondents "
         f"has an effective sample of {np.median(sizes):.1f}. The estimates are mostly the overall "
         "level, and their intervals rest on the prior. Pool more years, or use larger areas."
     )

@@ -71,7 +71,7 @@ def prevalence(rng, sampling, field, link, method):
     graph, level = small_map(3, 2), -2.5 if link == Link.LOG else -1.5
     covariate = rng.normal(size=graph.size)
     alpha, beta, slope = rng.normal([level, 0, 0], [0.3, 0.2, 0.2 / covariate.std()])
-    walk_root, field_root = 2 * covariance_root(rng, 2), covariance_root(rng, 2)
+    walk_root, field_root = 2 * covariance_root(rng, 2), 2 * covariance_root(rng, 2)
     unit, truth = regional_field(field, graph, rng)
     residual = unit @ field_root.T
     by_region = residual + slope * (covariate - covariate.mean())[:, None]

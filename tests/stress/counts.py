@@ -118,15 +118,15 @@ def by_age(
     return _silent(summarize(fit), truth, silent) if silent.any() else score(summarize(fit), truth)
 
 
-def among_cases(rng, sampling, sd=0.2):
-    """Admissions among people with a condition, whose prevalence 15 answers an area must give."""
+def among_cases(rng, sampling, sd=0.2, answers=15):
+    """Admissions among people with a condition, whose prevalence a small survey must give."""
     graph, share = grid(7), expit(-2.2 + 0.3 * hills(7, rng) + rng.normal(0, 0.2, 49))
     people, rate = rng.uniform(20_000, 80_000, 49), 5000 * np.exp(sd * hills(7, rng))
     areas = pd.DataFrame(
         {"people": people, "admitted": rng.poisson(people * share * rate / 1e5)}, graph.ids
     )
-    survey = pd.DataFrame({"area": np.repeat(graph.ids, 15)})
-    survey["ill"] = rng.binomial(1, np.repeat(share, 15))
+    survey = pd.DataFrame({"area": np.repeat(graph.ids, answers)})
+    survey["ill"] = rng.binomial(1, np.repeat(share, answers))
     given = {"neighbors": graph, "seed": sampling.seed}  # with one chain, the survey's fit can fail
     prevalence = smallarea.group_prevalence(
         areas, survey, outcome="ill", survey_area="area", **given

@@ -62,8 +62,13 @@ for name, given, most in (
     once = partial(counts.by_age, method=Method.FAST, **given)
     SCENARIOS[f"ages_{name}_fast"] = Scenario(once, most=most)
 
-SCENARIOS["rates_estimated_population"] = Scenario(counts.among_cases, {"coverage": 0.92})
-SCENARIOS["rates_estimated_population_flat"] = Scenario(partial(counts.among_cases, sd=0))
+SCENARIOS["rates_estimated_population"] = Scenario(
+    partial(counts.among_cases, answers=100), {"coverage": 0.92}
+)
+SCENARIOS["rates_estimated_population_thin"] = Scenario(counts.among_cases, unknowable=True)
+SCENARIOS["rates_estimated_population_flat"] = Scenario(
+    partial(counts.among_cases, sd=0, answers=100)
+)
 
 UNCHANGING = {"ch_flat_flagged": 0.03, "dt_flat_flagged": 0.03}
 for name, given, least, most in (

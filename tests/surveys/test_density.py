@@ -177,7 +177,7 @@ class Case:
         return matrix, np.sum(prior.logpdf(precision)), precision[np.tril_indices(size)]
 
     def regional(self, w, named, values):
-        across, total, natural = self.covariance(named, "", w.shape[1], rate=4.6)
+        across, total, natural = self.covariance(named, "", w.shape[1], rate=2.3)
         mean = np.zeros_like(w)
         if self.field.kind == FieldKind.ADAPTIVE_LEROUX:
             own = values["lambda"]

@@ -25,7 +25,8 @@ from ..prior_effects import effect_for
 from .settings import Link, RegionalModel, Variant
 
 PUBLISHED_VARIANCE = 1000.0  # of the fixed effects
-_WALK_SD_RATE = 2.3
+# Half the usual rate: the sds of a walk and of Leroux's field are of one step, given the neighbours.
+_STEP_SD_RATE = SD_RATE / 2
 _MOST_LEVELS = {"split": 12, "age": 120, "group": 12, "factor": 100}
 
 
@@ -184,8 +185,8 @@ def covariance_priors(terms: Terms) -> tuple[CovariancePrior, CovariancePrior]:
     # In one dimension, Wishart(0.002, 2) is the paper's Gamma(1, 0.001).
     dof, scale = (columns, 1.0) if columns > 1 else (2, 0.002)
     return (
-        CovariancePrior(walks, published, _WALK_SD_RATE, walks),
-        CovariancePrior(columns, published, SD_RATE, dof, scale),
+        CovariancePrior(walks, published, _STEP_SD_RATE, walks),
+        CovariancePrior(columns, published, _STEP_SD_RATE, dof, scale),
     )
 
 
