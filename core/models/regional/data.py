@@ -25,7 +25,7 @@ from ..prior_effects import effect_for
 from .settings import Link, RegionalModel, Variant
 
 PUBLISHED_VARIANCE = 1000.0  # of the fixed effects
-# Half the usual rate: the sds of a walk and of Leroux's field are of one step, given the neighbours.
+# Half the usual: the sds of a walk and of Leroux's field are of one step, given the neighbours.
 _STEP_SD_RATE = SD_RATE / 2
 _MOST_LEVELS = {"split": 12, "age": 120, "group": 12, "factor": 100}
 
