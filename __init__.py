@@ -2,40 +2,26 @@
 
 from __future__ import annotations
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .core.library import *  # noqa: F403
 
-__all__ = [  # noqa: F405
-    "EngineError",
-    "InputError",
-    "Result",
-    "group_prevalence",
-    "joint_prevalence",
-    "overlay_crosswalk",
-    "poststratify",
-    "smooth_adjusted_rate",
-    "smooth_estimates",
-    "smooth_outcomes",
-    "smooth_over_time",
-    "smooth_rate",
-    "smooth_risk",
-    "survey_prevalence",
-]
-
 
 def __getattr__(name: str) -> Any:
     # QGIS imports this package at its start, and perhaps with no numpy.
-    if name not in __all__:
+    if name not in __dir__() and name != "__all__":
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    from .core import library
-
-    return getattr(library, name)
+    return getattr(import_module(".core.library", __name__), name)
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    from .core import analyses
+    from .core.analyses.common.analysis import analyses_in
+
+    jobs = (each.ID for each in analyses_in(analyses))
+    return sorted({*globals(), *jobs, "EngineError", "InputError", "Result"})
 
 
 def classFactory(iface: Any) -> Any:

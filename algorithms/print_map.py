@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
-from qgis.core import QgsProcessingAlgorithm
-
+from ..core.analyses.common import publishing
+from ..core.analyses.common.analysis import Analysis, Group
+from ..core.analyses.common.call import Call
+from ..core.analyses.common.form import Form
 from ..core.errors import InputError, name_some
-from .common import publishing
-from .common.base import Algorithm, Group
-from .common.call import Call
-from .common.form import Form
 
 if TYPE_CHECKING:
     from ..core.publish.edition import Rows
     from ..core.publish.results import Shown
-    from ..layers.styles import Style
+    from ..core.publish.styles import Style
 
 # Each choice, with the name of the layer's style.
 _STYLES = {
@@ -37,11 +35,12 @@ _PAGES = {
 }
 
 
-class PrintMap(Algorithm):
+class PrintMap(Analysis):
     ID = "print_map"
     TITLE = "Print a map"
     GROUP = Group.RESULTS
     TAGS = "publish,layout,pdf,png,svg,page,figure,export,inset"
+    NEEDS_MAIN_THREAD = True  # for a layout
     HELP = """
 Puts one result on a page with its title, legend, scale, source and a note on the method, and saves
 it as PDF, PNG or SVG. In the desktop the page is also added to <i>Project, Layouts</i>, where you
@@ -57,10 +56,6 @@ gets an inset, and so does a city whose areas are too small to see.
 A fit that failed its checks is refused. A layer that has not been suppressed is protected here, in
 every style, so that no small count is shown or can be worked back.
 """
-
-    def flags(self) -> Any:
-        """A layout belongs to the main thread."""
-        return super().flags() | QgsProcessingAlgorithm.Flag.FlagNoThreading
 
     def declare(self, form: Form) -> None:
         publishing.declare_edition(form)
@@ -82,7 +77,7 @@ every style, so that no small count is shown or can be worked back.
         kinds = "PDF files (*.pdf);;PNG files (*.png);;SVG files (*.svg)"
         form.output_file("OUTPUT", "Printed map", kinds, by_default=True, optional=False)
 
-    def execute(self, call: Call) -> dict[str, Any]:
+    def execute(self, call: Any) -> dict[str, Any]:
         from ..core.publish.sheet import Paper, sheet_for
         from ..layers import printing
 
@@ -100,7 +95,9 @@ every style, so that no small count is shown or can be worked back.
         call.feedback.info(f"The page shows '{sheet.subject}'.")
         if not sheet.source:
             call.feedback.warn("No SOURCE is given, so the page names no source for its data.")
-        printout = printing.Printout(sheet, style, features, rows, edition.rows.periods[period])
+        printout = printing.Printout(
+            sheet, style, cast(Any, features), rows, edition.rows.periods[period]
+        )
         printout.export(path)
         if printing.is_desktop() and call.context.project() is not None:
             call.outputs.afterwards(lambda: printout.add_to(call.context.project(), call.feedback))
@@ -118,7 +115,7 @@ def _period(call: Call, rows: Rows) -> int:
 
 
 def _style(call: Call, result: Shown) -> Style:
-    from ..layers.styles import result_styles
+    from ..core.publish.styles import result_styles
 
     label, view = list(_STYLES.items())[call.choice("STYLE")]
     for style in result_styles(result.mapped, result.columns):

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..core.analyses.common.analysis import Analysis, Group
+from ..core.analyses.common.call import Call
+from ..core.analyses.common.form import Form, Kind
 from ..core.errors import EngineError
 from ..core.install import check, packages
 from ..layers.proxy import proxy_environment
-from .common.base import Algorithm, Group
-from .common.call import Call
-from .common.form import Form
 
 _CHECK_ONLY, _WITH_CMDSTAN = 1, 2
 
 
-class SetUp(Algorithm):
+class SetUp(Analysis):
     ID = "setup"
     TITLE = "Set up"
     GROUP = Group.START
@@ -34,7 +34,9 @@ hour to build. <b>With no network</b>, give a folder of wheels downloaded on ano
     def declare(self, form: Form) -> None:
         actions = ["Install what is missing", "Check only", "Also install CmdStan"]
         form.choice("ACTION", "Action", actions)
-        form.folder("WHEEL_FOLDER", "Folder of wheels (offline)", optional=True, advanced=True)
+        form.add(
+            "WHEEL_FOLDER", "Folder of wheels (offline)", Kind.FOLDER, optional=True, advanced=True
+        )
         form.returns("VERSIONS", "Versions found", str)
         form.returns("ENGINE_USED", "Engine of the test fit", str)
 

@@ -98,7 +98,7 @@ class Cautious(Span):
 
     def caution(self, text: str) -> None:
         self.cautions.append(text)
-        self.warn(text)
+        super().caution(text)
 
 
 LOGGED = Feedback()

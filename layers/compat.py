@@ -5,7 +5,7 @@ from __future__ import annotations
 from datetime import date
 from typing import Any
 
-from qgis.core import Qgis, QgsField, QgsSettings
+from qgis.core import Qgis, QgsCoordinateReferenceSystem, QgsField, QgsSettings
 from qgis.PyQt import QtCore
 
 if Qgis.QGIS_VERSION_INT >= 33800:
@@ -73,3 +73,10 @@ def wrappers_of(dialog: Any) -> dict[str, Any]:
         found = {each.parameterDefinition().name(): each for each in found()}
     names = (each.name() for each in dialog.algorithm().parameterDefinitions())
     return {name: found[name] for name in names if name in found}
+
+
+def wkt_of(crs: QgsCoordinateReferenceSystem) -> str | None:
+    """For pyproj. None for no CRS."""
+    return (
+        crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED) if crs.isValid() else None
+    )

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from qgis.core import QgsVectorLayer
+from qgis.core import QgsFields, QgsVectorLayer
 
 from ..core.report.mapped import Mapped, as_json, from_json
-from .features import Features
 
 _KEY = "smallarea/results"
 
@@ -23,10 +22,11 @@ def describe(layer: QgsVectorLayer, results: Sequence[Mapped]) -> None:
         layer.setCustomProperty(_KEY, as_json(list(every.values())))
 
 
-def description_of(features: Features) -> tuple[list[Mapped], dict[str, str]]:
+def description_of(
+    layer: QgsVectorLayer | None, fields: QgsFields
+) -> tuple[list[Mapped], dict[str, str]]:
     """With the fields' aliases. Processing opens a file without its style, so that is read here."""
-    layer = features.layer
-    aliases = {field.name(): field.alias() for field in features.records.fields}
+    aliases = {field.name(): field.alias() for field in fields}
     has_results = any(name.casefold().endswith("_med") for name in aliases)
     if has_results and layer and layer.providerType() == "ogr" and not described_in(layer):
         layer = QgsVectorLayer(layer.source(), "", "ogr")

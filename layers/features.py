@@ -16,10 +16,13 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from ..core.analyses.common.inputs import Features
+from ..core.analyses.common.outputs import NewField
 from ..core.feedback import Feedback
+from ..core.report.mapped import Mapped
 from ..core.tables.values.cells import to_label, to_labels
-from ..core.tables.values.names import find_name_field, name_candidates, with_names
-from .compat import plain
+from .compat import plain, wkt_of
+from .descriptions import description_of
 from .frames import field_positions, frame_of
 from .records import Records
 
@@ -27,14 +30,17 @@ _GEOMETRY = QgsWkbTypes.GeometryType
 
 
 @dataclass(frozen=True, eq=False)
-class Features:
-    """A layer's features, as read once, in the layer's order."""
-
-    name: str
+class LayerFeatures(Features):
     records: Records
     feature_ids: tuple[int, ...]
     layer: QgsVectorLayer | None  # None for a table file
-    feedback: Feedback
+
+    @classmethod
+    def of(cls, records: Records, name: str, feedback: Feedback) -> LayerFeatures:
+        """Of no layer."""
+        return cls(
+            name, feedback, (), "", "", records, tuple(range(1, len(records.rows) + 1)), None
+        )
 
     def __len__(self) -> int:
         return len(self.feature_ids)
@@ -57,13 +63,14 @@ class Features:
 
     @property
     def crs_wkt(self) -> str | None:
-        """For pyproj. None where the layer has no CRS."""
-        variant = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
-        return self.crs.toWkt(variant) if self.crs.isValid() else None
+        return wkt_of(self.crs)
+
+    @property
+    def is_geographic(self) -> bool:
+        return bool(self.crs.isGeographic())
 
     @cached_property
     def geometries(self) -> np.ndarray:
-        """Flat, straight-sided shapely geometries; None where a feature has none."""
         binary = np.full(len(self), None, dtype=object)
         for row, geometry in enumerate(self.records.geometries or []):
             if row % 1000 == 0:
@@ -77,39 +84,30 @@ class Features:
         return shapes
 
     def table(self, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        """The named fields (empty names are skipped), or all of them."""
         fields = self.records.fields
         return frame_of(
             self.name, fields, field_positions(self.name, fields, columns), self.records.rows
         )
 
-    def column(self, field: str) -> pd.Series:
-        return self.table([field])[field]
+    def only(self, fields: Sequence[str]) -> LayerFeatures:
+        others = [name for name in self.field_names if name not in fields]
+        return replace(self, records=self.records.without(others), layer=None)
 
-    def find_name_field(self, rows: np.ndarray | slice = slice(None)) -> str:
-        """Empty if none plainly holds names. `rows` has each area once."""
-        candidates = name_candidates(self.field_names)
-        field = find_name_field(self.table(candidates).iloc[rows]) if candidates else ""
-        if field:
-            self.feedback.info(f"The areas' names are taken from the field '{field}'.")
-        return field
+    def take(self, rows: np.ndarray) -> LayerFeatures:
+        ids = tuple(self.feature_ids[row] for row in rows.tolist())
+        return replace(self, records=self.records.only(rows.tolist()), feature_ids=ids)
 
+    def extended(self, columns: Sequence[NewField]) -> LayerFeatures:
+        return replace(self, records=self.records.extended(Records.of(columns), self.feedback))
 
-@dataclass(frozen=True, eq=False)
-class Areas(Features):
-    ids: tuple[str, ...]  # the id field as text, or else the feature ids
-    id_field: str  # empty where there is none
-    name_field: str = ""
+    def described(self) -> tuple[list[Mapped], dict[str, str]]:
+        return description_of(self.layer, self.records.fields)
 
-    def named(self, field: str = "") -> Areas:
-        """With ids that carry the names in `field`, or else in one that plainly holds names."""
-        field = field or self.find_name_field()
-        if not field:
-            return self
-        return replace(self, ids=with_names(self.ids, self.column(field)), name_field=field)
+    def _own_ids(self) -> tuple[tuple[str, ...], str]:
+        self.feedback.info("No ID_FIELD is given, so areas are named by their feature ids.")
+        return tuple(map(str, self.feature_ids)), ""
 
     def left_out(self, field: str = "") -> list[str]:
-        """The ids, or a field's values, of the areas that a selection or a filter hides."""
         layer, own = self.layer, to_labels(self.column(field)) if field else self.ids
         if layer is None or (not layer.subsetString() and layer.featureCount() == len(self)):
             return []

@@ -19,7 +19,6 @@ class ProcessingFeedback(Feedback):
 
     def __init__(self, feedback: QgsProcessingFeedback, worded: Callable[[str], str] = str) -> None:
         self._feedback, self._worded = feedback, worded
-        self.cautions: list[str] = []
         self._next_events = 0.0
         is_console = QgsApplication.platform() == "qgis_process"
         self._prints_progress = is_console and "--json" not in QCoreApplication.arguments()
@@ -32,10 +31,6 @@ class ProcessingFeedback(Feedback):
     def warn(self, text: str) -> None:
         self._end_line()
         self._feedback.pushWarning(_set_apart(self._worded(text)))
-
-    def caution(self, text: str) -> None:
-        self.cautions.append(text)
-        self.warn(text)
 
     def progress(self, fraction: float) -> None:
         self._feedback.setProgress(100 * float(fraction))

@@ -14,14 +14,35 @@ from qgis.core import (
     QgsFeatureRequest,
     QgsField,
     QgsFields,
+    QgsProcessingContext,
 )
 
-from ..core.errors import InputError
+from ..core.analyses.common.inputs import Condition
+from ..core.errors import InputError, about
 from ..core.feedback import Feedback
+from ..core.tables.files.column_types import without_kept_marks
 from ..core.tables.values.cells import fold
 from ..core.tables.values.columns import column
 from ..core.tables.values.combinations import combined, first_rows
 from ..core.tables.values.labels import codebook_of
+
+
+class Expression(Condition):
+    def __init__(
+        self, text: str, name: str, context: QgsProcessingContext, feedback: Feedback
+    ) -> None:
+        self._text, self._settings = text, (context.expressionContext(), feedback, name)
+        self.columns = filter_columns(text, name)
+
+    def passing(self, table: pd.DataFrame) -> np.ndarray:
+        return self._passing(table, self._text)
+
+    def is_ever_null(self, table: pd.DataFrame) -> bool:
+        return bool(self._passing(table, f"(\n{self._text}\n) IS NULL").any())
+
+    def _passing(self, table: pd.DataFrame, text: str) -> np.ndarray:
+        with about(f"Table '{table.attrs['name']}'"):
+            return passing_rows(without_kept_marks(table), text, *self._settings)
 
 
 def filter_columns(text: str, subject: str = "FILTER") -> list[str] | None:

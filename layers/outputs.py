@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import shapely
 from qgis.core import (
     QgsCoordinateReferenceSystem,
+    QgsDataSourceUri,
+    QgsFields,
     QgsGeometry,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
@@ -21,21 +20,21 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from ..core.analyses.common.outputs import NewField, Outputs
 from ..core.errors import SmallAreaError
 from ..core.feedback import Feedback
+from ..core.publish.styles import Style
 from ..core.report.mapped import Mapped
 from . import confidential, destinations, geopackage, postgis, rendering, sources
 from .commit import Commit
-from .descriptions import description_of
 from .destinations import Destination
-from .features import Areas, Features
+from .features import LayerFeatures
 from .field_names import SHAPEFILE_BYTES, fit_names
 from .layer_files import write_layer
 from .ogr_files import transaction
 from .provider_edits import removing_new_features
-from .records import NewField, Records, columns_of
+from .records import Records
 from .staging import Stage
-from .styles import Style
 from .threads import on_thread_of
 from .write_back import WriteBack
 
@@ -43,9 +42,7 @@ Step = Callable[[Commit], None]
 FAILED_MARK = "FAILED FIT, do not publish: "
 
 
-class Outputs:
-    """Every method does nothing for an output that the user skipped."""
-
+class LayerOutputs(Outputs):
     def __init__(
         self,
         algorithm: QgsProcessingAlgorithm,
@@ -67,7 +64,7 @@ class Outputs:
         self._written: dict[str, str] = {}
         self._mark = ""
 
-    def __enter__(self) -> Outputs:
+    def __enter__(self) -> LayerOutputs:
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -83,74 +80,61 @@ class Outputs:
         return bool(self._planned)
 
     def mark_failed(self) -> None:
-        """The layers that are handed over from now on say so in their names."""
         self._mark = FAILED_MARK
 
     def refuse_public_files(self) -> None:
-        """For a run whose outputs are confidential."""
         for destination in self._planned.values():
             confidential.refuse_public_file(destination)
 
     def refuse_confidential_file(self, name: str, count_fields: Sequence[str]) -> None:
-        """For a public output. `count_fields` are those that hold the withheld counts."""
         if self.wanted(name):
             destination = self._planned[name]
             confidential.refuse_confidential_file(destination, count_fields)
             if destination.path is not None and geopackage.is_geopackage(destination.path):
                 self.afterwards(partial(geopackage.vacuum, destination.path))
 
-    def write_back_to(self, areas: Areas) -> None:
-        """Refuses a layer that cannot take new fields. OUTPUT's fields will go into it too."""
+    def write_back_to(self, areas: LayerFeatures) -> None:
         self._write_back = WriteBack(areas, self._feedback)
 
-    def features(
-        self,
-        name: str,
-        features: Features,
-        columns: Sequence[NewField] | pd.DataFrame,
-        *,
-        styles: Sequence[Style] = (),
+    def _write(
+        self, name: str, features: Any, columns: list[NewField], styles: Sequence[Style]
     ) -> None:
-        """The input's features with more fields."""
-        added = _records(columns)
-        if name == "OUTPUT" and self._write_back is not None:
-            self._changes.insert(0, partial(self._write_back.write, added, styles, self._stage))
+        write_back = self._write_back if name == "OUTPUT" and features is not None else None
+        if not (write_back or self.wanted(name)):
+            return
+        records = Records.of(columns)
+        if write_back:
+            self._changes.insert(0, partial(write_back.write, records, styles, self._stage))
         if self.wanted(name):
-            inherited = description_of(features)[0] if styles else []
-            records = features.records.extended(added, self._feedback)
+            inherited = features.described()[0] if styles else []
+            if features is not None:
+                records = features.records.extended(records, self._feedback)
             self._layer(self._planned[name], records, styles, inherited)
 
-    def table(self, name: str, columns: Sequence[NewField] | pd.DataFrame) -> None:
-        if self.wanted(name):
-            self._layer(self._planned[name], _records(columns), ())
-
-    def shapes(
-        self,
-        name: str,
-        geometries: Sequence[Any] | np.ndarray,
-        kind: str,
-        crs: QgsCoordinateReferenceSystem,
-        columns: Sequence[NewField] | pd.DataFrame,
-        *,
-        styles: Sequence[Style] = (),
-    ) -> None:
-        """New features from shapely geometries. `kind` is such as LineString or MultiPolygon."""
-        if not self.wanted(name):
-            return
+    def _shapes(self, geometries: Sequence[Any], kind: str, crs: Any) -> LayerFeatures:
         wkb_type = QgsWkbTypes.parseType(kind)
         shapes = [_geometry(shape, QgsWkbTypes.isMultiType(wkb_type)) for shape in geometries]
-        records = replace(_records(columns), geometries=shapes, wkb_type=wkb_type, crs=crs)
-        self._layer(self._planned[name], records, styles)
+        rows: list[list[Any]] = [[] for _ in shapes]
+        records = Records(QgsFields(), rows, shapes, wkb_type, QgsCoordinateReferenceSystem(crs))
+        return LayerFeatures.of(records, "", self._feedback)
 
-    def file(self, name: str) -> Path | None:
-        """Where to write a file output. It has the destination's name, in another folder."""
+    def file(self, name: str, ending: str = "") -> Path | None:
+        """It has the destination's name, in another folder."""
         path = self._planned[name].path if self.wanted(name) else None
         if path is None:
             return None
-        stage = self._stage(path)
+        stage = self._stage(path.with_name(path.stem + ending) if ending else path)
         self._moves.append(lambda commit: commit.move(stage))
-        self._written[name] = str(path)
+        if not ending or name not in self._written:
+            self._written[name] = str(stage.destination)
         return stage.path
+
+    def address(self, name: str) -> str | None:
+        text = sources.unwrap(self._parameters.get(name), self._context)
+        is_lasting = (
+            isinstance(text, str) and self.wanted(name) and not self._planned[name].in_memory
+        )
+        return QgsDataSourceUri.removePassword(text) if is_lasting else None
 
     def afterwards(self, action: Callable[[], None]) -> None:
         """Done once every output is in place."""
@@ -292,10 +276,6 @@ class Outputs:
             chosen = getattr(self._parameters[name], "destinationName", "")
             is_named = bool(chosen) or not self._planned[name].in_memory
             look.apply_when_loaded(details, self._mark, is_named=is_named)
-
-
-def _records(columns: Sequence[NewField] | pd.DataFrame) -> Records:
-    return Records.of(columns_of(columns) if isinstance(columns, pd.DataFrame) else columns)
 
 
 def _geometry(shape: Any, multi: bool) -> QgsGeometry:

@@ -19,11 +19,11 @@ from qgis.core import (
 from ..core.errors import SmallAreaError
 from ..core.feedback import LOGGED, Feedback
 from ..core.publish.sheet import Sheet
-from .features import Features
+from ..core.publish.styles import Style
+from .features import LayerFeatures
 from .layout import build_layout
 from .renderers import renderer_of
 from .rendering import unused_name
-from .styles import Style
 from .threads import is_main_thread
 from .whole_files import check_whole
 
@@ -40,7 +40,7 @@ def is_desktop() -> bool:
 class Printout:
     sheet: Sheet
     style: Style
-    features: Features
+    features: LayerFeatures
     rows: np.ndarray  # those that are drawn
     period: str
 

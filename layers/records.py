@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any, Protocol
+from typing import Any
 
 import pandas as pd
 from pandas.api.types import infer_dtype
@@ -20,6 +20,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDate
 
+from ..core.analyses.common.outputs import NewField
 from ..core.errors import InputError, name_some
 from ..core.feedback import Feedback
 from .compat import make_field
@@ -31,34 +32,6 @@ _KINDS = {
     "mixed-integer-float": float,
     "date": date,
 }
-
-
-class NewField(Protocol):
-    """A `Column`, or one of a summary's result fields."""
-
-    @property
-    def name(self) -> str: ...
-    @property
-    def values(self) -> Any: ...
-    @property
-    def alias(self) -> str: ...
-    @property
-    def kind(self) -> type | None: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    name: str
-    values: Any  # one for each row; None and NaN are null
-    alias: str = ""
-    kind: type | None = None  # float, int, str or date; None goes by the values
-
-
-def columns_of(table: pd.DataFrame, aliases: Mapping[str, str] | None = None) -> list[Column]:
-    return [
-        Column(str(name), values, (aliases or {}).get(str(name), ""))
-        for name, values in table.items()
-    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,12 +71,6 @@ class Records:
             self,
             rows=[self.rows[row] for row in kept],
             geometries=shapes and [shapes[row] for row in kept],
-        )
-
-    def times(self, count: int) -> Records:
-        """All the rows, again and again."""
-        return replace(
-            self, rows=self.rows * count, geometries=self.geometries and self.geometries * count
         )
 
     def extended(self, added: Records, feedback: Feedback) -> Records:

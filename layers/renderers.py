@@ -21,9 +21,9 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ..core.publish.sentences import FADING, PROBABLE, VEIL, Certainty, certainty_words, veiled
+from ..core.publish.styles import FADED, Shade, Style
 from ..core.report.classes import NO_VALUE
 from ..core.report.mapped import Mapped
-from .styles import FADED, Shade, Style
 
 _GEOMETRY = QgsWkbTypes.GeometryType
 _INK = "#303030"

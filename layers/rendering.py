@@ -23,13 +23,13 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtXml import QDomDocument
 
+from ..core.publish.styles import FADED, Style
 from ..core.report.mapped import Mapped
 from .compat import is_date, plain
 from .descriptions import describe
 from .map_tips import map_tip
 from .records import Records
 from .renderers import renderer_of
-from .styles import FADED, Style
 
 
 class Look:

@@ -14,17 +14,17 @@ from qgis.core import QgsVectorDataProvider
 
 from ..core.errors import InputError, about
 from ..core.feedback import Feedback
+from ..core.publish.styles import Style
 from . import postgis, sources
 from .commit import Commit
 from .compat import kind_of, plain
-from .features import Areas
+from .features import LayerFeatures
 from .field_names import SHAPEFILE_BYTES, fit_names
 from .ogr_files import open_vector, succeed, watched
 from .provider_edits import Undo, fill_fields
 from .records import Records, note_replaced
 from .rendering import Look
 from .staging import Stage, check_folder, check_replaceable
-from .styles import Style
 from .threads import on_thread_of
 from .whole_files import check_whole
 
@@ -35,7 +35,7 @@ _INSTEAD = "Clear WRITE_BACK and use OUTPUT"
 
 
 class WriteBack:
-    def __init__(self, areas: Areas, feedback: Feedback) -> None:
+    def __init__(self, areas: LayerFeatures, feedback: Feedback) -> None:
         if areas.layer is None:
             raise InputError(f"WRITE_BACK cannot change the table file '{areas.name}'. {_INSTEAD}.")
         self._areas, self._layer, self._feedback = areas, areas.layer, feedback

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
-import pkgutil
 from pathlib import Path
 from typing import Any
 
@@ -16,24 +14,19 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from .. import algorithms
-from ..algorithms.common.base import ICON, Algorithm, Group
-from ..algorithms.common.call import Call
+from ..algorithms.common.base import ICON, Algorithm
+from ..algorithms.common.call import ProcessingCall
 from ..algorithms.common.dialog import dialog_for
-from ..algorithms.common.form import Form, translate
 from ..algorithms.common.manual import help_url
-from ..algorithms.common.results import declare_trust
+from ..algorithms.common.parameters import returned_value, translate
+from ..core import analyses
+from ..core.analyses.common.analysis import analyses_in
+from ..core.analyses.common.form import Form
 from ..core.posterior.display import title_for
 from ..layers.profile import use_profile
 from ..layers.sources import layer_of
 from . import settings
-
-CHAINS = {
-    "cases_to_map": "From a table of cases to a map",
-    "survey_to_map": "From a survey to a map",
-    "years_to_maps": "From cases by year to maps over time",
-}
-_LAST_FIT = {"cases_to_map": "smooth", "survey_to_map": "carry", "years_to_maps": "smooth"}
-_VERDICT = ("CONVERGED", "TRUSTED", "CAUTIONS")
+from .recipes import CHAINS, VERDICT
 
 
 class Chain(QgsProcessingModelAlgorithm):
@@ -42,9 +35,13 @@ class Chain(QgsProcessingModelAlgorithm):
     def __init__(self, name: str) -> None:
         super().__init__()
         self.fromFile(str(Path(__file__).with_name("chains") / f"{name}.model3"))
-        form = Form(self)
-        form.returns("CONVERGED", "Converged", bool)
-        declare_trust(form)
+        self.recipe = CHAINS[name]
+        for returned in VERDICT:
+            self.addOutput(returned_value(returned, *self.form.returned[returned]))
+
+    @property
+    def form(self) -> Form:
+        return self.recipe.form
 
     def processAlgorithm(
         self,
@@ -53,7 +50,7 @@ class Chain(QgsProcessingModelAlgorithm):
         feedback: QgsProcessingFeedback | None,
     ) -> dict[str, Any]:
         """A model returns only layers and files, so the verdict is taken from its last fit."""
-        call = Call(self, parameters, context, feedback)
+        call = ProcessingCall(self, parameters, context, None)
         if not call.given("TITLE"):  # the steps see only each other's names for layers and fields
             layer = layer_of(parameters.get("INPUT"), context)
             outcome = ", ".join(call.fields("OUTCOME" if call.given("OUTCOME") else "CASES"))
@@ -62,11 +59,11 @@ class Chain(QgsProcessingModelAlgorithm):
                 "TITLE": title_for("", outcome, layer.name() if layer else ""),
             }
         values = super().processAlgorithm(parameters, context, feedback)
-        verdict = values.get("CHILD_RESULTS", {}).get(_LAST_FIT[self.name()], {})
-        return {**values, **{name: verdict[name] for name in _VERDICT if name in verdict}}
+        verdict = values.get("CHILD_RESULTS", {}).get(self.recipe.last_fit, {})
+        return {**values, **{name: verdict[name] for name in VERDICT if name in verdict}}
 
     def displayName(self) -> str:
-        return translate(CHAINS[self.name()])
+        return translate(self.recipe.title)
 
     def helpUrl(self) -> str:
         return help_url(self.name())
@@ -76,24 +73,10 @@ class Chain(QgsProcessingModelAlgorithm):
 
     def groupId(self) -> str:
         """A model has none, and the toolbox would show its group twice."""
-        return Group(self.group()).name.lower()
+        return self.recipe.group.name.lower()
 
     def createInstance(self) -> Chain:
         return Chain(self.name())
-
-
-def algorithm_classes() -> list[type[Algorithm]]:
-    found = []
-    for entry in pkgutil.iter_modules(algorithms.__path__):
-        module = importlib.import_module(f"{algorithms.__name__}.{entry.name}")
-        found += [
-            member
-            for member in vars(module).values()
-            if isinstance(member, type)
-            and issubclass(member, Algorithm)
-            and member.__module__ == module.__name__
-        ]
-    return found
 
 
 class SmallAreaProvider(QgsProcessingProvider):
@@ -119,7 +102,7 @@ class SmallAreaProvider(QgsProcessingProvider):
         settings.remove()
 
     def loadAlgorithms(self) -> None:
-        for algorithm in algorithm_classes():
-            self.addAlgorithm(algorithm())
+        for analysis in (*analyses_in(analyses), *analyses_in(algorithms)):
+            self.addAlgorithm(Algorithm(analysis))
         for name in CHAINS:
             self.addAlgorithm(Chain(name))

@@ -10,7 +10,7 @@ LAYERS = ("core", "layers", "algorithms", "provider")
 # Each may import those before it.
 CORE = (
     *("tables", "sparse", "graph", "latent", "engines", "posterior", "surveys", "models"),
-    *("report", "publish", "scan", "examples", "install", "library"),
+    *("report", "publish", "scan", "examples", "install", "analyses", "library"),
 )
 FAMILY = {"settings", "data", "reparameterize", "effects", "model", "report"}
 

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from enum import Enum
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from qgis.core import (
     QgsProcessingAlgorithm,
@@ -15,72 +14,60 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ...core.errors import SmallAreaError
+from ...core.analyses.common.analysis import Analysis, form_of
+from ...core.analyses.common.form import Form
+from ...core.errors import InputError, SmallAreaError
 from ...core.install.needs import require_packages
 from ...layers.profile import use_profile
 from ...layers.threads import on_lasting_thread
-from .call import Call
+from .call import ProcessingCall
 from .checks import problem_with
 from .dialog import dialog_for, remember_fit
-from .form import Form, translate
 from .labels import labelled
 from .manual import help_url
+from .parameters import definition_of, returned_value, translate
 
 ICON = Path(__file__).resolve().parents[2] / "icons" / "smallarea.svg"
 
 
-class Group(Enum):
-    """Numbered, for the toolbox sorts its groups by name."""
-
-    START = "1 Get started"
-    PREPARE = "2 Prepare data"
-    AREAS = "3 Counts and rates"
-    SURVEYS = "4 Surveys"
-    RESULTS = "5 Check and publish"
-
-
 class Algorithm(QgsProcessingAlgorithm):
-    """A subclass sets the constants, and writes `declare` and `execute`.
+    """A job as an entry of the toolbox."""
 
-    Its module must load where numpy is missing, so `execute` imports what it needs of `core`.
-    """
+    def __init__(self, analysis: type[Analysis]) -> None:
+        super().__init__()
+        self.analysis = analysis
 
-    ID: ClassVar[str]
-    TITLE: ClassVar[str]
-    GROUP: ClassVar[Group]
-    TAGS: ClassVar[str] = ""  # separated by commas
-    HELP: ClassVar[str]  # blank lines separate paragraphs, which may hold simple HTML
-    NEEDS_PACKAGES: ClassVar[bool] = True
-
-    def declare(self, form: Form) -> None:
-        raise NotImplementedError
-
-    def execute(self, call: Call) -> dict[str, Any]:
-        """Gives the returned values. What it hands to `call.outputs` is added to them."""
-        raise NotImplementedError
+    @property
+    def form(self) -> Form:
+        return form_of(self.analysis)
 
     def name(self) -> str:
-        return self.ID
+        return self.analysis.ID
 
     def displayName(self) -> str:
-        return translate(self.TITLE)
+        return translate(self.analysis.TITLE)
 
     def group(self) -> str:
-        return translate(self.GROUP.value)
+        return translate(self.analysis.GROUP.value)
 
     def groupId(self) -> str:
-        return self.GROUP.name.lower()
+        return self.analysis.GROUP.name.lower()
 
     def tags(self) -> list[str]:
-        return [tag.strip() for tag in translate(self.TAGS).split(",") if tag.strip()]
+        return [tag.strip() for tag in translate(self.analysis.TAGS).split(",") if tag.strip()]
+
+    def flags(self) -> Any:
+        if self.analysis.NEEDS_MAIN_THREAD:
+            return super().flags() | QgsProcessingAlgorithm.Flag.FlagNoThreading
+        return super().flags()
 
     def shortHelpString(self) -> str:
         # QGIS starts a paragraph at every line break.
-        paragraphs = translate(self.HELP).strip().split("\n\n")
+        paragraphs = translate(self.analysis.HELP).strip().split("\n\n")
         return "\n".join(" ".join(paragraph.split()) for paragraph in paragraphs)
 
     def helpUrl(self) -> str:
-        return help_url(self.ID)
+        return help_url(self.name())
 
     def createCustomParametersWidget(self, parent: Any = None) -> Any:
         return dialog_for(self, parent)
@@ -92,10 +79,13 @@ class Algorithm(QgsProcessingAlgorithm):
         return str(ICON)
 
     def createInstance(self) -> Algorithm:
-        return type(self)()
+        return Algorithm(self.analysis)
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        self.declare(Form(self))
+        for parameter in self.form.parameters.values():
+            self.addParameter(definition_of(parameter))
+        for name, (label, kind) in self.form.returned.items():
+            self.addOutput(returned_value(name, label, kind))
 
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext
@@ -110,7 +100,10 @@ class Algorithm(QgsProcessingAlgorithm):
         feedback: QgsProcessingFeedback | None,
     ) -> dict[str, Any]:
         def work() -> dict[str, Any]:
-            return self._process(Call(self, parameters, context, feedback))
+            # The modeler does not check its children's values.
+            if problem := problem_with(self, parameters, context):
+                raise InputError(problem)
+            return self._process(ProcessingCall(self, parameters, context, feedback))
 
         try:
             return on_lasting_thread(work, context)
@@ -129,20 +122,19 @@ class Algorithm(QgsProcessingAlgorithm):
         # Only an exception gives qgis_process and the modeler an error status.
         raise QgsProcessingException(labelled(problem, self))
 
-    def _process(self, call: Call) -> dict[str, Any]:
-        call.check()
+    def _process(self, call: ProcessingCall) -> dict[str, Any]:
         use_profile()
-        if not self.NEEDS_PACKAGES:
-            return self.execute(call)
+        if not self.analysis.NEEDS_PACKAGES:
+            return self.analysis().execute(call)
         require_packages()
         from ...core.install.blas import one_blas_thread
 
         with one_blas_thread(call.feedback), call.outputs:
-            values = self.execute(call)
+            values = self.analysis().execute(call)
             call.feedback.step()
             written = call.outputs.commit()
         if "OUTPUT_FIT" in written:
-            remember_fit(self.ID, written["OUTPUT_FIT"])
+            remember_fit(self.name(), written["OUTPUT_FIT"])
         call.feedback.progress(1)
         call.announce_verdict()
         return {**{name: _for_json(value) for name, value in values.items()}, **written}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 from typing import Any
 
 from qgis.core import (
@@ -16,6 +15,7 @@ from qgis.core import (
     QgsProcessingParameterNumber,
 )
 
+from ...core.analyses.common.form import Kind, Parameter
 from ...layers.compat import plain
 from ...layers.sources import table_file
 
@@ -36,7 +36,8 @@ def problem_with(
             if not optional and is_empty(definition.defaultValue()):
                 return f"{name} is needed."
         elif not _is_acceptable(definition, value, context):
-            return f"{name} cannot be '{value}'. {_remedy(definition)}".strip()
+            remedy = _remedy(definition, algorithm.form.parameters[name])
+            return f"{name} cannot be '{value}'. {remedy}".strip()
     return ""
 
 
@@ -68,7 +69,7 @@ def _is_whole(definition: QgsProcessingParameterNumber) -> bool:
     return definition.dataType() == QgsProcessingParameterNumber.Type.Integer
 
 
-def _remedy(definition: QgsProcessingParameterDefinition) -> str:
+def _remedy(definition: QgsProcessingParameterDefinition, parameter: Parameter) -> str:
     if isinstance(definition, QgsProcessingParameterFeatureSource):
         return "There is no such layer or file, or QGIS cannot open it."
     if isinstance(definition, QgsProcessingParameterBoolean):
@@ -76,9 +77,4 @@ def _remedy(definition: QgsProcessingParameterDefinition) -> str:
     if isinstance(definition, QgsProcessingParameterEnum):
         listed = "; ".join(f"{n} {label}" for n, label in enumerate(definition.options()))
         return f"Give the number of a choice: {listed}."
-    if isinstance(definition, QgsProcessingParameterNumber):
-        ends = (("at least", definition.minimum()), ("at most", definition.maximum()))
-        limits = [f"{word} {end:.10g}" for word, end in ends if abs(end) < sys.float_info.max]
-        kind = "a whole number" if _is_whole(definition) else "a number"
-        return f"Give {', '.join([kind, *limits])}."
-    return ""
+    return f"Give {parameter.limits}." if parameter.kind == Kind.NUMBER else ""

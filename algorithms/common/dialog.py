@@ -18,7 +18,7 @@ from ...core.errors import InputError, SmallAreaError
 from ...core.install.needs import require_packages
 from ...layers.compat import processing_dialog, wrappers_of
 from ...layers.profile import use_profile
-from .call import Call
+from .call import ProcessingCall
 
 if TYPE_CHECKING:
     from ...core.surveys.code_lists import Values
@@ -119,9 +119,9 @@ class _SurveyButtons:
         except (SmallAreaError, OSError) as error:
             self._dialog.messageBar().pushWarning("", html.escape(str(error), quote=False))
 
-    def _call(self, *names: str) -> Call:
+    def _call(self, *names: str) -> ProcessingCall:
         given = {x: self._wrappers[x].parameterValue() for x in ("SURVEY", *names)}
-        return Call(self._dialog.algorithm(), given, _context(), None)
+        return ProcessingCall(self._dialog.algorithm(), given, _context(), None)
 
     def _read(self, fields: Sequence[str], rules: str = "") -> list[Values]:
         """After the `rules`, as the model will see them."""

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
+from ..errors import InputError
 from ..feedback import LOGGED, Feedback
 from ..tables.cases.tally import Places
 from .distance import id_ranks
@@ -32,3 +33,16 @@ def locate_points(
         np.minimum.at(best, rows[point], ranks[area])
         hits[rows] = np.bincount(point, minlength=len(rows))
     return Places(np.append(np.argsort(ranks), -1)[best], hits > 1, is_missing)
+
+
+def reprojected(xy: np.ndarray, own: str | None, wanted: str | None) -> np.ndarray:
+    """Where either CRS is unknown, the coordinates are taken to be alike."""
+    if own == wanted or not (own and wanted):
+        return xy
+    import pyproj  # most runs never need it
+
+    try:
+        change = pyproj.Transformer.from_crs(own, wanted, always_xy=True)
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(f"The points cannot be reprojected. The cause: {error}") from None
+    return np.column_stack(change.transform(xy[:, 0], xy[:, 1]))

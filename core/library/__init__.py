@@ -1,25 +1,16 @@
-"""The library's front door: frames in, and a result out. `smallarea` offers these names."""
+"""The library's front door: a function for each job. `smallarea` offers these names.
 
+`__init__.pyi` has their signatures, for editors.
+"""
+
+from .. import analyses
+from ..analyses.common.analysis import analyses_in
 from ..errors import EngineError, InputError
-from .boundaries import overlay_crosswalk
-from .by_area import smooth_adjusted_rate, smooth_estimates, smooth_rate, smooth_risk
-from .by_cell import smooth_outcomes, smooth_over_time
-from .from_surveys import group_prevalence, joint_prevalence, poststratify, survey_prevalence
+from .functions import function_of
 from .result import Result
 
-__all__ = [
-    "EngineError",
-    "InputError",
-    "Result",
-    "group_prevalence",
-    "joint_prevalence",
-    "overlay_crosswalk",
-    "poststratify",
-    "smooth_adjusted_rate",
-    "smooth_estimates",
-    "smooth_outcomes",
-    "smooth_over_time",
-    "smooth_rate",
-    "smooth_risk",
-    "survey_prevalence",
-]
+_FUNCTIONS = {each.ID: function_of(each) for each in analyses_in(analyses)}
+globals().update(_FUNCTIONS)
+
+__all__ = ["EngineError", "InputError", "Result"]
+__all__ += _FUNCTIONS

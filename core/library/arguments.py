@@ -1,105 +1,90 @@
-"""The arguments that every model takes, and the forms that lists and tables may have."""
+"""The forms that the library's arguments may have, and their plain values."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, Union
+import os
+from collections.abc import Mapping
+from enum import Enum, IntEnum
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..choices import Engine, Parts, chosen, read_choices
-from ..engines.job import Sampling
+from ..analyses.common.form import Kind, Parameter
+from ..choices import chosen
 from ..errors import InputError
-from ..feedback import LOGGED, Feedback
-from ..posterior.summary import Reading
-from ..tables.case_fields import EmptyCases, EmptyMeans
+from ..graph.graph import Graph
+from .result import Result
 
-Choice = Any  # a word, a number or a member of the enumeration
-Several = Union[str, Iterable[Any]]  # a list, or a text separated by semicolons
-
-
-@dataclass(frozen=True)
-class Options:
-    """Each is the parameter of the same name in the toolbox, but for `feedback`."""
-
-    id_field: str = ""  # unset, the frame's index names the areas
-    neighbors: Any = None
-    neighbors_file: Any = None
-    parts: Parts = Parts.OWN_LEVEL
-    engine: Engine = Sampling.engine
-    chains: int = Sampling.chains
-    draws: int = Sampling.draws
-    warmup: int | None = None
-    target_accept: float | None = None
-    seed: int = Sampling.seed
-    threshold: float | None = None
-    confidence: float = Reading.confidence
-    level: float = Reading.level
-    prefix: str | None = None
-    title: str = ""
-    name_field: str = ""
-    breaks: Several = ()
-    feedback: Feedback = LOGGED
-
-    def __post_init__(self) -> None:
-        read_choices(self)
-
-    @property
-    def sampling(self) -> Sampling:
-        return Sampling(**{name: getattr(self, name) for name in vars(Sampling())})
-
-    @property
-    def reading(self) -> Reading:
-        return Reading(self.threshold, self.confidence, self.level)
+# The names are those of __init__.pyi.
+TYPES = {
+    **dict.fromkeys((Kind.FIELD, Kind.TEXT), "Text"),
+    **dict.fromkeys((Kind.FLAG, Kind.OUTPUT_LAYER), "bool"),
+    **dict.fromkeys((Kind.FILE, Kind.FOLDER, Kind.OUTPUT_FILE), "File"),
+    **dict.fromkeys((Kind.CONDITION, Kind.CRS), "Any"),
+    Kind.LAYER: "Table",
+    Kind.CHOICE: "Choice",
+    Kind.NUMBER: "Number",
+}
 
 
-def several(*given: Several) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(item for each in given for item in in_order(each)))
+def shown_default(parameter: Parameter) -> Any:
+    if parameter.kind == Kind.CHOICE and not parameter.multiple:
+        return parameter.words[parameter.default].lower().replace("_", " ")
+    return None if parameter.kind == Kind.OUTPUT_FILE else parameter.default
 
 
-def in_order(given: Several) -> tuple[str, ...]:
-    """With any repeats."""
-    items = given.split(";") if isinstance(given, str) else given if np.iterable(given) else [given]
-    return tuple(filter(None, (str(item).strip() for item in items)))
-
-
-def joined(given: Several) -> str:
-    return given if isinstance(given, str) else ";".join(several(given))
-
-
-def as_table(given: Any, name: str) -> pd.DataFrame:
-    """With its rows in order and its index as a column, if that has a name."""
-    if not isinstance(given, pd.DataFrame):
-        raise InputError(f"{name} must be a pandas DataFrame, and is a {type(given).__name__}.")
-    keep = [level for level in given.index.names if level is not None and level not in given]
-    table = pd.DataFrame(given.reset_index(keep) if keep else given).reset_index(drop=True)
-    table = table.rename(columns=str)
-    if table.columns.has_duplicates:
-        raise InputError(
-            f"{name} has two columns named '{table.columns[table.columns.duplicated()][0]}'."
-        )
-    return table
-
-
-def passing(table: pd.DataFrame | None, condition: Any, name: str = "filter") -> np.ndarray | None:
-    """A filter is true or false for each row. A Series is matched to the rows by its index."""
-    if condition is None:
+def plain_value(parameter: Parameter, value: Any) -> Any:
+    """As a `Call` takes it. None stands for the default."""
+    kind, name = parameter.kind, parameter.name.lower()
+    if value is None or (isinstance(value, (str, list, tuple)) and not value):
         return None
-    if table is None:
-        raise InputError(f"{name} is given, but its table is not.")
-    if isinstance(condition, pd.Series) and not condition.index.equals(table.index):
-        condition = condition.reindex(table.index) if condition.index.is_unique else None
-    keep = np.asarray(condition)
-    if keep.shape != (len(table),) or pd.api.types.infer_dtype(keep, skipna=False) != "boolean":
-        raise InputError(
-            f"{name} must be True or False for each of the {len(table):,} rows, as "
-            "table['year'] > 2010 is. Expressions in text are for QGIS."
+    is_several = np.iterable(value) and not isinstance(value, str)
+    if kind in (Kind.FIELD, Kind.TEXT):
+        return [str(x) for x in value] or None if is_several else str(value)
+    if kind == Kind.CHOICE:
+        words = IntEnum(name, list(parameter.words), start=0)  # type: ignore[misc]
+        given = value if is_several else value.split(";") if isinstance(value, str) else [value]
+        picked = [int(chosen(words, x.name if isinstance(x, Enum) else x, name)) for x in given]
+        if len(picked) > 1 and not parameter.multiple:
+            raise InputError(f"{name} takes one choice.")
+        return picked if parameter.multiple else picked[0]
+    if kind == Kind.NUMBER:
+        low, high = parameter.minimum, parameter.maximum
+        fits = (
+            isinstance(value, Real) and np.isfinite(value) and not (parameter.whole and value % 1)
         )
-    return keep.astype(bool)
+        if not fits or (low is not None and value < low) or (high is not None and value > high):
+            raise InputError(f"{parameter.name} cannot be {value!r}. Give {parameter.limits}.")
+    if TYPES[kind] == "bool" and value not in (True, False):
+        raise InputError(f"{name} cannot be {value!r}. Give True or False.")
+    if kind == Kind.CRS:
+        import pyproj
+
+        return pyproj.CRS(value).to_wkt()
+    if isinstance(value, Result):
+        return value.to_frame() if kind == Kind.LAYER else value.as_saved()
+    if kind == Kind.LAYER and not isinstance(value, (pd.DataFrame, str, os.PathLike)):
+        if name != "neighbors":
+            raise InputError(f"{name} must be a pandas DataFrame, and is a {type(value).__name__}.")
+        return _links_table(value)
+    return value
 
 
-def withheld(empty_means: Choice, least: int, most: int) -> dict[str, Any]:
-    empty = EmptyCases[chosen(EmptyMeans, empty_means, "empty_means").name]
-    return {"empty": empty, "censor_min": least, "censor_max": most}
+def _links_table(links: Any) -> pd.DataFrame:
+    """From a `Graph`, {id: its neighbours}, or libpysal's weights."""
+    if isinstance(links, Graph):
+        ends = np.array(links.ids, dtype=object)[links.edges]
+        return pd.DataFrame({"from_id": ends[:, 0], "to_id": ends[:, 1], "weight": links.weights})
+    lists = links if isinstance(links, Mapping) else getattr(links, "neighbors", None)
+    if not isinstance(lists, Mapping):
+        raise InputError(
+            f"neighbors is a {type(links).__name__}. Give a table with from_id and to_id, a dict "
+            "of each id's neighbours, or libpysal's weights."
+        )
+    rows = [(one, other) for one, others in lists.items() for other in others]
+    table = pd.DataFrame(rows, columns=["from_id", "to_id"], dtype=object)
+    if lists is not links:
+        table["weight"] = [weight for one in lists for weight in links.weights[one]]
+    return table

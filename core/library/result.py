@@ -1,35 +1,63 @@
-"""What the library gives back for every model."""
+"""What the library gives back for a job."""
 
 from __future__ import annotations
 
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from ..errors import name_some
-from ..posterior.missed_fields import CHECKED_MODELS, missed_fields
-from ..posterior.posterior import Findings, Posterior
-from ..posterior.public import with_public
-from ..posterior.saved import load_fit, save_fit
-from ..posterior.summary import summarize
+from ..analyses.common.results import kept_for_later, write_fit_report
+from ..analyses.frames.call import FrameCall
+from ..errors import InputError
+from ..posterior.posterior import Posterior
+from ..posterior.saved import save_fit
+from ..posterior.summary import Summary
 from ..posterior.verdict import Verdict
-from .areas import Areas
 
 
 class Result:
-    """A fitted model. `tables` holds its own tables by name, and `posterior` its draws."""
+    """`values` are those that the toolbox returns. A model's result also has its fit."""
 
-    def __init__(self, areas: Areas, posterior: Posterior) -> None:
-        self.posterior = posterior.with_findings(Findings(cautions=tuple(areas.feedback.cautions)))
-        if posterior.model in CHECKED_MODELS:
-            self.posterior = self.posterior.with_findings(missed_fields(posterior, areas.table))
-        summary = summarize(self.posterior, areas.options.reading, areas.feedback.span(1, 1))
-        summary = summary.shown_as(areas.display, areas.ids)
-        self.summary = with_public(summary, areas.feedback.span(1, 1))
-        self.summary.announce(areas.feedback)
-        self.tables = {exhibit.key: exhibit.table for exhibit in posterior.exhibits}
-        self.columns = {field.name: field.values for field in self.summary.fields(areas.prefix)}
-        self._areas = areas
+    def __init__(self, job: str, call: FrameCall, values: dict[str, Any]) -> None:
+        self._job, self._call, self._written, self.values = job, call, call.outputs.written, values
+
+    def to_frame(self) -> pd.DataFrame:
+        """The main output: for a model, a copy of the frame that was given, with the results."""
+        if not self._written:
+            raise InputError(f"{self._job} makes a file, and no table.")
+        return self._written.get("OUTPUT", next(iter(self._written.values()))).to_frame()
+
+    @cached_property
+    def columns(self) -> dict[str, Any]:
+        """The main output's new fields."""
+        return {each.name: each.values for each in self._written["OUTPUT"].columns}
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The other outputs, such as `periods` for OUTPUT_PERIODS, and a model's own tables."""
+        fit = self._call.summary and self._call.summary.posterior
+        found = {each.key: each.table for each in fit.exhibits} if fit else {}
+        for name, written in self._written.items():
+            key = name.partition("_")[2].lower()
+            if key:
+                is_cells = key == "table" and self._call.has("OUTPUT_FIT")
+                found["cells" if is_cells else key] = written.to_frame().reset_index(drop=True)
+        return found
+
+    @property
+    def summary(self) -> Summary:
+        if self._call.summary is None:
+            raise InputError(
+                f"This result of {self._job} is not one fit. Its verdict is in values['TRUSTED'] "
+                "and values['CAUTIONS'], and output_report= and output_fit= write the files."
+            )
+        return self._call.summary
+
+    @property
+    def posterior(self) -> Posterior:
+        return self.summary.posterior
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -38,44 +66,18 @@ class Result:
     @property
     def verdict(self) -> Verdict:
         """Publish nothing unless it is `trusted`, and read its `doubts`."""
-        return self.summary.verdict
+        return self._call.verdict or self.summary.verdict
 
-    def to_frame(self) -> pd.DataFrame:
-        """A copy of the frame that was given, with the result fields."""
-        frame = self._areas.frame
-        results = pd.DataFrame(self.columns, index=frame.index)
-        replaced = [name for name in results if name in frame]
-        if replaced:
-            self._areas.feedback.warn(f"The results replace the frame's {name_some(replaced)}.")
-        joined = pd.concat(
-            [frame.drop(columns=replaced).reset_index(drop=True), results.reset_index(drop=True)],
-            axis=1,
-        )
-        return joined.set_axis(frame.index)
+    def as_saved(self) -> Posterior:
+        return kept_for_later(self._call, self.summary)
 
     def save(self, path: str | Path) -> None:
         """A saved fit, which the toolbox opens too."""
-        areas, reading = self._areas, self.summary.reading
-        save_fit(
-            self.posterior,
-            path,
-            reading=reading,
-            prefix=areas.prefix,
-            id_field=areas.id_field,
-            display=areas.display,
-        )
+        save_fit(self.as_saved(), path)
 
     def report(self, path: str | Path) -> None:
         """The report, as one HTML file."""
-        from ..report.page import write_report  # matplotlib takes a second to load
-
-        geographic = bool(getattr(self._areas.crs, "is_geographic", False))
-        write_report(path, self.summary, shapes=self._areas.shapes, geographic=geographic)
+        write_fit_report(path, self.summary, self._call.features("INPUT"), self._call.feedback)
 
     def __repr__(self) -> str:
-        model, areas = self.posterior.model, self.posterior.graph.size
-        return f"<Result of {model} for {areas:,} areas: {self.verdict.trust}>"
-
-
-def posterior_of(fit: Result | str | Path) -> Posterior:
-    return fit.posterior if isinstance(fit, Result) else load_fit(fit)
+        return f"<Result of {self._job}{f': {self.verdict.trust}' if self._call.verdict else ''}>"

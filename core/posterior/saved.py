@@ -56,20 +56,31 @@ def save_fit(
     display: Display | None = None,
 ) -> None:
     """The named arguments are kept as the defaults for summarising it again."""
+    posterior = with_defaults(posterior, reading, prefix, id_field, display)
+    public = public_fit(posterior, feedback)
+    large = [*(each.draws for each in posterior.quantities), *posterior.arrays.values()]
+    large += [term.values for term in posterior.cells.terms] if posterior.cells else []
+    with replacing(path) as stream, zipfile.ZipFile(stream, "w") as archive:
+        writer = ArchiveWriter(archive, sum(np.asarray(each).nbytes for each in large), feedback)
+        described = _describe(posterior, writer)
+        writer.manifest({**described, "public": public and _draws(public, "public/", writer)})
+        archive.comment = CONFIDENTIAL.encode()
+
+
+def with_defaults(
+    posterior: Posterior,
+    reading: Reading | None,
+    prefix: str | None,
+    id_field: str | None,
+    display: Display | None,
+) -> Posterior:
     settings = dict(posterior.settings)
     if reading or prefix or id_field:
         shown = dataclasses.asdict(reading or Reading())
         settings["reading"] = {**shown, "prefix": prefix or None, "id_field": id_field or None}
     if display:
         settings["display"] = {**dataclasses.asdict(display), "breaks": list(display.breaks)}
-    public = public_fit(posterior, feedback)
-    large = [*(each.draws for each in posterior.quantities), *posterior.arrays.values()]
-    large += [term.values for term in posterior.cells.terms] if posterior.cells else []
-    with replacing(path) as stream, zipfile.ZipFile(stream, "w") as archive:
-        writer = ArchiveWriter(archive, sum(np.asarray(each).nbytes for each in large), feedback)
-        described = _describe(dataclasses.replace(posterior, settings=settings), writer)
-        writer.manifest({**described, "public": public and _draws(public, "public/", writer)})
-        archive.comment = CONFIDENTIAL.encode()
+    return dataclasses.replace(posterior, settings=settings)
 
 
 def load_fit(path: str | Path, feedback: Feedback = LOGGED) -> Posterior:

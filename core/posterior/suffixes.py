@@ -45,6 +45,7 @@ RELIABILITY_ALIASES = {
     "ok_nchs": "Reliable by the NCHS rule for rates (1 yes, 0 no)",
 }
 OF_PERIOD = "the whole map's in the same period"  # a threshold
+ABOUT = "about"  # the field that says what a result is
 TEXT_SUFFIXES = ("flag", "status", "trust", "public")
 
 

@@ -12,8 +12,8 @@ import pandas as pd
 
 from ..errors import InputError, name_some
 from ..feedback import Feedback
-from ..posterior.suffixes import ALIASES, RELIABILITY_ALIASES, TEXT_SUFFIXES, read_alias
-from ..report.mapped import Mapped, opening_first
+from ..posterior.suffixes import ABOUT, ALIASES, RELIABILITY_ALIASES, TEXT_SUFFIXES, read_alias
+from ..report.mapped import Mapped, from_text, opening_first
 from ..tables.values.cells import to_labels
 from ..tables.values.numbers import to_numbers
 from .fields import result_prefixes
@@ -48,7 +48,7 @@ class Shown:
     @staticmethod
     def fields_of(prefix: str) -> set[str]:
         """All that a result may have, in lower case."""
-        return {f"{prefix}_{suffix}".casefold() for suffix in _SUFFIXES}
+        return {f"{prefix}_{suffix}".casefold() for suffix in (*_SUFFIXES, ABOUT)}
 
     @cached_property
     def is_protected(self) -> bool:
@@ -76,8 +76,8 @@ def read_results(
     found = {}
     for prefix in result_prefixes(table):
         columns = _columns(table, prefix)
-        mapped = known.get(prefix.casefold()) or _inferred(prefix, columns, aliases, feedback)
-        found[mapped] = columns
+        mapped = known.get(prefix.casefold()) or _stated(table, prefix)
+        found[mapped or _inferred(prefix, columns, aliases, feedback)] = columns
     return [Shown(_told_apart(x, list(found)), found[x]) for x in opening_first(list(found))]
 
 
@@ -101,6 +101,22 @@ def _told_apart(mapped: Mapped, every: Sequence[Mapped]) -> Mapped:
         return mapped
     own = mapped.display.title if len(set(alike)) == len(alike) else ""
     return replace(mapped, label=f"{mapped.label}: {own or mapped.prefix}")
+
+
+def _stated(table: pd.DataFrame, prefix: str) -> Mapped | None:
+    """A join may have put a word before all the fields, those that name the areas too."""
+    fields = {str(name).casefold(): name for name in table.columns}
+    texts = table[name].dropna() if (name := fields.get(f"{prefix}_{ABOUT}".casefold())) else []
+    mapped = from_text(prefix, next(iter(texts), None))
+    if mapped is None:
+        return None
+    starts = [prefix[:length] for length in range(len(prefix))]
+    found = {
+        role: next(filter(None, (fields.get(f"{x}{field}".casefold()) for x in starts)), field)
+        for role in ("id_field", "name_field")
+        if (field := getattr(mapped.display, role))
+    }
+    return replace(mapped, display=replace(mapped.display, **found))
 
 
 def _columns(table: pd.DataFrame, prefix: str) -> dict[str, np.ndarray]:

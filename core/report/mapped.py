@@ -6,7 +6,7 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, astuple, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..posterior.display import Display
 from ..posterior.summary import QuantitySummary, Summary, is_derived, prefixes_of
 from .classes import Classes, estimate_classes, given_classes, in_neutral_colours, sequential
 
+_WORD = "result "  # without it, GeoJSON would take the text apart
 # A category of a joint model may be the healthy one.
 _CATEGORY = re.compile(r"(?:Prevalence|Composite effect) \(")
 
@@ -81,6 +82,14 @@ class Mapped:
             self, breaks=breaks, width_breaks=sequential(widths).breaks, decimals=decimals
         )
 
+    def as_text(self) -> str:
+        """For PREFIX_about: the values alone, so that a shapefile can hold them.
+
+        New fields of this class and of `Display` therefore go at their ends.
+        """
+        values = json.dumps(astuple(self)[1:], separators=(",", ":"), ensure_ascii=False)
+        return _WORD + values
+
     def with_breaks(self, breaks: tuple[float, ...]) -> Mapped:
         return replace(self, display=replace(self.display, breaks=breaks), breaks=breaks)
 
@@ -131,6 +140,17 @@ def from_json(text: str) -> list[Mapped]:
         return [_read(each) for each in json.loads(text)]
     except (ValueError, TypeError, KeyError, AttributeError):
         return []
+
+
+def from_text(prefix: str, text: Any) -> Mapped | None:
+    """None for text that is not ours, or was cut short."""
+    try:
+        entry = dict(zip(Mapped.__dataclass_fields__, [prefix, *json.loads(text[len(_WORD) :])]))
+        return _read(
+            {**entry, "display": dict(zip(Display.__dataclass_fields__, entry["display"]))}
+        )
+    except (ValueError, TypeError, KeyError):
+        return None
 
 
 def _read(entry: Mapping[str, Any]) -> Mapped:

@@ -1,7 +1,6 @@
 """The same arguments give the same fields from the library as from the toolbox."""
 
 import inspect
-from dataclasses import fields
 
 import pandas as pd
 import pytest
@@ -10,8 +9,7 @@ from qgis.core import QgsVectorLayer
 from threadpoolctl import threadpool_limits
 
 import smallarea
-from smallarea.core.library.arguments import Options
-from smallarea.core.library.from_surveys import SurveyOptions
+from smallarea.algorithms.common.base import Algorithm
 from smallarea.tests.support.plugin import table_of
 
 NEW = "TEMPORARY_OUTPUT"
@@ -81,8 +79,6 @@ CALLS = {
         },
     ),
 }
-# The first is the frame. The rest are for files, layers and projects.
-TOOLBOX_ONLY = {"INPUT", "WRITE_BACK", "X_FIELD", "Y_FIELD", "POINTS_CRS"}
 
 
 def frame_of(path):
@@ -149,14 +145,14 @@ def test_each_model_runs_on_cmdstan(run, real_cmdstan, name, tmp_path):
     assert result.table().filter(regex="_med$").notna().all().all()
 
 
-@pytest.mark.parametrize("name", [*CALLS, "poststratify"])
-def test_the_arguments_are_the_parameters_in_lower_case(provider, name):
-    declared = provider.algorithm(name).parameterDefinitions()
-    parameters = {each.name().lower() for each in declared if not each.isDestination()}
-    own = set(inspect.signature(getattr(smallarea, name)).parameters) - {"frame", "options"}
-    shared = {x.name for x in fields(SurveyOptions if name.endswith("prevalence") else Options)}
-    assert own <= parameters
-    assert parameters - own - shared <= {x.lower() for x in TOOLBOX_ONLY}
+def test_every_job_that_needs_no_qgis_is_a_function_with_named_arguments(provider):
+    jobs = {each.name(): each for each in provider.algorithms() if isinstance(each, Algorithm)}
+    assert jobs.keys() - set(smallarea.__all__) == {"setup", "print_map"}
+    for name in jobs.keys() & set(smallarea.__all__):
+        declared = {x.name() for x in jobs[name].parameterDefinitions() if not x.isDestination()}
+        own = inspect.signature(getattr(smallarea, name)).parameters
+        assert declared - {x.upper() for x in own} <= {"INPUT", "WRITE_BACK"}
+        assert all(each.kind != each.VAR_KEYWORD for each in own.values())
 
 
 def test_a_filter_follows_the_rows_and_text_is_refused(run, tmp_path):

@@ -7,8 +7,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from smallarea.core.publish.styles import result_styles
 from smallarea.core.report.mapped import Mapped
-from smallarea.layers.styles import result_styles
 from smallarea.tests.support.plugin import make_layer, squares, table_of
 
 TITLES = (

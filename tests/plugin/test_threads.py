@@ -4,13 +4,14 @@ import threading
 
 from qgis.PyQt.QtCore import QThread
 
-from smallarea.algorithms.common.base import Algorithm, Group
+from smallarea.algorithms.common.base import Algorithm
+from smallarea.core.analyses.common.analysis import Analysis, Group
 from smallarea.tests.support.plugin import run_in_background
 
 KEPT = threading.local()
 
 
-class CountRuns(Algorithm):
+class CountRuns(Analysis):
     ID, TITLE, GROUP, HELP = "count_runs", "Count runs", Group.START, ""
 
     def declare(self, form):
@@ -25,7 +26,7 @@ class CountRuns(Algorithm):
 
 
 def test_a_threads_state_lasts_and_the_layers_come_home(provider):
-    results = [run_in_background(CountRuns(), OUTPUT="TEMPORARY_OUTPUT") for _ in range(6)]
+    results = [run_in_background(Algorithm(CountRuns), OUTPUT="TEMPORARY_OUTPUT") for _ in range(6)]
     threads = [result["THREAD"] for result in results]
     assert len(set(threads)) < len(threads)
     for turn, result in enumerate(results):

@@ -15,9 +15,9 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from smallarea.core.publish.styles import result_styles
 from smallarea.core.report.classes import DIVERGING, NEUTRAL, given_classes
 from smallarea.core.report.mapped import Mapped, opening_first
-from smallarea.layers.styles import result_styles
 from smallarea.tests.support.plugin import make_layer, table_of
 
 

@@ -53,10 +53,12 @@ def algorithm_facts(algorithm):
 def broken(released, now):
     """The released facts that no longer hold. A required parameter may become optional."""
     required = dict(fact.split(" requires ") for fact in now if " requires " in fact)
-    # Earlier releases recorded a place for **options, which no call can depend on.
-    for fact in {re.sub(r"(?<= takes options) at \d+$", "", fact) for fact in released} - now:
+    # Each of what earlier releases took as **options is now named.
+    for fact in {fact for fact in released if " takes options" not in fact} - now:
         if any(fact.replace(f"{x}: enum = 0", f"{x}: enum = {y}") in now for x, y in NEW_DEFAULTS):
             continue
+        if fact == "smooth_estimates takes MODEL: enum = 0":
+            continue  # automatic since 1.2
         if re.fullmatch("suppress/OUTPUT has (observed|expected|population|poverty|true_rr)", fact):
             continue  # only with KEEP_FIELDS since 1.2, or as rr_events
         name, _, then = fact.partition(" requires ")

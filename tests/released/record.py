@@ -11,9 +11,11 @@ from qgis.core import QgsApplication, QgsVectorLayer
 import smallarea
 from smallarea.core.posterior.versions import own_version
 from smallarea.tests.pinned.record import record_pins
+from smallarea.tests.released.chains import write_chains
 from smallarea.tests.released.interface import facts
 from smallarea.tests.released.manual import write_manual
 from smallarea.tests.released.reference import PAGE, reference
+from smallarea.tests.released.stub import STUB, stub
 from smallarea.tests.released.tour import Tour
 from smallarea.tests.support.headless import ROOT
 from smallarea.tests.support.plugin import run_algorithm, save_layer
@@ -49,6 +51,9 @@ def main():
     plugin.initProcessing()
     provider = application.processingRegistry().providerById("smallarea")
     if what in ("manual", "reference"):
+        write_chains()
+        provider.refreshAlgorithms()
+        STUB.write_text(stub(), encoding="utf-8")
         PAGE.write_text(reference(provider), encoding="utf-8")
         write_manual(provider)
     elif what == "pins":

@@ -14,8 +14,11 @@ from smallarea.core.posterior.predictive import predictive_checks
 from smallarea.core.posterior.saved import load_fit
 from smallarea.core.surveys.census import Census
 from smallarea.core.surveys.poststratify import poststratify
+from smallarea.provider.recipes import CHAINS
+from smallarea.tests.released.chains import model_of
 from smallarea.tests.released.interface import FLAG, broken, facts
 from smallarea.tests.released.reference import PAGE, reference
+from smallarea.tests.released.stub import STUB, stub
 from smallarea.tests.released.tour import Tour
 from smallarea.tests.support.plugin import make_layer, table_of
 
@@ -63,6 +66,28 @@ def test_a_new_parameter_is_optional(provider, interface):
 
 def test_the_reference_page_is_current(provider):
     assert PAGE.read_text(encoding="utf-8") == reference(provider), "scripts/record reference"
+
+
+def test_the_librarys_stub_is_current():
+    assert STUB.read_text(encoding="utf-8") == stub(), "scripts/record manual"
+
+
+@pytest.mark.parametrize("name", CHAINS)
+def test_a_chains_file_is_current_and_every_entry_reaches_a_step(provider, name):
+    def wiring(model):
+        sources = {
+            (key, own): origin[0].toVariant()
+            for key, child in model.childAlgorithms().items()
+            for own, origin in child.parameterSources().items()
+        }
+        return sources, [
+            (x.name(), x.description(), x.help()) for x in model.parameterDefinitions()
+        ]
+
+    made, shipped = QgsProcessingModelAlgorithm(), provider.algorithm(name)
+    made.loadVariant(model_of(name))
+    assert wiring(made) == wiring(shipped), "scripts/record manual"
+    assert all(map(shipped.childAlgorithmsDependOnParameter, CHAINS[name].form.parameters))
 
 
 @stored("fit", "*.sabfit")

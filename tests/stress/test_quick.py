@@ -14,6 +14,7 @@ from smallarea.tests.support.replicates import generator
 SOUND = {"coverage": (0.85, 1)}
 UNFLAGGED = {"flags": (0, 2)}
 QUIET = {**UNFLAGGED, "warned": (0, 0)}
+STOPPED = {"stopped": (1, 1)}
 WARNED = {"warned": (1, 1)}
 CASES = {
     "counts_flat": QUIET,
@@ -34,7 +35,8 @@ CASES = {
     "benchmark_own_totals": SOUND,
     "rates_estimated_population_flat": UNFLAGGED,
     "groups_clusters_flat": UNFLAGGED,
-    "groups_clusters_unnamed": {"stopped": (1, 1)},
+    "rates_estimated_population_thin": STOPPED,
+    "groups_clusters_unnamed": STOPPED,
     "groups_informative": SOUND,
     "groups_no_census_flat": QUIET,
     "groups_no_weights_flat": QUIET,
@@ -52,9 +54,10 @@ REAL = {
     **dict.fromkeys(("groups_schools_two_stage", "groups_states"), SOUND),
     **dict.fromkeys(("forecast_denmark", "forecast_ohio"), {**SOUND, "over_year_before": (0, 1)}),
     "carried_zips_obese": WARNED,
-    "estimates_schools_simple_interval": WARNED,
+    "estimates_schools_simple_interval": SOUND,
+    **dict.fromkeys(("estimates_schools_no_population", "groups_schools_no_census"), STOPPED),
     "scan_shuffled_glasgow": {"dispersion": (8, 12), "classic_false_maps": (1, 1)},
-    "estimates_county_shares": {"bias": (-0.1, 0.1)},
+    "estimates_county_shares": {**SOUND, "bias": (-0.1, 0.1)},
 }
 
 

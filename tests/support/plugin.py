@@ -14,8 +14,9 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from smallarea.core.analyses.common.outputs import columns_of
 from smallarea.layers.compat import plain
-from smallarea.layers.records import Records, columns_of
+from smallarea.layers.records import Records
 from smallarea.layers.sources import layer_of
 from smallarea.tests.support.waiting import wait_for
 

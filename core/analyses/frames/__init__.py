@@ -1,0 +1,1 @@
+"""A run on frames, for the library and for the steps and repeats of other runs."""
