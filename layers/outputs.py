@@ -21,7 +21,7 @@ from qgis.core import (
 )
 
 from ..core.analyses.common.outputs import NewField, Outputs
-from ..core.errors import SmallAreaError
+from ..core.errors import InputError, SmallAreaError
 from ..core.feedback import Feedback
 from ..core.publish.styles import Style
 from ..core.report.mapped import Mapped
@@ -39,6 +39,8 @@ from .threads import on_thread_of
 from .write_back import WriteBack
 
 Step = Callable[[Commit], None]
+MOST_FIELDS = 1990  # SQLite's limit is 2,000 columns
+_FIELDS_OF_A_RESULT = {"expected_counts": 5, "smooth_over_time": 70}
 FAILED_MARK = "FAILED FIT, do not publish: "
 
 
@@ -92,6 +94,15 @@ class LayerOutputs(Outputs):
             confidential.refuse_confidential_file(destination, count_fields)
             if destination.path is not None and geopackage.is_geopackage(destination.path):
                 self.afterwards(partial(geopackage.vacuum, destination.path))
+
+    def refuse_too_many(self, results: int, fields: int) -> None:
+        each = _FIELDS_OF_A_RESULT.get(self._algorithm.name(), 22)
+        if fields + each * results > MOST_FIELDS:
+            raise InputError(
+                f"A layer holds up to {MOST_FIELDS:,} fields, which is room for "
+                f"{(MOST_FIELDS - fields) // each} such results and not for {results}. "
+                "Make some at a time."
+            )
 
     def write_back_to(self, areas: LayerFeatures) -> None:
         self._write_back = WriteBack(areas, self._feedback)

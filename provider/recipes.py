@@ -141,6 +141,7 @@ CHAINS = {
         "smooth",
         {
             "PERIOD": {"label": "Period"},
+            "RELATIVE_TO": {"optional": True},
             **dict.fromkeys(("PERIOD_LENGTH", "METHOD", "FORECAST"), _PLAIN),
         },
     ),

@@ -50,7 +50,7 @@ def test_no_package_of_core_imports_a_later_one():
 @pytest.mark.parametrize("family", ["area", "cells", "groups", "regional", "joint"])
 def test_the_families_have_the_same_files(family):
     found = {path.stem for path in (ROOT / "core" / "models" / family).glob("[a-z]*")}
-    assert found - {"prediction", "forecast", "latent", "layout"} == FAMILY
+    assert found - {"prediction", "forecast", "latent", "layout", "heavy_tails"} == FAMILY
 
 
 def test_stan_includes_hold_whole_functions_or_data():

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import Qgis, QgsMessageLog, QgsProcessingAlgorithm, QgsProcessingContext, QgsProject
-from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtWidgets import QApplication, QHBoxLayout, QPushButton, QWidget
 
+from ...core.analyses.common.form import Kind
 from ...core.errors import InputError, SmallAreaError
 from ...core.install.needs import require_packages
 from ...layers.compat import processing_dialog, wrappers_of
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from ...core.surveys.code_lists import Values
 
 _TRAITS = ("GROUP_FIELD", "FACTORS", "GROUPS", "DOMAINS", "SPLIT_FIELD", "AGE_FIELD")
+_KEYS = ("fid", "ogc_fid", "objectid", "gid")
 _CODES = ("CASE_VALUES", "NONCASE_VALUES")
 _SURVEY_MODELS = ("survey_prevalence", "group_prevalence", "joint_prevalence")
 _saved_fits: list[tuple[str, str]] = []  # each run's algorithm and file, the latest last
@@ -36,7 +38,12 @@ def remember_fit(algorithm: str, path: str) -> None:
 def dialog_for(algorithm: QgsProcessingAlgorithm, parent: QWidget | None) -> QWidget | None:
     """None leaves it to Processing."""
     names = {each.name() for each in algorithm.parameterDefinitions()}
-    if not names & {"FIT", "SURVEY"}:
+    needed = [
+        x.name
+        for x in algorithm.form.parameters.values()
+        if x.kind == Kind.FIELD and not (x.optional or x.multiple)
+    ]
+    if not (needed or names & {"FIT", "SURVEY"}):
         return None
     dialog = None
     try:
@@ -44,14 +51,27 @@ def dialog_for(algorithm: QgsProcessingAlgorithm, parent: QWidget | None) -> QWi
 
         window = parent or (iface and iface.mainWindow())
         dialog = processing_dialog()(algorithm.create(), parent=window)
+        for name in needed:
+            _start_empty(wrappers_of(dialog)[name].wrappedWidget())
         if "FIT" in names:
             _offer_last_fit(algorithm.name(), wrappers_of(dialog)["FIT"])
-        else:
+        elif "SURVEY" in names:
             dialog.survey_buttons = _SurveyButtons(dialog, wrappers_of(dialog))
     except Exception as error:  # QGIS promises no stable interface to its dialogs
         text = f"'{algorithm.displayName()}' opens as a plain dialog in this QGIS: {error!r}"
         QgsMessageLog.logMessage(text, "Small Area Bayes", Qgis.MessageLevel.Warning)
     return dialog
+
+
+def _start_empty(box: Any) -> None:
+    """QGIS would choose the layer's first field, which is often its key, fid."""
+
+    def clear() -> None:
+        if box.currentIndex() == 0 and box.currentField().casefold() in _KEYS:
+            box.setCurrentIndex(-1)
+
+    clear()
+    box.model().modelReset.connect(lambda: QTimer.singleShot(0, clear))
 
 
 def _offer_last_fit(algorithm: str, wrapper: Any) -> None:

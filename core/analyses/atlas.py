@@ -41,6 +41,13 @@ estimates then come from counts with a little noise, so that no small count can 
             advanced=True,
             help="Such as rr, or p4;c1. The atlas opens on the first. Unset, it shows them all.",
         )
+        form.layer(
+            "AREAS",
+            "Shapes, if the model's output is a table",
+            optional=True,
+            advanced=True,
+            help="The layer that was fitted. Each group of the table becomes a map.",
+        )
         form.output_file("OUTPUT", "Atlas", results.REPORT_FILES, by_default=True, optional=False)
 
     def execute(self, call: Call) -> dict[str, Any]:

@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import about
 from ..posterior.rate_labels import A_YEAR, WHOLE_TIME
 from ..posterior.suffixes import PERIOD_ALIASES
-from ..tables.case_fields import EmptyCases, Needs
-from .common import cases, periods
+from ..tables.case_fields import CaseFields, EmptyCases, Needs
+from .common import cases, periods, repeating
 from .common.analysis import Analysis, Group
 from .common.call import Call
 from .common.form import Form
+from .common.outputs import columns_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..tables.cases.tally import CaseTables
+    from .common.inputs import Features
 
 EMPTY_CASES = (
     "Zero, but no data if all of an area's are empty",
@@ -62,6 +69,7 @@ rates are pooled over all periods, so the trend stays in the ratios.
         cases.declare_layer_population(form)
         form.field("STRATA", "Strata, such as age and sex", "TABLE", multiple=True, optional=True)
         rare: dict[str, Any] = {"optional": True, "advanced": True}
+        repeating.declare_repeat(form)
         periods.declare_period(form, "Period, for maps over time")
         cases.declare_preparation(form)
         form.field(
@@ -95,29 +103,42 @@ rates are pooled over all periods, so the trend stays in the ratios.
         form.output_table("OUTPUT_PERIODS", "Observed and expected by period", optional=True)
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..tables.cases.expected import expected_counts
-        from .common.outputs import columns_of
-
         areas = call.areas()
         reference = call.table("REFERENCE") if call.given("REFERENCE") else None
         fields = replace(
-            cases.read_fields(call, call.fields("STRATA"), EmptyCases(call.choice("EMPTY_CASES"))),
+            read_case_fields(call),
             reference_rate=call.text("REFERENCE_RATE"),
             reference_per=call.number("REFERENCE_PER"),
         )
         tables, fields = cases.read_tables(call, areas, fields, Needs(years=reference is not None))
-        with about(f"Table '{tables.cases.attrs['name']}'"):
-            result = expected_counts(
-                areas.ids, tables, fields, reference=reference, feedback=call.feedback
-            )
-        level = call.number("LEVEL")
-        span = A_YEAR if result.are_years else WHOLE_TIME
-        aliases = {**ALIASES, "rate": f"Cases for each person {span}"}
-        aliases["population"] = "Person-years" if result.are_years else "Population"
-        if result.periods:
-            table = result.period_table(areas.id_field, areas.ids, level)
-            call.outputs.table("OUTPUT_PERIODS", columns_of(table, aliases))
-            result = result.over_all_periods()
-        call.outputs.features("OUTPUT", areas, columns_of(result.table(level), ALIASES))
-        call.outputs.table("OUTPUT_RATES", columns_of(result.rates, aliases))
-        return cases.accounted(result.account)
+        return repeating.for_each_kind(call, areas, _count, tables, fields, reference)
+
+
+def read_case_fields(call: Call) -> CaseFields:
+    return cases.read_fields(call, call.fields("STRATA"), EmptyCases(call.choice("EMPTY_CASES")))
+
+
+def _count(
+    call: Call,
+    areas: Features,
+    tables: CaseTables,
+    fields: CaseFields,
+    reference: pd.DataFrame | None,
+) -> dict[str, Any]:
+    from ..tables.cases.expected import expected_counts
+
+    with about(f"Table '{tables.cases.attrs['name']}'"):
+        result = expected_counts(
+            areas.ids, tables, fields, reference=reference, feedback=call.feedback
+        )
+    level = call.number("LEVEL")
+    span = A_YEAR if result.are_years else WHOLE_TIME
+    aliases = {**ALIASES, "rate": f"Cases for each person {span}"}
+    aliases["population"] = "Person-years" if result.are_years else "Population"
+    if result.periods:
+        table = result.period_table(areas.id_field, areas.ids, level)
+        call.outputs.table("OUTPUT_PERIODS", columns_of(table, aliases))
+        result = result.over_all_periods()
+    call.outputs.features("OUTPUT", areas, columns_of(result.table(level), ALIASES))
+    call.outputs.table("OUTPUT_RATES", columns_of(result.rates, aliases))
+    return cases.accounted(result.account)

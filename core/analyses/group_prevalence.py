@@ -139,11 +139,12 @@ fit can be added up by <i>Summarize a saved fit</i>, and checked by <i>Validate<
             call.outputs.table("OUTPUT_COMPARISON", posterior.exhibits[0].table)
         elif call.outputs.wanted("OUTPUT_COMPARISON"):
             call.feedback.warn("OUTPUT_COMPARISON is not written, since COMPARE is off.")
+        values = results.write_posterior(call, areas, posterior)
         if call.outputs.wanted("OUTPUT_TABLE"):
             prefix, level = results.read_prefix(call) or "pv", call.number("LEVEL")
             table = group_table(posterior, areas.id_field, prefix, level, fitting.span(1, 1))
-            call.outputs.table("OUTPUT_TABLE", table)
-        return results.write_posterior(call, areas, posterior)
+            results.write_cells(call, table)
+        return values
 
 
 def _read_respondents(call: Call, areas: Features) -> Respondents:

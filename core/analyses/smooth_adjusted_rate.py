@@ -9,15 +9,15 @@ from ..errors import about
 from ..models.groups.settings import age_model
 from ..posterior.suffixes import RELIABILITY_ALIASES
 from ..tables.case_fields import NEEDS_OF_AGES
-from .common import cases, counts, neighborhood, results, sampling, survey
+from .common import cases, counts, neighborhood, repeating, results, sampling, survey
 from .common.analysis import Analysis, Group
 from .common.call import Call
 from .common.form import Form
 
 if TYPE_CHECKING:
     from ..choices import Standard
-    from ..tables.cases.account import Account
-    from ..tables.cases.age_counts import AgeCounts
+    from ..tables.case_fields import CaseFields
+    from ..tables.cases.tally import CaseTables
     from .common.inputs import Features
 
 
@@ -52,6 +52,7 @@ the others. The threshold for high and low is the adjusted rate of all areas tog
         form.field(
             "AGE_FIELD", "Age", "TABLE", help="Bands such as 0-4, 45 to 54 or 85+, or years."
         )
+        repeating.declare_repeat(form)
         survey.declare_standard(form)
         form.number("PER", "Rate per", 100_000, minimum=1)
         sampling.declare_method(form, optional=True)
@@ -86,53 +87,61 @@ the others. The threshold for high and low is the adjusted rate of all areas tog
         form.returns("DIRECT_RATE", "Directly standardised rate of all areas together")
 
     def execute(self, call: Call) -> dict[str, Any]:
-        import numpy as np
-
-        from ..models.adjusted_rate import smooth_adjusted_rate
-        from ..models.groups.report import age_table, area_reliability
-        from .common.outputs import Column
-
-        areas, fitting = call.areas(), results.start_fit(call, "rate")
-        standard = _read_standard(call)
-        rows, account = _read_rows(call, areas)
-        posterior = smooth_adjusted_rate(
-            neighborhood.read_graph(call, areas),
-            rows,
-            standard,
-            per=call.number("PER"),
-            model=age_model(
-                AgeModel(call.choice("MODEL")),
-                survey.read_priors(call),
-                neighborhood.read_parts(call),
-            ),
-            method=sampling.read_method(call),
-            sampling=sampling.read_sampling(call),
-            feedback=fitting,
-        )
-        prefix, done = results.read_prefix(call) or "rt", fitting.span(1, 1)
-        if call.outputs.wanted("OUTPUT_TABLE"):
-            names = areas.id_field, call.text("AGE_FIELD"), prefix
-            table = age_table(posterior, *names, call.number("LEVEL"), done)
-            call.outputs.table("OUTPUT_TABLE", table)
-        rules = [
-            Column(f"{prefix}_{name}", values, RELIABILITY_ALIASES[name])
-            for name, values in area_reliability(posterior, done).items()
-        ]
-        return {
-            **results.write_posterior(call, areas, posterior, more=rules),
-            **cases.accounted(account),
-            "OVERALL_RATE": np.median(posterior.parameters["overall_rate"]),
-            "DIRECT_RATE": posterior.settings["direct_rate"],
-        }
+        areas, standard = call.areas(), _read_standard(call)
+        results.start_fit(call, "rate")
+        fields = cases.read_fields(call, [], counts.read_empty_means(call))
+        tables, fields = cases.read_tables(call, areas, fields, NEEDS_OF_AGES)
+        return repeating.for_each_kind(call, areas, _smooth, tables, fields, standard)
 
 
-def _read_rows(call: Call, areas: Features) -> tuple[AgeCounts, Account]:
+def _smooth(
+    call: Call,
+    areas: Features,
+    tables: CaseTables,
+    fields: CaseFields,
+    standard: Standard | dict[str, float],
+) -> dict[str, Any]:
+    import numpy as np
+
+    from ..models.adjusted_rate import smooth_adjusted_rate
+    from ..models.groups.report import age_table, area_reliability
     from ..tables.cases.age_counts import read_age_counts
+    from .common.outputs import Column
 
-    fields = cases.read_fields(call, [], counts.read_empty_means(call))
-    tables, fields = cases.read_tables(call, areas, fields, NEEDS_OF_AGES)
+    fitting = results.while_fitting(call)
     with about(f"Table '{tables.cases.attrs['name']}'"):
-        return read_age_counts(areas.ids, tables, fields, call.feedback)
+        rows, account = read_age_counts(areas.ids, tables, fields, call.feedback)
+    posterior = smooth_adjusted_rate(
+        neighborhood.read_graph(call, areas),
+        rows,
+        standard,
+        per=call.number("PER"),
+        model=age_model(
+            AgeModel(call.choice("MODEL")),
+            survey.read_priors(call),
+            neighborhood.read_parts(call),
+        ),
+        method=sampling.read_method(call),
+        sampling=sampling.read_sampling(call),
+        feedback=fitting,
+    )
+    prefix, done = results.read_prefix(call) or "rt", fitting.span(1, 1)
+    rules = [
+        Column(f"{prefix}_{name}", values, RELIABILITY_ALIASES[name])
+        for name, values in area_reliability(posterior, done).items()
+    ]
+    values = results.write_posterior(call, areas, posterior, more=rules)
+    if call.outputs.wanted("OUTPUT_TABLE"):
+        names = areas.id_field, call.text("AGE_FIELD"), prefix
+        table = age_table(posterior, *names, call.number("LEVEL"), done)
+        label = posterior.quantities[0].label.replace("Age-adjusted rate", "Rate")
+        results.write_cells(call, table, label)
+    return {
+        **values,
+        **cases.accounted(account),
+        "OVERALL_RATE": np.median(posterior.parameters["overall_rate"]),
+        "DIRECT_RATE": posterior.settings["direct_rate"],
+    }
 
 
 def _read_standard(call: Call) -> Standard | dict[str, float]:

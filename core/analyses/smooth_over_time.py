@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..choices import Interaction, RelativeTo, Season
-from ..errors import InputError, about
+from ..errors import about
 from ..models.cells.settings import MOST_FORECASTS, TimeModel
 from ..tables.case_fields import needs_of_periods
-from .common import cases, counts, neighborhood, periods, results, sampling
+from .common import cases, counts, neighborhood, periods, repeating, results, sampling
 from .common.analysis import Analysis, Group
 from .common.call import Call
 from .common.form import Form
 
 if TYPE_CHECKING:
-    from ..tables.cases.account import Account
-    from ..tables.cases.period_counts import PeriodCounts
+    from ..tables.case_fields import CaseFields
+    from ..tables.cases.tally import CaseTables
     from .common.inputs import Features
 
 INTERACTIONS = (
@@ -61,6 +60,7 @@ animation, and set the step to one period. Until then, the layer by period shows
         cases.declare_cases(form, "OBSERVED", "Observed cases")
         counts.declare_expected(form, "TABLE")
         cases.declare_layer_population(form)
+        repeating.declare_repeat(form)
         sampling.declare_method(form, advanced=True)
         form.integer(
             "FORECAST", "Periods to forecast", 0, minimum=0, maximum=MOST_FORECASTS, advanced=True
@@ -103,48 +103,43 @@ animation, and set the step to one period. Until then, the layer by period shows
         periods.declare_outputs(form)
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..models.over_time import smooth_over_time
-
-        areas, fitting = call.areas(), results.start_fit(call, "ratio")
-        data, account = _read(call, areas)
-        model = TimeModel(
-            **vars(counts.read_area_model(call)),
-            interaction=Interaction(call.choice("INTERACTION")),
-            relative_to=RelativeTo(call.choice("RELATIVE_TO")),
-            season=Season(call.choice("SEASON")),
-            forecast=call.integer("FORECAST"),
-        )
-        posterior = smooth_over_time(
-            counts.read_graph_for(call, areas, model),
-            data,
-            per=call.number("PER"),
-            model=model,
-            method=sampling.read_method(call),
-            sampling=sampling.read_sampling(call),
-            feedback=fitting,
-        )
-        summary, prefix = results.summary_of(call, areas, posterior), results.read_prefix(call)
-        values = results.write_summary(call, areas, summary, prefix)
-        if summary.timeline:
-            periods.write_periods(call, areas, summary, summary.timeline, summary.periods, prefix)
-            periods.write_trend(call, summary.timeline, summary, prefix)
-        return {**values, **cases.accounted(account)}
+        areas, has_expected = call.areas(), call.given("EXPECTED")
+        results.start_fit(call, "ratio")
+        fields = cases.read_fields(call, [], counts.read_empty_means(call), "OBSERVED")
+        fields = cases.with_expected(call, fields) if has_expected else fields
+        needs, covariates = needs_of_periods(has_expected), counts.covariate_names(call)
+        tables, fields = cases.read_tables(call, areas, fields, needs, covariates)
+        return repeating.for_each_kind(call, areas, smooth, tables, fields, has_expected)
 
 
-def _read(call: Call, areas: Features) -> tuple[PeriodCounts, Account]:
-    from ..tables.cases.area_counts import exposure_field
+def smooth(
+    call: Call, areas: Features, tables: CaseTables, fields: CaseFields, has_expected: bool
+) -> dict[str, Any]:
+    from ..models.over_time import smooth_over_time
     from ..tables.cases.period_counts import read_period_counts
 
-    fields = cases.read_fields(call, [], counts.read_empty_means(call), "OBSERVED")
-    has_expected, covariates = call.given("EXPECTED"), counts.covariate_names(call)
-    if has_expected:
-        if call.given("POPULATION_TABLE"):
-            raise InputError("Give EXPECTED or a POPULATION_TABLE, not both.")
-        base = exposure_field(call.text("EXPECTED"), fields.population, call.feedback)
-        fields = replace(fields, population=base)
-    needs = needs_of_periods(has_expected)
-    tables, fields = cases.read_tables(call, areas, fields, needs, covariates)
     with about(f"Table '{tables.cases.attrs['name']}'"):
-        return read_period_counts(
-            areas.ids, tables, fields, has_expected, covariates, call.feedback
-        )
+        given = tables, fields, has_expected, counts.covariate_names(call)
+        data, account = read_period_counts(areas.ids, *given, call.feedback)
+    model = TimeModel(
+        **vars(counts.read_area_model(call)),
+        interaction=Interaction(call.choice("INTERACTION")),
+        relative_to=RelativeTo(call.choice("RELATIVE_TO")),
+        season=Season(call.choice("SEASON")),
+        forecast=call.integer("FORECAST"),
+    )
+    posterior = smooth_over_time(
+        counts.read_graph_for(call, areas, model),
+        data,
+        per=call.number("PER"),
+        model=model,
+        method=sampling.read_method(call),
+        sampling=sampling.read_sampling(call),
+        feedback=results.while_fitting(call),
+    )
+    summary, prefix = results.summary_of(call, areas, posterior), results.read_prefix(call)
+    values = results.write_summary(call, areas, summary, prefix)
+    if summary.timeline:
+        periods.write_periods(call, areas, summary, summary.timeline, summary.periods, prefix)
+        periods.write_trend(call, summary.timeline, summary, prefix)
+    return {**values, **cases.accounted(account)}

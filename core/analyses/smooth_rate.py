@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..choices import Likelihood
 from ..errors import InputError
-from .common import counts, neighborhood, periods, results, sampling
+from .common import counts, neighborhood, periods, repeating, results, sampling
 from .common.analysis import Analysis, Group
 from .common.call import Call
 from .common.form import Form
@@ -41,7 +41,7 @@ fit of its prevalence under <i>Advanced</i>. The intervals then allow for their 
 
     def declare(self, form: Form) -> None:
         form.areas()
-        counts.declare_observed(form)
+        counts.declare_observed(form, several=True)
         form.field(
             "POPULATION", "Population", optional=True, help="People, or person-years, at risk."
         )
@@ -79,31 +79,36 @@ fit of its prevalence under <i>Advanced</i>. The intervals then allow for their 
         results.declare_effects(form)
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..models.area.model import smooth_rate
-        from ..models.estimated_population import rate_among
-
-        areas, model = call.areas(), counts.read_area_model(call)
+        areas = call.areas()
         at_risk = _people_with_condition(call, areas) if call.given("POPULATION_FIT") else None
         if at_risk is None and not call.given("POPULATION"):
             raise InputError("POPULATION is needed.")
-        data = counts.read_area_data(call, areas, None if at_risk is None else at_risk.mean)
-        graph = counts.read_graph_for(call, areas, model)
-        settings: dict[str, Any] = {
-            "likelihood": Likelihood(call.choice("LIKELIHOOD")),
-            "per": call.number("PER"),
-            "years": call.optional_number("YEARS"),
-            "covariates": data.covariates,
-            "model": model,
-            "method": sampling.read_method(call),
-            "sampling": sampling.read_sampling(call),
-            "feedback": results.start_fit(call, "rate"),
-        }
-        if at_risk is None:
-            field = data.exposure_field
-            fit = smooth_rate(graph, data.observed, data.exposure, exposure_field=field, **settings)
-        else:
-            fit = rate_among(graph, data.observed, at_risk, **settings)
-        return results.write_posterior(call, areas, fit)
+        return repeating.for_each_field(call, areas, _smooth, at_risk)
+
+
+def _smooth(call: Call, areas: Features, at_risk: EstimatedPopulation | None) -> dict[str, Any]:
+    from ..models.area.model import smooth_rate
+    from ..models.estimated_population import rate_among
+
+    model = counts.read_area_model(call)
+    data = counts.read_area_data(call, areas, None if at_risk is None else at_risk.mean)
+    graph = counts.read_graph_for(call, areas, model)
+    settings: dict[str, Any] = {
+        "likelihood": Likelihood(call.choice("LIKELIHOOD")),
+        "per": call.number("PER"),
+        "years": call.optional_number("YEARS"),
+        "covariates": data.covariates,
+        "model": model,
+        "method": sampling.read_method(call),
+        "sampling": sampling.read_sampling(call),
+        "feedback": results.start_fit(call, "rate"),
+    }
+    if at_risk is None:
+        field = data.exposure_field
+        fit = smooth_rate(graph, data.observed, data.exposure, exposure_field=field, **settings)
+    else:
+        fit = rate_among(graph, data.observed, at_risk, **settings)
+    return results.write_posterior(call, areas, fit)
 
 
 def _people_with_condition(call: Call, areas: Features) -> EstimatedPopulation:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
@@ -104,8 +105,9 @@ the whole map. The areas are moved until they add up to them, and the output is 
         features = inverse(positions, fit.graph.size)
         moved = known_totals.benchmarked(call, areas, features, fit)
         summary = summarize(moved, reading, feedback.span(0.3, 0.6), fitted=fit)
-        outcome = fit.settings.get("display", {}).get("outcome", "")
-        summary = summary.shown_as(display.read_display(call, areas, outcome), areas.ids)
+        then = fit.settings.get("display", {})
+        now = display.read_display(call, areas, then.get("outcome", ""))
+        summary = summary.shown_as(replace(now, part=then.get("part", "")), areas.ids)
         summary = with_public(summary, feedback.span(0.6, 0.6))
         results.announce(call, summary)
 

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from ..errors import name_some
 from ..feedback import Quiet
-from ..posterior.suffixes import ABOUT
 from ..posterior.verdict import FAILED
 from .common import results
 from .common.analysis import Analysis, Group
 from .common.call import Call
 from .common.form import Form
 from .common.publishing import public_columns
+
+if TYPE_CHECKING:
+    from ..publish.results import Shown
+    from .common.inputs import Features
+    from .common.outputs import Outputs
 
 RULES = (
     "Relative precision: the 95% interval is wider than the estimate",
@@ -73,66 +78,87 @@ Publish only this layer. The model's own layers, its report and its saved fit ar
         results.declare_trust(form)
 
     def execute(self, call: Call) -> dict[str, Any]:
-        import numpy as np
-
-        from ..posterior.layer_trust import doubt_about, trust_of
-        from ..publish.publication import publish
-        from ..publish.results import Shown, read_results
-        from ..publish.styles import result_styles
-        from ..publish.suppression import Policy, Rule
         from ..tables.values.columns import column
 
-        areas, feedback = call.features("INPUT"), call.feedback
-        table, (described, aliases) = areas.table(), areas.described()
-        log = feedback if areas.has_geometry else Quiet(feedback)
-        policy = Policy(
-            rule=Rule(call.choice("RULE")),
-            count_field=call.text("OBSERVED"),
-            population_field=call.text("POPULATION"),
-            min_count=call.number("MIN_COUNT"),
-            min_population=call.number("MIN_POPULATION"),
-        )
-        public = publish(
-            table,
-            read_results(table, described, aliases, log),
-            policy,
-            feedback,
-            prefixes=call.fields("PREFIX"),
-            id_field=call.text("ID_FIELD"),
-            keep=call.fields("KEEP_FIELDS"),
-        )
-        call.outputs.refuse_confidential_file("OUTPUT", public.count_fields)
-        shown: list[Shown] = []
-        doubts: list[str] = []
-        for result in (each.result for each in public.results):
-            trust = trust_of(table, result.mapped.prefix)
-            doubts += filter(None, [doubt_about(result.mapped.prefix, trust)])
-            if trust == FAILED:
-                call.outputs.mark_failed()
-                failed = np.full(len(table), FAILED, dtype=object)
-                result = Shown(result.mapped, {**result.columns, "trust": failed})
-            shown.append(result)
-        for doubt in doubts:
-            feedback.warn(doubt)
-        left_out = [str(column(table, name).name) for name in call.fields("WITHHOLD_FIELDS")]
-        own = [name for name in public.fields if name not in left_out]
-        columns = [x for x in public_columns(shown, aliases) if x.name not in left_out]
-        kept = {*own, *(x.name for x in columns), *(f"{x.mapped.prefix}_{ABOUT}" for x in shown)}
-        others = [name for name in areas.field_names if name not in kept]
-        feedback.info(
+        areas = call.features("INPUT")
+        left_out = [str(column(areas.table(), x).name) for x in call.fields("WITHHOLD_FIELDS")]
+        fields, shown, values = publish_layer(call, areas)
+        own = [name for name in fields if name not in left_out]
+        published = {name for each in shown for name in each.fields_of(each.mapped.prefix)}
+        others = [
+            x
+            for x in areas.field_names
+            if x in left_out or not (x in own or x.casefold() in published)
+        ]
+        call.feedback.info(
             f"Besides the results, the layer has {name_some(own, 200) or 'no field'}. These are "
             f"left out: {name_some(others, 40) or 'none'}. ID_FIELD and KEEP_FIELDS add fields."
         )
-        styles = [
-            style
-            for result in shown
-            for style in result_styles(result.mapped, result.columns)
-            if style.field not in left_out
-        ]
-        call.outputs.features("OUTPUT", areas.only(own), columns, styles=styles)
-        return {
-            "N_SUPPRESSED": int(public.withheld.sum()),
-            "N_COUNTS_HIDDEN": int(public.uncounted.sum()),
-            "TRUSTED": all(FAILED not in result.columns.get("trust", ()) for result in shown),
-            "CAUTIONS": "\n".join(doubts),
-        }
+        write_public(call.outputs, areas.only(own), shown, areas.described()[1], left_out)
+        return values
+
+
+def publish_layer(call: Call, areas: Features) -> tuple[Sequence[str], list[Shown], dict[str, Any]]:
+    """The layer's own fields that go with the results, those results, and the returned values."""
+    import numpy as np
+
+    from ..posterior.layer_trust import doubt_about, trust_of
+    from ..publish.publication import publish
+    from ..publish.results import Shown, read_results
+    from ..publish.suppression import Policy, Rule
+
+    table, feedback = areas.table(), call.feedback
+    policy = Policy(
+        rule=Rule(call.choice("RULE")),
+        count_field=call.text("OBSERVED"),
+        population_field=call.text("POPULATION"),
+        min_count=call.number("MIN_COUNT"),
+        min_population=call.number("MIN_POPULATION"),
+    )
+    public = publish(
+        table,
+        read_results(
+            table, *areas.described(), feedback if areas.has_geometry else Quiet(feedback)
+        ),
+        policy,
+        feedback,
+        prefixes=call.fields("PREFIX"),
+        id_field=call.text("ID_FIELD"),
+        keep=call.fields("KEEP_FIELDS"),
+    )
+    call.outputs.refuse_confidential_file("OUTPUT", public.count_fields)
+    shown: list[Shown] = []
+    doubts: list[str] = []
+    for result in (each.result for each in public.results):
+        trust = trust_of(table, result.mapped.prefix)
+        doubts += filter(None, [doubt_about(result.mapped.prefix, trust)])
+        if trust == FAILED:
+            call.outputs.mark_failed()
+            failed = np.full(len(table), FAILED, dtype=object)
+            result = Shown(result.mapped, {**result.columns, "trust": failed})
+        shown.append(result)
+    for doubt in doubts:
+        feedback.warn(doubt)
+    values = {
+        "N_SUPPRESSED": int(public.withheld.sum()),
+        "N_COUNTS_HIDDEN": int(public.uncounted.sum()),
+        "TRUSTED": all(FAILED not in result.columns.get("trust", ()) for result in shown),
+        "CAUTIONS": "\n".join(doubts),
+    }
+    return public.fields, shown, values
+
+
+def write_public(
+    outputs: Outputs,
+    features: Features,
+    shown: Sequence[Shown],
+    aliases: Mapping[str, str],
+    left_out: Sequence[str] = (),
+) -> None:
+    from ..publish.styles import result_styles
+
+    columns = [each for each in public_columns(shown, aliases) if each.name not in left_out]
+    styles = [x for each in shown for x in result_styles(each.mapped, each.columns)]
+    outputs.features(
+        "OUTPUT", features, columns, styles=[x for x in styles if x.field not in left_out]
+    )

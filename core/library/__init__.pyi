@@ -18,7 +18,8 @@ Table = Any  # a frame, a result, or the path of a table file
 
 def atlas(frame: Table, output: File, *, id_field: Text = None, title: Text = None,
         name_field: Text = None, breaks: Text = None, notes: Text = None, min_count: Number = 10,
-        allow_untrusted: bool = False, prefix: Text = None, feedback: Feedback = ...) -> Result:
+        allow_untrusted: bool = False, prefix: Text = None, areas: Table = None,
+        feedback: Feedback = ...) -> Result:
     """Make an atlas."""
 def compare_models(frame: Table, observed: Text, expected: Text = None, *, id_field: Text = None,
         population: Text = None, models: Choice = [0, 2, 4], prior_sd_alternative: Text = None,
@@ -46,17 +47,17 @@ def example_data(kind: Choice = 'counts', *, areas: Number = 200, respondents: N
     """Example data."""
 def expected_counts(frame: Table, table: Table, *, id_field: Text = None, table_id: Text = None,
         cases: Text = None, population: Text = None, layer_population: Text = None,
-        strata: Text = None, period: Text = None, period_length: Choice = 'as given',
-        interpolate: bool = False, population_table: Table = None, population_id: Text = None,
-        population_count: Text = None, population_fields: Text = None,
-        omitted_means: Choice = 'zero', x_field: Text = None, y_field: Text = None,
-        points_crs: Any = None, filter: Any = None, population_filter: Any = None,
-        recode: Text = None, age_breaks: Text = None, age_in_years: bool = False,
-        find_totals: bool = True, years: Number = None, coverage: Text = None,
-        weeks: Choice = 'from the data', cumulative: bool = False, new_cases: bool = False,
-        crosswalk: Table = None, crosswalk_from: Text = None, crosswalk_to: Text = None,
-        crosswalk_share: Text = None, age_field: Text = None, reference: Table = None,
-        reference_rate: Text = None, reference_per: Number = 1.0,
+        strata: Text = None, repeat_for: Text = None, period: Text = None,
+        period_length: Choice = 'as given', interpolate: bool = False,
+        population_table: Table = None, population_id: Text = None, population_count: Text = None,
+        population_fields: Text = None, omitted_means: Choice = 'zero', x_field: Text = None,
+        y_field: Text = None, points_crs: Any = None, filter: Any = None,
+        population_filter: Any = None, recode: Text = None, age_breaks: Text = None,
+        age_in_years: bool = False, find_totals: bool = True, years: Number = None,
+        coverage: Text = None, weeks: Choice = 'from the data', cumulative: bool = False,
+        new_cases: bool = False, crosswalk: Table = None, crosswalk_from: Text = None,
+        crosswalk_to: Text = None, crosswalk_share: Text = None, age_field: Text = None,
+        reference: Table = None, reference_rate: Text = None, reference_per: Number = 1.0,
         empty_cases: Choice = 'zero in areas with data', censor_min: Number = 0,
         censor_max: Number = 9, level: Number = 0.95, output_rates: bool = False,
         feedback: Feedback = ...) -> Result:
@@ -110,6 +111,10 @@ def joint_prevalence(frame: Table, survey: Table, *, id_field: Text = None, surv
         output_deciles: bool = False, output_reference_person: bool = False,
         feedback: Feedback = ...) -> Result:
     """Joint prevalence."""
+def merge_areas(frame: Table, sum_fields: Text, minimums: Text, *, id_field: Text = None,
+        within: Text = None, add_fields: Text = None, neighbors: Table = None,
+        neighbors_file: File = None, seed: Number = 1, feedback: Feedback = ...) -> Result:
+    """Merge areas."""
 def neighbors(frame: Table, *, id_field: Text = None, rule: Choice = 'queen',
         tolerance: Number = 0.0, k: Number = 4, distance: Number = None, link_parts: bool = False,
         weighting: Choice = 'binary', population: Text = None, power: Number = 1.0,
@@ -147,9 +152,9 @@ def scan_clusters(frame: Table, observed: Text, expected: Text = None, *, id_fie
     """Scan for clusters."""
 def smooth_adjusted_rate(frame: Table, table: Table, *, id_field: Text = None,
         table_id: Text = None, cases: Text = None, population: Text = None, age_field: Text,
-        standard: Choice = 'us 2000', per: Number = 100000, method: Choice = 'automatic',
-        standard_table: Table = None, population_table: Table = None, population_id: Text = None,
-        population_count: Text = None, population_fields: Text = None,
+        repeat_for: Text = None, standard: Choice = 'us 2000', per: Number = 100000,
+        method: Choice = 'automatic', standard_table: Table = None, population_table: Table = None,
+        population_id: Text = None, population_count: Text = None, population_fields: Text = None,
         omitted_means: Choice = 'zero', x_field: Text = None, y_field: Text = None,
         points_crs: Any = None, filter: Any = None, population_filter: Any = None,
         recode: Text = None, age_breaks: Text = None, age_in_years: bool = False,
@@ -194,8 +199,8 @@ def smooth_outcomes(frame: Table, observed: Text, expected: Text = None, *, id_f
 def smooth_over_time(frame: Table, table: Table, *, id_field: Text = None, table_id: Text = None,
         period: Text = None, period_length: Choice = 'as given', interpolate: bool = False,
         observed: Text = None, expected: Text = None, population: Text = None,
-        layer_population: Text = None, method: Choice = 'automatic', forecast: Number = 0,
-        relative_to: Choice = 'period', season: Choice = 'automatic',
+        layer_population: Text = None, repeat_for: Text = None, method: Choice = 'automatic',
+        forecast: Number = 0, relative_to: Choice = 'period', season: Choice = 'automatic',
         interaction: Choice = 'autoregressive', per: Number = 100000, covariates: Text = None,
         curves: Text = None, model: Choice = 'bym2', population_table: Table = None,
         population_id: Text = None, population_count: Text = None, population_fields: Text = None,
@@ -279,6 +284,27 @@ def survey_prevalence(frame: Table, survey: Table, *, id_field: Text = None, out
         output_elevated: bool = False, output_criteria: bool = False,
         output_comparison: bool = False, feedback: Feedback = ...) -> Result:
     """Survey prevalence by region."""
+def table_to_atlas(frame: Table, table: Table, *, id_field: Text = None, table_id: Text = None,
+        cases: Text = None, population: Text = None, expected: Text = None, strata: Text = None,
+        repeat_for: Text = None, period: Text = None, period_length: Choice = 'as given',
+        interpolate: bool = False, title: Text = None, name_field: Text = None, breaks: Text = None,
+        notes: Text = None, method: Choice = 'automatic', rule: Choice = 'relative precision',
+        min_count: Number = 10, previous: Table = None, layer_population: Text = None,
+        population_table: Table = None, population_id: Text = None, population_count: Text = None,
+        population_fields: Text = None, omitted_means: Choice = 'zero', x_field: Text = None,
+        y_field: Text = None, points_crs: Any = None, filter: Any = None,
+        population_filter: Any = None, recode: Text = None, age_breaks: Text = None,
+        age_in_years: bool = False, find_totals: bool = True, years: Number = None,
+        coverage: Text = None, weeks: Choice = 'from the data', cumulative: bool = False,
+        new_cases: bool = False, crosswalk: Table = None, crosswalk_from: Text = None,
+        crosswalk_to: Text = None, crosswalk_share: Text = None, age_field: Text = None,
+        empty_cases: Choice = 'zero in areas with data', censor_min: Number = 0,
+        censor_max: Number = 9, model: Choice = 'bym2', neighbors: Table = None,
+        neighbors_file: File = None, parts: Choice = 'own level', engine: Choice = 'automatic',
+        chains: Number = 4, draws: Number = 1000, warmup: Number = None,
+        target_accept: Number = None, seed: Number = 1, output_atlas: File,
+        output_report: File = None, output_run: File = None, feedback: Feedback = ...) -> Result:
+    """From a table of cases to an atlas."""
 def validate(fit: File, survey: Table, *, stratum: Text = None, psu: Text = None,
         interval: Choice = 'logit', level: Number = 0.95, domains: Text = None, folds: Number = 3,
         outcome: Text = None, case_values: Text = None, noncase_values: Text = None,

@@ -19,6 +19,7 @@ class Display:
     name_field: str = ""
     breaks: tuple[float, ...] = ()
     outcome: str = ""  # the field that was modelled, from which a later step makes its title
+    part: str = ""  # which of a run's several results it is, such as a site and a sex
 
 
 def title_for(given: str, outcome: str, layer: str = "") -> str:

@@ -90,6 +90,10 @@ class QuantitySummary:
     def flagged(self, flag: str) -> int:
         return int((self.columns["flag"] == flag).sum())
 
+    def labelled(self, part: str) -> QuantitySummary:
+        label = ", ".join(filter(None, [self.quantity.label, part]))
+        return replace(self, quantity=replace(self.quantity, label=label))
+
     def stamped(self, verdict: Verdict) -> QuantitySummary:
         """With the verdict in every row, so that it stays with any part of the layer."""
         trust = np.full(len(self.columns["med"]), verdict.trust, dtype=object)
@@ -117,7 +121,13 @@ class Summary:
         """`ids` are the fit's own, in any order, and may carry names."""
         named, graph = {each: each for each in ids}, self.posterior.graph
         graph = replace(graph, ids=tuple(named.get(each, each) for each in graph.ids))
-        return replace(self, posterior=replace(self.posterior, graph=graph), display=display)
+        labelled: dict[str, Any] = {
+            name: tuple(each.labelled(display.part) for each in getattr(self, name))
+            for name in ("quantities", "periods", "trend")
+        }
+        return replace(
+            self, posterior=replace(self.posterior, graph=graph), display=display, **labelled
+        )
 
     def fields(self, prefix: str | None = None) -> list[ResultField]:
         return fields_of(self.quantities, prefix)

@@ -12,6 +12,8 @@ from functools import reduce
 from itertools import combinations, product
 
 import numpy as np
+from scipy import linalg
+from scipy.sparse.csgraph import connected_components
 
 from ..feedback import LOGGED, Feedback
 from ..posterior.key import as_uniforms, keyed_bytes
@@ -165,3 +167,14 @@ def _largest(values: np.ndarray, axis: int) -> np.ndarray:
     """The positions of the few largest along each line."""
     count = min(_PARTNERS + 1, values.shape[axis])
     return np.argpartition(-values, count - 1, axis).take(range(count), axis)
+
+
+def in_sums(counts: np.ndarray) -> list[np.ndarray]:
+    """The sets of columns of which one can be worked out from the others, in every row."""
+    whole = counts[np.isfinite(counts).all(axis=1)]
+    if not 1 < whole.shape[1] < len(whole):
+        return []
+    relations = linalg.null_space(np.linalg.qr(whole, "r"), 1e-9)
+    tied = np.abs(relations @ relations.T) > 1e-6
+    number, label = connected_components(tied, directed=False)
+    return [x for k in range(number) if len(x := np.flatnonzero(label == k)) > 1]

@@ -101,10 +101,10 @@ def rows_of(table: pd.DataFrame, id_field: str) -> Rows:
     )
 
 
-def names_of(table: pd.DataFrame, rows: Rows, name_field: str) -> list[str]:
+def names_of(given: pd.Series | None, rows: Rows) -> list[str]:
     """An area with no name goes by its id, or else by its place in the layer."""
     count = rows.at.shape[1]
-    names = to_labels(column(table, name_field))[rows.of_areas] if name_field else [None] * count
+    names = [None] * count if given is None else to_labels(given)
     others = rows.ids or [f"Area {number + 1}" for number in range(count)]
     return [name or other for name, other in zip(names, others)]
 

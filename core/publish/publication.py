@@ -17,10 +17,11 @@ from ..tables.counts import rough_numbers
 from ..tables.values.cells import to_labels
 from ..tables.values.columns import column
 from ..tables.values.names import find_name_field, with_names
+from .audit import in_sums
 from .counts import CountsBehind, copies_of
 from .fields import companions, has_periods, period_fields, result_prefixes
 from .results import Shown, chosen_results
-from .suppression import Policy, Suppressed, suppress
+from .suppression import Policy, Suppressed, suppress, without_own_data
 
 # Where a model was given no id, a field of such a name serves, if it tells all the rows apart.
 _ID = re.compile(r"(?i)(?:id|(?:aff)?geoid|fips|code|zip|zipcode|zcta(?:5ce)?)\d*")
@@ -106,13 +107,15 @@ def publish(
     by_prefix = {each.mapped.prefix: each for each in results}
     going = {prefix: companions(table, prefix) for prefix in by_prefix}
     judged = [x.mapped.prefix for x in chosen_results(results, prefixes)] if prefixes else []
-    judged = judged or [x for x in by_prefix if not any(x in others for others in going.values())]
+    judged = judged or [x for x in by_prefix if not any(x in each for each in going.values())]
     if policy.count_field and not prefixes and len(judged) > 1:
         raise InputError(
             f"OBSERVED can be the counts of only one result. Say which in PREFIX: the layer has "
             f"{name_some(judged, 30)}."
         )
     naming = Naming.of(table, [by_prefix[prefix] for prefix in judged], id_field)
+    of_results = set().union(*map(Shown.fields_of, result_prefixes(table)))
+    others = table[[name for name in table.columns if name.casefold() not in of_results]]
     found: list[Suppressed] = []
     secret: list[str] = []
     for prefix in judged:
@@ -121,27 +124,45 @@ def publish(
         _describe(own, naming.ids, policy, feedback)
         if own.result.is_protected or own.uncounted.any():
             for values in (behind.counts, behind.result.columns.get("raw")):
-                secret += [] if values is None else copies_of(table, values)
+                secret += [] if values is None else copies_of(others, values)
         for other in (
             x for x in going[prefix] if x not in {*judged, *(y.result.mapped.prefix for y in found)}
         ):
             beside = CountsBehind(table, by_prefix[other], naming.ids, policy.count_field, feedback)
             found.append(suppress(beside, naming.axes, policy, like=own))
-    kept = _checked(table, keep, secret, policy, feedback)
+    kept = _checked(table, keep, others.columns, secret, policy, feedback)
+    found = _guard_sums(found, [by_prefix[each.result.mapped.prefix] for each in found], feedback)
     named = {*naming.axes, *naming.others, *kept}
-    own_fields = tuple(x for x in secret if not _is_of_results(x, result_prefixes(table)))
-    return Publication(tuple(found), tuple(x for x in table.columns if x in named), own_fields)
+    return Publication(tuple(found), tuple(x for x in table.columns if x in named), tuple(secret))
 
 
-def _is_of_results(field: str, prefixes: Sequence[str]) -> bool:
-    return any(field.casefold() in each for each in map(Shown.fields_of, prefixes))
+def _guard_sums(
+    found: list[Suppressed], exact: Sequence[Shown], feedback: Feedback
+) -> list[Suppressed]:
+    """Where one result's counts are others' sum, as both sexes' are, a row shows all or none."""
+    counted = [k for k, each in enumerate(exact) if "events" in each.columns]
+    counts = np.column_stack([exact[k].columns["events"] for k in counted] or [[]])
+    for tied in ([counted[k] for k in each] for each in in_sums(counts)):
+        lost = np.any([np.isnan(found[k].result.columns["events"]) for k in tied], axis=0)
+        more = [k for k in tied if np.isfinite(found[k].result.columns["events"][lost]).any()]
+        for k in more:
+            found[k] = without_own_data(found[k], lost)
+        if more:
+            names = name_some((exact[k].mapped.prefix for k in tied), 30)
+            feedback.info(f"The counts of {names} add up, so a row shows all of them or none.")
+    return found
 
 
 def _checked(
-    table: pd.DataFrame, keep: Sequence[str], secret: Sequence[str], policy: Policy, log: Feedback
+    table: pd.DataFrame,
+    keep: Sequence[str],
+    others: Sequence[str],
+    secret: Sequence[str],
+    policy: Policy,
+    log: Feedback,
 ) -> list[str]:
-    kept, prefixes = [str(column(table, name).name) for name in keep], result_prefixes(table)
-    if results := [name for name in kept if _is_of_results(name, prefixes)]:
+    kept = [str(column(table, name).name) for name in keep]
+    if results := [name for name in kept if name not in others]:
         raise InputError(
             f"KEEP_FIELDS cannot have {name_some(results)}. A result is published whole, by its "
             "PREFIX, so that it is judged and protected."

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..feedback import Feedback
 from ..posterior.key import secret_key
+from ..posterior.public import ESTIMATES
 from ..posterior.reliability import RULE_LEVEL, is_precise, meets_nchs
 from ..tables.values.cells import to_labels
 from ..tables.values.columns import column
@@ -74,6 +75,14 @@ def suppress(
     return Suppressed(shown, withheld, uncounted & ~withheld, partners & ~withheld)
 
 
+def without_own_data(found: Suppressed, rows: np.ndarray) -> Suppressed:
+    columns = dict(found.result.columns)
+    more = rows & np.isfinite(columns["events"])
+    columns.update({x: np.where(rows, np.nan, columns[x]) for x in _OWN_DATA if x in columns})
+    shown = Shown(found.result.mapped, columns)
+    return Suppressed(shown, found.withheld, found.uncounted | more, found.partners | more)
+
+
 def _hidden_data(
     behind: CountsBehind, result: Shown, axes: Sequence[str], limit: float, few_people: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -119,7 +128,9 @@ def _protected(behind: CountsBehind, limit: float, has_few_people: bool) -> Show
     moved = behind.moved()
     if moved is None:
         raise InputError(_unprotected(behind, limit))
-    columns = {**result.columns, **moved, "public": behind.marks(limit)}
+    # Any other, such as the layer's own lung_cases beside the result lung, is no part of it.
+    own = {x: values for x, values in result.columns.items() if x not in ESTIMATES}
+    columns = {**own, **moved, "public": behind.marks(limit)}
     columns.update(
         {x: np.full(len(behind.table), np.nan) for x in _OF_THE_EXACT_FIT if x in columns}
     )

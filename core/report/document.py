@@ -14,9 +14,11 @@ import numpy as np
 import pandas as pd
 
 from ..files import replacing
+from ..posterior.verdict import CAUTION, FAILED, OK
 from .words import number
 
 Tone = Literal["good", "caution", "bad"]
+TONES: dict[str, Tone] = {OK: "good", CAUTION: "caution", FAILED: "bad"}
 MAX_ROWS = 2000
 OPEN_ROWS = 25  # a longer table starts folded
 _FORMATS = {"rhat": ".3f", "R-hat": ".3f", "ess": ",.0f"}
@@ -58,7 +60,13 @@ class Table:
         ]
 
 
-Block = Union[str, Picture, Table]  # a str is a paragraph
+@dataclass(frozen=True)
+class Link:
+    title: str
+    file: str  # in the same folder
+
+
+Block = Union[str, Picture, Table, Link]  # a str is a paragraph
 
 
 @dataclass(frozen=True)
@@ -85,6 +93,7 @@ def write_document(path: str | Path, document: Document) -> None:
         lstrip_blocks=True,
     )
     environment.tests["picture"] = lambda block: isinstance(block, Picture)
+    environment.tests["link"] = lambda block: isinstance(block, Link)
     page = environment.get_template("document.html").render(
         document=document,
         sections=[section for section in document.sections if section.blocks],

@@ -11,12 +11,10 @@ import numpy as np
 
 from ..feedback import LOGGED, Feedback
 from ..posterior.summary import Summary
-from ..posterior.verdict import CAUTION, FAILED, OK
 from . import over_time, results, trust
 from .choropleth import Choropleth
-from .document import Block, Document, Section, Tone, write_document
+from .document import TONES, Block, Document, Section, write_document
 
-_TONES: dict[str, Tone] = {OK: "good", CAUTION: "caution", FAILED: "bad"}
 _NOT_SUPPRESSED = (
     "This report shows every area, however small its count. Before you publish the layer, "
     "withhold unreliable or identifying values with the Suppress algorithm."
@@ -62,8 +60,9 @@ def write_report(
     title = {"smooth_over_time": "Risk over time", "smooth_outcomes": "Several outcomes"}.get(
         posterior.model, title
     )
-    tone = _TONES[verdict.trust]
-    title = ": ".join(filter(None, [summary.display.title, f"{title} by area"]))
+    tone = TONES[verdict.trust]
+    title, shown = title.removesuffix(f", {summary.display.part}"), summary.display
+    title = ": ".join(filter(None, [shown.title, shown.part, f"{title} by area"]))
     write_document(path, Document(title, tone, _headline(summary), findings, sections))
 
 

@@ -98,7 +98,7 @@ def example(run, kind, folder, areas=16):
 
 
 def both_ways(run, made, name, areas, arguments):
-    arguments = {**arguments, "id_field": "id"}
+    arguments = {**arguments, "id_field": "id", "title": "A map"}
     parameters = {x.upper(): made.get(value, value) for x, value in arguments.items()}
     toolbox = run(name, INPUT=made[areas], **parameters, OUTPUT=NEW).table().drop(columns="fid")
     frames = {x: frame_of(made[value]) for x, value in arguments.items() if value in made}

@@ -5,7 +5,7 @@ from qgis.core import QgsApplication
 from smallarea.tests.support.plugin import run_algorithm
 
 BRIEF = {"ENGINE": 2, "CHAINS": 1, "DRAWS": 20, "WARMUP": 100}
-FILES = {"OUTPUT_FIT": "sabfit", "OUTPUT_FILE": "gal"}
+FILES = {"OUTPUT_FIT": "sabfit", "OUTPUT_FILE": "gal", "OUTPUT_ATLAS": "html", "OUTPUT_RUN": "json"}
 
 
 class Tour:
@@ -43,6 +43,7 @@ class Tour:
         areas = self.example(0)["OUTPUT"]
         counts = {"INPUT": areas, "OBSERVED": "observed", "EXPECTED": "expected"}
         self.run("neighbors", INPUT=areas, WEIGHTING=1, OUTPUT_FILE=None)
+        self.run("merge_areas", INPUT=areas, SUM_FIELDS="expected", MINIMUMS="60")
         self.run("overlay_crosswalk", INPUT=areas, OLD_AREAS=areas, OLD_ID="id")
         fit = self.run("smooth_risk", **counts, COVARIATES="poverty")
         self.run("smooth_rate", INPUT=areas, OBSERVED="observed", POPULATION="population", METHOD=1)
@@ -77,6 +78,7 @@ class Tour:
         table = {"INPUT": made["OUTPUT"], "TABLE": made["OUTPUT_TABLE"], "TABLE_ID": "id"}
         table.update(PERIOD="year", POPULATION="population")
         self.run("expected_counts-periods", **table, CASES="observed")
+        self.run("table_to_atlas", **table, CASES="observed", METHOD=1)
         self.run("smooth_over_time", **table, OBSERVED="observed", METHOD=1, FORECAST=1)
 
     def _outcomes(self):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ...choices import PeriodLength, Weeks
@@ -165,6 +166,17 @@ def read_fields(
     )
 
 
+def with_expected(call: Call, fields: CaseFields) -> CaseFields:
+    """EXPECTED takes the place of the people."""
+    from ...tables.cases.area_counts import exposure_field
+
+    if call.given("POPULATION_TABLE"):
+        raise InputError("Give EXPECTED or a POPULATION_TABLE, not both.")
+    return replace(
+        fields, population=exposure_field(call.text("EXPECTED"), fields.population, call.feedback)
+    )
+
+
 def read_tables(
     call: Call, areas: Features, fields: CaseFields, needs: Needs, more: Sequence[str] = ()
 ) -> tuple[CaseTables, CaseFields]:
@@ -192,7 +204,15 @@ def read_tables(
         call.source("INPUT").refuse_key([fields.population])
         people, fields = people_of_layer(areas.ids, areas.column(fields.population), fields)
     coordinates = [call.text("X_FIELD"), call.text("Y_FIELD")] * at_points
-    cases = _read_cases(call, areas, fields, needs, people, [*more, *coordinates], at_points)
+    cases = _read_cases(
+        call,
+        areas,
+        fields,
+        needs,
+        people,
+        [*more, *call.fields("REPEAT_FOR"), *coordinates],
+        at_points,
+    )
     if separate:
         if condition and not own:
             for_cases, for_people = tables.applies_to(condition, cases, people, "POPULATION_FILTER")
@@ -283,7 +303,9 @@ def _read_people(call: Call, fields: CaseFields, condition: Condition) -> pd.Dat
         "POPULATION_TABLE",
         [fields.population_area],
         wide.columns if wide else [fields.population],
-        wishes=None if filtered is None else [*filtered, *fields.strata],
+        wishes=None
+        if filtered is None
+        else [*filtered, *fields.strata, *call.fields("REPEAT_FOR")],
         recoded=fields.rules,
     )
 

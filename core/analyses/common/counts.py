@@ -42,19 +42,26 @@ _EMPTY_MEANS = ("No data", "Withheld because it is small (censored)", "Zero")
 _SD_HELP = "exponential(rate), normal(0,sd) or gamma_precision(shape,rate)."
 
 
-def declare_observed(form: Form) -> None:
-    form.field("OBSERVED", "Observed cases", help="The number of cases or deaths in each area.")
+def declare_observed(form: Form, *, several: bool = False) -> None:
+    more = " Each of several fields gets a result of its own." * several
+    form.field(
+        "OBSERVED",
+        "Observed cases",
+        multiple=several,
+        help=f"The number of cases or deaths in each area.{more}",
+    )
 
 
-def declare_expected(form: Form, parent: str = "INPUT") -> None:
+def declare_expected(form: Form, parent: str = "INPUT", *, several: bool = False) -> None:
     """EXPECTED or POPULATION."""
     form.field(
         "EXPECTED",
         "Expected cases",
         parent,
+        multiple=several,
         optional=True,
         help="The cases that each area would have at the reference rates. The Expected counts "
-        "algorithm works them out.",
+        "algorithm works them out." + " Several go in the order of the observed cases." * several,
     )
     declare_population(form, parent)
 

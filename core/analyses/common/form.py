@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, IntEnum, auto
 from typing import Any
 
@@ -62,6 +62,9 @@ class Form:
 
     def add(self, name: str, label: str, kind: Kind, default: Any = None, **options: Any) -> None:
         self.parameters[name] = Parameter(name, label, kind, default, **options)
+
+    def borrow(self, other: Form, *names: str, **changes: Any) -> None:
+        self.parameters.update({x: replace(other.parameters[x], **changes) for x in names})
 
     def areas(self, label: str = "Areas", *, id_optional: bool = True, **options: Any) -> None:
         """INPUT and ID_FIELD, which `Call.areas` reads."""

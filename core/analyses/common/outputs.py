@@ -115,6 +115,9 @@ class Outputs(ABC):
     def refuse_confidential_file(self, name: str, count_fields: Sequence[str]) -> None:  # noqa: B027
         """For a public output. `count_fields` are those that hold the withheld counts."""
 
+    def refuse_too_many(self, results: int, fields: int) -> None:  # noqa: B027
+        """For a layer that has so many fields already."""
+
     def write_back_to(self, areas: Any) -> None:  # noqa: B027
         """Refuses a layer that cannot take new fields. OUTPUT's fields will go into it too."""
 

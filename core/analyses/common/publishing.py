@@ -16,6 +16,8 @@ from .form import Form, Shape
 from .outputs import Column
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from ...publish.edition import Edition
     from ...publish.panels import Panel
     from ...publish.results import Shown
@@ -54,13 +56,19 @@ def declare_edition(form: Form) -> None:
 
 
 def read_edition(call: Call, *, one_result: bool = False) -> tuple[Features, Edition, list[Panel]]:
+    import numpy as np
+
     from ...publish.edition import Edition, checked_trust, names_of, rows_of
+    from ...publish.groups import by_group
     from ...publish.panels import panels_of
     from ...publish.results import chosen_results, listed, read_results
 
     features = call.features("INPUT")
-    if not len(features) or not features.has_geometry:
+    if not len(features):
         raise InputError(f"'{features.name}' has no areas to draw. Check its filter and selection.")
+    if not (features.has_geometry or call.given("AREAS")):
+        remedy = " Give the layer that was fitted as AREAS." * call.has("AREAS")
+        raise InputError(f"'{features.name}' has no areas to draw.{remedy}")
     table = features.table()
     described, aliases = features.described()
     found = read_results(table, described, aliases, call.feedback)
@@ -80,18 +88,41 @@ def read_edition(call: Call, *, one_result: bool = False) -> tuple[Features, Edi
         call.text(name) or field * source.has_field(field)
         for name, field in (("ID_FIELD", fitted.id_field), ("NAME_FIELD", fitted.name_field))
     )
+    kept = np.arange(len(table))
+    if not one_result:
+        kept, found = by_group(table, id_field, chosen, found)
+        table = table.iloc[kept].reset_index(drop=True)
     rows = rows_of(table, id_field)
-    names = names_of(table, rows, name_field or features.find_name_field(rows.of_areas))
+    outlined, at = features, kept[rows.of_areas]
+    if not features.has_geometry:
+        outlined, at = _shapes_for(call, rows.ids, id_field)
+        name_field = call.text("NAME_FIELD") or fitted.name_field
+        name_field *= call.source("AREAS").has_field(name_field)
+    name_field = name_field or outlined.find_name_field(at)
+    names = names_of(outlined.column(name_field).iloc[at] if name_field else None, rows)
     title = title_for(call.text("TITLE"), fitted.title or features.title)
     if not (call.text("TITLE").strip() or fitted.titled):
         call.feedback.warn(f"No TITLE is given, so the public will read '{title}'.")
     edition = Edition(title, call.text("NOTES").strip(), found, rows, names, trust)
     with about(f"Layer '{features.name}'"):
-        panels = panels_of(features.geometries[rows.of_areas], features.crs_wkt)
+        panels = panels_of(outlined.geometries[at], outlined.crs_wkt)
     drawn = {area for panel in panels for area in panel.areas.tolist()}
     if missing := [name for area, name in enumerate(names) if area not in drawn]:
         call.feedback.warn(f"These areas have no shape, and are not drawn: {name_some(missing)}.")
     return drawn_from, edition, panels
+
+
+def _shapes_for(call: Call, ids: Sequence[str], id_field: str) -> tuple[Features, np.ndarray]:
+    """AREAS, and the row in it of each id."""
+    from ...tables.values.ids import match_ids
+
+    if not ids:
+        raise InputError("Choose as ID_FIELD the field that the table shares with AREAS.")
+    areas = call.source("AREAS").areas(id_field)
+    at = match_ids(areas.ids, ids, id_field, unique=True, feedback=call.feedback)
+    if (at < 0).any():
+        raise InputError(f"AREAS lacks {name_some(x for x, row in zip(ids, at) if row < 0)}.")
+    return areas, at
 
 
 def announce_doubts(call: Call, edition: Edition) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,13 +11,15 @@ from ...posterior.display import read_breaks
 from .call import Call
 from .display import announce_opening, declare_display, read_display, styles_of
 from .form import Form
+from .outputs import Column, about_column, columns_of
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ...feedback import Feedback
     from ...posterior.posterior import Posterior
     from ...posterior.summary import Reading, Summary
     from .inputs import Features
-    from .outputs import Column
 
 FIT_FILES = "Saved fits (*.sabfit)"
 REPORT_FILES = "HTML files (*.html)"
@@ -127,6 +130,10 @@ def start_fit(call: Call, kind: str) -> Feedback:
     read_breaks(call.fields("BREAKS"), kind)
     if not (call.flag("WRITE_BACK") or call.outputs.any_wanted()):
         call.feedback.warn("No output was asked for, so the estimates will not be kept.")
+    return while_fitting(call)
+
+
+def while_fitting(call: Call) -> Feedback:
     return call.feedback.span(0.02, FITTING_ENDS)
 
 
@@ -181,6 +188,25 @@ def write_summary(
     if fit := outputs.file("OUTPUT_FIT"):
         save_fit(kept_for_later(call, summary), fit, feedback.span(0.98, 0.99))
     return summary.values()
+
+
+def write_cells(call: Call, table: pd.DataFrame, label: str = "") -> None:
+    """OUTPUT_TABLE, by area and age or group. It says what it is, so that an atlas can take it."""
+    from ...report.mapped import describe_results
+
+    if call.summary is not None:
+        mapped = describe_results(call.summary, prefix=read_prefix(call))[0]
+        display = replace(mapped.display, id_field=table.columns[0], breaks=())
+        mapped = replace(
+            mapped,
+            label=label or mapped.label,
+            threshold=None,
+            confidence=None,
+            display=display,
+            breaks=(),
+            width_breaks=(),
+        )
+        call.outputs.table("OUTPUT_TABLE", [*columns_of(table), about_column(mapped, len(table))])
 
 
 def write_fit_report(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from ...feedback import Feedback
 from ...posterior.posterior import Posterior
+from ..common.analysis import Analysis, form_of
 from ..common.call import Call
 from ..common.form import Form
 from ..common.inputs import Condition, Source
@@ -49,3 +51,15 @@ class FrameCall(Call):
     def fit(self, name: str, feedback: Feedback) -> Posterior:
         value = self.values[name]
         return value if isinstance(value, Posterior) else super().fit(name, feedback)
+
+
+def step(
+    call: Call,
+    analysis: type[Analysis],
+    values: Mapping[str, Any],
+    feedback: Feedback,
+    files: Mapping[str, Any] | None = None,
+) -> FrameCall:
+    """Another job within a run, which lends it the settings of the same names."""
+    outputs = FrameOutputs(("OUTPUT", "OUTPUT_PERIODS"), files or {})
+    return FrameCall(form_of(analysis), {**call.settings(), **values}, outputs, feedback)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, name_some
-from ...feedback import Feedback
+from ...feedback import LOGGED, Feedback, Quiet
 from ...report.mapped import Mapped
 from ...tables.files.reader import Uses
 from ...tables.values.columns import column
@@ -42,7 +42,7 @@ class FrameFeatures(Features):
             frame = frame.assign(geometry=features.geometries)
         naming = features.ids, features.id_field, features.name_field
         crs = features.crs_wkt, features.is_geographic
-        return cls(features.name, Feedback(), *naming, frame, np.arange(len(frame)), {}, crs)
+        return cls(features.name, Quiet(LOGGED), *naming, frame, np.arange(len(frame)), {}, crs)
 
     def __len__(self) -> int:
         return len(self.frame)

@@ -25,27 +25,34 @@ class Written:
     columns: list[NewField]
     styles: Sequence[Style]
 
+    def to_features(self) -> FrameFeatures:
+        return cast(FrameFeatures, self.features).extended(self.columns)
+
     def to_frame(self) -> pd.DataFrame:
-        if self.features is None:
-            return frame_of(self.columns)
-        return self.features.extended(self.columns).frame
+        return frame_of(self.columns) if self.features is None else self.to_features().frame
 
 
 class FrameOutputs(Outputs):
     """A table that a job makes anyway is kept, even if it is not among the `layers` wanted."""
 
-    def __init__(self, layers: Collection[str], files: Mapping[str, Path]) -> None:
+    def __init__(self, layers: Collection[str], files: Mapping[str, Any]) -> None:
+        """A file is a path, or the outputs of another run, which has it under the same name."""
         self._layers, self._files = layers, files
         self.written: dict[str, Written] = {}
 
     def wanted(self, name: str) -> bool:
-        return name in self._layers or name in self._files
+        file = self._files.get(name)
+        return (
+            file.wanted(name) if isinstance(file, Outputs) else name in self._layers or bool(file)
+        )
 
     def any_wanted(self) -> bool:
         return True
 
     def file(self, name: str, ending: str = "") -> Path | None:
         path = self._files.get(name)
+        if isinstance(path, Outputs):
+            return path.file(name, ending)
         return path.with_name(path.stem + ending) if path and ending else path
 
     def address(self, name: str) -> str | None:

@@ -39,14 +39,20 @@ class UnloadableEngineError(MissingPackageError):
 class Worker:
     """One process. `said` holds its messages by kind, and `share` how far its chain has come."""
 
-    def __init__(self, arguments: Sequence[object], folder: Path, wake: queue.Queue[None]) -> None:
+    def __init__(
+        self,
+        arguments: Sequence[object],
+        folder: Path,
+        wake: queue.Queue[None],
+        script: Path = _SCRIPT,
+    ) -> None:
         self.said: dict[str, list[Any]] = {}
         self.share = 0.0
         self._first_errors: list[str] = []
         self._last_lines: deque[str] = deque(maxlen=8)
         scratch = dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(folder))
         self._process = subprocess.Popen(  # nosec B603
-            [find_python(), str(_SCRIPT), str(folder), *map(str, arguments)],
+            [find_python(), str(script), str(folder), *map(str, arguments)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

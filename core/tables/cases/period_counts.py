@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...feedback import LOGGED, Feedback
-from ..case_fields import CaseFields, needs_of_periods
+from ..case_fields import CaseFields, Needs, needs_of_periods
 from ..counts import Counts
 from ..design import Design, build_design
 from ..periods.periods import Periods
@@ -76,6 +76,16 @@ def read_period_counts(
     has_expected = has_expected or people is not None
     given = has_expected, tally.people.measures[-1], design, people, tally.are_years
     return PeriodCounts(periods, counts, base, *given), rows.account
+
+
+def add_up_by_area(
+    ids: Sequence[str], tables: CaseTables, fields: CaseFields, feedback: Feedback
+) -> tuple[Counts, np.ndarray, Account]:
+    """Observed and expected cases, where `fields.population` holds the latter."""
+    tally = read_tally(ids, tables, fields, Needs(has_expected=True), feedback)
+    found = _added_up(_without_idle_rows(tally), len(ids))
+    tally.account.announce(feedback)
+    return *found, tally.account
 
 
 def _without_idle_rows(tally: Tally) -> Tally:

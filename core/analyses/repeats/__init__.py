@@ -1,0 +1,1 @@
+"""One run that makes several results: how it is split, run on all cores, and put together."""
