@@ -42,6 +42,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         bare, ours = Profile(folder / "bare"), Profile(folder / "ours").link_checkout()
+        # As for a user, Python keeps what it has compiled.
+        for profile in (bare, ours):
+            profile.environment.pop("PYTHONDONTWRITEBYTECODE", None)
+            profile.environment["PYTHONPYCACHEPREFIX"] = str(folder / "compiled")
         layer = {"OUTPUT": folder / "smoothed.gpkg"}
         both = {**layer, "OUTPUT_REPORT": folder / "report.html"}
         rounds = [

@@ -30,8 +30,7 @@ class SmallAreaPlugin:
             return
         self._provider = provider
         registry.addProvider(provider)
-        # A chain finds its steps only once the provider is in the registry.
-        provider.refreshAlgorithms()
+        provider.add_chains()
 
     def initGui(self) -> None:
         self.initProcessing()

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
+    QgsApplication,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingModelAlgorithm,
@@ -104,5 +105,10 @@ class SmallAreaProvider(QgsProcessingProvider):
     def loadAlgorithms(self) -> None:
         for analysis in (*analyses_in(analyses), *analyses_in(algorithms)):
             self.addAlgorithm(Algorithm(analysis))
+        if QgsApplication.processingRegistry().providerById(self.id()) is not None:
+            self.add_chains()
+
+    def add_chains(self) -> None:
+        """A chain finds its steps only once the provider is in the registry."""
         for name in CHAINS:
             self.addAlgorithm(Chain(name))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Union
 
 import numpy as np
-from scipy import optimize
+import scipy  # its subpackages load when they are first used
 
 from ..engines.laplace.cavity import Cavity
 from ..errors import name_some
@@ -53,10 +53,13 @@ def unlikely_zeros(found: Surprise, likelihood: CountLikelihood) -> np.ndarray:
     zero = likelihood.exact & (likelihood.counts == 0)
     chance, others = found.chance[zero], (likelihood.informed & ~zero).sum()
 
+    if (1 / chance - 1).sum() <= others:  # the best share of silent areas is none
+        return zero & False
+
     def loss(silent: float) -> float:
         return -np.log(1 - silent + silent / chance).sum() - others * np.log1p(-silent)
 
-    best = optimize.minimize_scalar(loss, bounds=(0, 0.99), method="bounded")
+    best = scipy.optimize.minimize_scalar(loss, bounds=(0, 0.99), method="bounded")
     zero[zero] = (-best.fun > _TOO_MANY_ZEROS) & (best.x > (1 - best.x) * chance)
     return zero
 

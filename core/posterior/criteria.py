@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..feedback import LOGGED, Feedback
 from ..graph.graph import Graph
-from .chunks import column_blocks, row_blocks
+from .chunks import column_blocks, in_threads, row_blocks
 from .posterior import Criteria
 from .psis import HIGH_PARETO_K, leave_one_out
 
@@ -33,6 +33,10 @@ class Pointwise:
     column: np.ndarray | None = None  # (respondents,)
     weight: np.ndarray | None = None  # (respondents,)
 
+    @property
+    def is_weighted(self) -> bool:
+        return self.column is not None or self.weight is not None
+
 
 def fit_criteria(
     chunks: Iterable[Pointwise],
@@ -42,14 +46,21 @@ def fit_criteria(
     feedback: Feedback = LOGGED,
 ) -> Criteria:
     """Weighted chunks have no leave-one-out, and their respondents' terms are not kept."""
-    pieces, weighted = [], False
-    for chunk in chunks:
-        feedback.step()
-        if chunk.column is not None or chunk.weight is not None:
-            weighted = True
-            pieces.append(_respondent_terms(chunk, feedback))
-        else:
-            pieces.append(_observation_terms(chunk, loo, feedback))
+    weighted = False
+
+    def checked() -> Iterator[Pointwise]:
+        nonlocal weighted
+        for chunk in chunks:
+            feedback.step()
+            weighted = weighted or chunk.is_weighted
+            yield chunk
+
+    pieces = list(
+        in_threads(
+            lambda x: _respondent_terms(x) if x.is_weighted else _observation_terms(x, loo),
+            checked(),
+        )
+    )
     if not pieces:
         nan = math.nan
         return Criteria(nan, nan, nan, nan, nan, nan, moran=moran)
@@ -101,10 +112,10 @@ def _given_terms(chunk: Pointwise) -> dict[str, np.ndarray]:
     return {"at_mean": at_mean, "saturated": np.asarray(saturated, dtype=float)}
 
 
-def _observation_terms(chunk: Pointwise, loo: bool, feedback: Feedback) -> dict[str, np.ndarray]:
+def _observation_terms(chunk: Pointwise, loo: bool) -> dict[str, np.ndarray]:
     names = ("mean", "variance", "lppd", *(("loo", "pareto_k") if loo else ()))
     terms = {name: np.empty(chunk.log_lik.shape[2]) for name in names}
-    for block, rows in row_blocks(chunk.log_lik, feedback, progress=False):
+    for block, rows in row_blocks(chunk.log_lik, LOGGED):
         values = rows.reshape(len(rows), -1).astype(float, copy=False)
         if loo:
             terms["loo"][block], terms["pareto_k"][block] = leave_one_out(values)
@@ -115,7 +126,7 @@ def _observation_terms(chunk: Pointwise, loo: bool, feedback: Feedback) -> dict[
     return {**terms, **_given_terms(chunk)}
 
 
-def _respondent_terms(chunk: Pointwise, feedback: Feedback) -> dict[str, np.ndarray]:
+def _respondent_terms(chunk: Pointwise) -> dict[str, np.ndarray]:
     chains, length, columns = chunk.log_lik.shape
     size = chains * length
     column = np.arange(columns) if chunk.column is None else np.asarray(chunk.column)
@@ -123,7 +134,7 @@ def _respondent_terms(chunk: Pointwise, feedback: Feedback) -> dict[str, np.ndar
     mean, variance, gain = np.empty((3, len(column)))
     by_column = np.argsort(column, kind="stable")
     starts = np.searchsorted(column[by_column], np.arange(columns + 1))
-    for block, rows in row_blocks(chunk.log_lik, feedback, progress=False):
+    for block, rows in row_blocks(chunk.log_lik, LOGGED):
         people = by_column[starts[block.start] : starts[block.stop]]
         row, w = column[people] - block.start, weight[people]
         values = rows.reshape(len(rows), size)
@@ -139,7 +150,6 @@ def _respondent_terms(chunk: Pointwise, feedback: Feedback) -> dict[str, np.ndar
         gain[people] = np.log1p(w**2 * m2 / 2 + w**3 * m3 / 6 + w**4 * m4 / 24)
         wide = np.flatnonzero(w * np.sqrt(squares.max(axis=1))[row] > _SERIES_LIMIT)
         for part in column_blocks(len(wide), size):
-            feedback.step()
             some = wide[part]
             scaled = values[row[some]] * w[some, None].astype(values.dtype)
             gain[people[some]] = _log_mean_exp(scaled)

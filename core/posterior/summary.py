@@ -14,7 +14,7 @@ import pandas as pd
 from ..errors import InputError, figure
 from ..feedback import LOGGED, Feedback
 from ..tables.values.names import spelled_out
-from .chunks import row_blocks
+from .chunks import in_threads, row_blocks
 from .convergence import verdict_from
 from .diagnostics import sort_and_diagnose
 from .display import Display
@@ -336,7 +336,9 @@ def _statistics(
     places = (size - 1) * np.array([(1 - level) / 2, 0.5, (1 + level) / 2])
     below = np.floor(places).astype(int)
     above = np.minimum(below + 1, size - 1)
-    for block, rows in row_blocks(draws, feedback):
+
+    def fill(given: tuple[slice, np.ndarray]) -> None:
+        block, rows = given
         values = rows.reshape(len(rows), size).astype(float)
         if diagnose:
             ordered, found["rhat"][block], found["ess"][block] = sort_and_diagnose(rows)
@@ -353,6 +355,8 @@ def _statistics(
             found["mean"][block] = values.mean(axis=1)
             values -= found["mean"][block, None]
             found["sd"][block] = np.sqrt(np.einsum("rd,rd->r", values, values) / (size - 1))
+
+    list(in_threads(fill, row_blocks(draws, feedback)))
     for column in found.values():
         column[np.isnan(found["mean"])] = np.nan
     return found

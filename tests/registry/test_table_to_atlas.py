@@ -7,7 +7,7 @@ import subprocess
 
 import pandas as pd
 import pytest
-from qgis.core import QgsProcessingException, QgsVectorLayer
+from qgis.core import Qgis, QgsProcessingException, QgsVectorLayer
 
 import smallarea
 from smallarea.layers.descriptions import described_in
@@ -56,12 +56,14 @@ def test_the_saved_parameters_run_again_with_the_same_numbers(run, job, tmp_path
     )
     job["OUTPUT_ATLAS"].unlink()
     saved = saved.replace("public.gpkg", "again.gpkg")
-    done = subprocess.run(
-        [ROOT / "scripts/run", "table_to_atlas", "-"], input=saved, text=True, capture_output=True
-    )
-    assert done.returncode == 0, done.stderr
+    if Qgis.QGIS_VERSION_INT < 32400:  # its qgis_process reads no JSON
+        run("table_to_atlas", **json.loads(saved)["inputs"])
+    else:
+        command = [ROOT / "scripts/run", "table_to_atlas", "-"]
+        done = subprocess.run(command, input=saved, text=True, capture_output=True)
+        assert done.returncode == 0, done.stderr
     again = table_of(tmp_path / "again.gpkg")
-    # That run has another profile, and so another key, which only the protected results need.
+    # That run may have another profile, and so another key, which only the protected results need.
     pd.testing.assert_frame_equal(again.filter(like="lung_"), first.filter(like="lung_"))
     assert content(job["OUTPUT_ATLAS"])["results"][0] == page["results"][0]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy  # its subpackages load when they are first used
 from scipy.special import ndtri, softmax
 
 from ...latent.likelihoods.observations import Likelihood, ObservationModel
@@ -46,7 +46,7 @@ def level_corrections(
     for k, draws in thin.items():
         cavity = max(1 - sds[k] ** 2 * information[k], 0)
         rises = np.interp(fine, _GRID, sds[k] * slopes[:, k]) - cavity * fine
-        shares = softmax(cumulative_trapezoid(rises, fine, initial=0))
+        shares = softmax(scipy.integrate.cumulative_trapezoid(rises, fine, initial=0))
         ranks = (np.argsort(np.argsort(draws)) + 0.5) / len(draws)
         exact = sds[k] * np.interp(ranks, np.cumsum(shares) - shares / 2, fine)
         yield k, exact + draws.mean() - draws

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # its subpackages load when they are first used
 from scipy.special import betainc, expit, gammainc, gammaln, ndtr, softmax, xlog1py, xlogy
 
 from ...tables.counts import Counts
@@ -91,7 +91,9 @@ class CountLikelihood(ObservationModel):
         if not len(self.censored):
             return float(rough)
         level, ones = self.link(rough), np.ones(len(self.exposure))
-        best = brentq(lambda eta: self.slope(eta * ones).gradient.sum(), level - 20, level + 20)
+        best = scipy.optimize.brentq(
+            lambda eta: self.slope(eta * ones).gradient.sum(), level - 20, level + 20
+        )
         return float(self.mean(np.array(best)))
 
     def guess(self) -> np.ndarray:

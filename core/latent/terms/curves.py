@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy  # its subpackages load when they are first used
 
 from ...errors import InputError
 from ...tables.design import Design
@@ -39,7 +39,7 @@ class Curve:
         gaps = np.diff(knots)
         penalty = np.diag(gaps[:-1] + gaps[1:]) / 3 + np.diag(gaps[1:-1], -1) / 6
         second = np.pad(np.linalg.inv(np.linalg.cholesky(penalty)).T, ((1, 1), (0, 0)))
-        self._spline = BSpline(np.r_[0, knots, 1], second, 1).antiderivative(2)
+        self._spline = scipy.interpolate.BSpline(np.r_[0, knots, 1], second, 1).antiderivative(2)
         known = self._spline(self._unit(values))
         self._line = np.linalg.lstsq(self._straight(values), known, rcond=None)[0]
         left = known - self._straight(values) @ self._line

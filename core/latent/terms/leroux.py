@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.ndimage import map_coordinates, spline_filter
+import scipy  # its subpackages load when they are first used
 from scipy.special import betaincinv, expit, ndtr
 
 from ...feedback import Feedback
@@ -95,7 +95,7 @@ class Dependence(Hyperparameter):
         corners = np.broadcast_arrays(places[..., :1], places[..., 1:2], places[..., 2:])
         each = np.zeros((*free.shape[:-1], len(self.linked)))
         each[..., self.linked] = expit(
-            map_coordinates(_beta_logits(), corners, mode="mirror", prefilter=False)
+            scipy.ndimage.map_coordinates(_beta_logits(), corners, mode="mirror", prefilter=False)
         )
         return np.concatenate([_shape(free[..., :2]), each], axis=-1)
 
@@ -112,6 +112,6 @@ def _beta_logits() -> np.ndarray:
     """A cubic spline of the beta's quantiles, which are too slow to work out at each use."""
     grid = np.arange(-_REACH, _REACH + _SPACING / 2, _SPACING)
     first, second, tail = _shape(grid)[:, None, None], _shape(grid)[:, None], ndtr(grid)
-    return spline_filter(
+    return scipy.ndimage.spline_filter(
         np.log(betaincinv(first, second, tail) / betaincinv(second, first, tail[::-1]))
     )

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy  # its subpackages load when they are first used
+from scipy import sparse
 
 Bounds = tuple[np.ndarray, np.ndarray]  # the least and the most that each row's count can be
 
@@ -86,7 +87,7 @@ class Sums:
         if len(system) < 3:
             return others[:0]
         try:
-            shares = optimize.nnls(system[:, :-1], system[:, -1])[0]
+            shares = scipy.optimize.nnls(system[:, :-1], system[:, -1])[0]
         except RuntimeError:  # no convergence, so no plain sum
             return others[:0]
         return others[shares > 0.7] if np.abs(shares - (shares > 0.7)).max() < 0.3 else others[:0]

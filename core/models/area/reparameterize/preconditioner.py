@@ -10,7 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy  # its subpackages load when they are first used
 
 from ....engines.laplace.approximation import Approximation
 from ....engines.laplace.mode import Mode
@@ -129,7 +129,9 @@ def find_preconditioner(
         np.linalg.cholesky(covariance / np.outer(sds, sds)),
         np.einsum("njj->jn", covariances),
     )
-    gamma_variance = np.array([nnls(terms / v[:, None], np.ones(len(v)))[0] for v in variances])
+    gamma_variance = np.array(
+        [scipy.optimize.nnls(terms / v[:, None], np.ones(len(v)))[0] for v in variances]
+    )
     gamma_variance[:, 0] += 1e-4 * sds**2
     gamma_variance[curved] = np.outer(sds[curved] ** 2, [1, 0, 0])
 
