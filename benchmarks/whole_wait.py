@@ -21,6 +21,13 @@ JOB = {
 }
 
 
+def as_for_a_user(profile: Profile) -> Profile:
+    """Python keeps what it has compiled."""
+    profile.environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    profile.environment["PYTHONPYCACHEPREFIX"] = str(profile.folder / "compiled")
+    return profile
+
+
 def own_start(profile: Profile) -> float:
     started = time.perf_counter()
     finished = profile.start_with("help", "native:buffer").finish()
@@ -41,11 +48,8 @@ def main() -> None:
     runs = parser.parse_args().runs
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        bare, ours = Profile(folder / "bare"), Profile(folder / "ours").link_checkout()
-        # As for a user, Python keeps what it has compiled.
-        for profile in (bare, ours):
-            profile.environment.pop("PYTHONDONTWRITEBYTECODE", None)
-            profile.environment["PYTHONPYCACHEPREFIX"] = str(folder / "compiled")
+        bare = as_for_a_user(Profile(folder / "bare"))
+        ours = as_for_a_user(Profile(folder / "ours").link_checkout())
         layer = {"OUTPUT": folder / "smoothed.gpkg"}
         both = {**layer, "OUTPUT_REPORT": folder / "report.html"}
         rounds = [

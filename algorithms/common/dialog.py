@@ -67,7 +67,7 @@ def _start_empty(box: Any) -> None:
     """QGIS would choose the layer's first field, which is often its key, fid."""
 
     def clear() -> None:
-        if box.currentIndex() == 0 and box.currentField().casefold() in _KEYS:
+        if box.currentIndex() == 0 and box.currentText().casefold() in _KEYS:
             box.setCurrentIndex(-1)
 
     clear()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..errors import about
+from ..errors import InputError, about
 from .common.analysis import Analysis, Group
 from .common.call import Call
 from .common.form import Form, Shape
@@ -95,5 +95,7 @@ def _read_people(call: Call, areas: Features) -> Dwellings | None:
     if not call.given("POPULATION"):
         return None
     small, field = call.features("POPULATION", areas.crs), call.text("POPULATION_COUNT")
+    if not small.has_geometry:
+        raise InputError(f"POPULATION, '{small.name}', has no geometry. Give points or polygons.")
     call.source("POPULATION").refuse_key([field])
     return Dwellings.of(small.geometries, small.column(field) if field else None, call.feedback)

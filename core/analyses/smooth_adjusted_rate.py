@@ -54,7 +54,7 @@ the others. The threshold for high and low is the adjusted rate of all areas tog
         )
         repeating.declare_repeat(form)
         survey.declare_standard(form)
-        form.number("PER", "Rate per", 100_000, minimum=1)
+        form.number("PER", "Rate per", 100_000, minimum=1, advanced=True)
         sampling.declare_method(form, optional=True)
         form.table(
             "STANDARD_TABLE",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any
 
-from ..choices import ErrorKind, Scale, Smoother
+from ..choices import ErrorKind, Scale
 from ..errors import about
 from .common import counts, results, sampling
 from .common.analysis import Analysis, Group
@@ -62,12 +62,7 @@ The log says what was done, and to which areas.
         )
         sampling.declare_method(form)
         counts.declare_covariates(form)
-        models = [
-            *counts.SMOOTHERS,
-            "Automatic: BYM2, with heavy tails if many shares are none or all",
-        ]
-        words = (*(each.name for each in Smoother), "automatic")
-        form.choice("MODEL", "Model", models, len(Smoother), words=words, advanced=True)
+        counts.declare_smoother(form)
         declare_neighbors(form)
         counts.declare_priors(form, scaled=True)
         sampling.declare_sampling(form)
@@ -98,9 +93,7 @@ The log says what was done, and to which areas.
             known = ~np.isnan(estimates.values)
             design = read_covariates(table, names, areas.ids, known, feedback)
         scale = Scale(call.choice("SCALE"))
-        smoother = [*Smoother, None][call.choice("MODEL")]
-        settings = {**asdict(counts.read_area_model(call, Smoother.BYM2)), "smoother": smoother}
-        model = EstimatesModel(**settings, scale=scale)
+        model = EstimatesModel(**asdict(counts.read_area_model(call)), scale=scale)
         posterior = smooth_estimates(
             counts.read_graph_for(call, areas, model),
             estimates,

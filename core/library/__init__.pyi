@@ -175,7 +175,7 @@ def smooth_estimates(frame: Table, estimate: Text, error: Text = None, *, id_fie
         error_kind: Choice = 'standard error', lower: Text = None, upper: Text = None,
         interval_level: Number = 0.95, scale: Choice = 'automatic', population: Text = None,
         method: Choice = 'automatic', covariates: Text = None, curves: Text = None,
-        model: Choice = 'automatic', neighbors: Table = None, neighbors_file: File = None,
+        model: Choice = 'bym2', neighbors: Table = None, neighbors_file: File = None,
         parts: Choice = 'own level', prior_sd: Text = None, prior_sd_unstructured: Text = None,
         prior_mix: Text = 'beta(1,1)', engine: Choice = 'automatic', chains: Number = 4,
         draws: Number = 1000, warmup: Number = None, target_accept: Number = None, seed: Number = 1,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from ..choices import Method, Scale, Smoother, chosen
+from ..choices import Method, Scale
 from ..engines.job import Sampling
 from ..errors import InputError, figure
 from ..feedback import LOGGED, Feedback
@@ -35,7 +35,6 @@ _LACKING_SHARE = 0.1
 _MATERIAL = 1.0  # in sds of the estimates; an outlier that smoothing moves less is not named
 _SHIFT_ERRORS, _SHIFT_SDS = 3.0, 0.25
 _FEW_RESPONDENTS = 5
-_MANY_AT_BOUND, _LARGE_SAMPLE = 0.05, 30  # in smaller samples, none or all is no sign of a far tail
 _AS_COUNTS = {
     True: "binomial shares, with a logit link, of the effective sample sizes",
     False: "Poisson rates, with a log link, of the numbers of cases",
@@ -50,15 +49,9 @@ _KNOWN_ERRORS = (
 class EstimatesModel(AreaModel):
     """Priors are in the unit of the chosen scale. An empty one suits the estimates' spread."""
 
-    smoother: Smoother | None = None  # type: ignore[assignment]  # None: `_suitable_smoother`
     prior_sd: str = ""
     prior_sd_unstructured: str = ""
     scale: Scale = Scale.AUTOMATIC
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.smoother is not None:
-            object.__setattr__(self, "smoother", chosen(Smoother, self.smoother, "MODEL"))
 
     @property
     def has_own_prior(self) -> bool:
@@ -117,8 +110,6 @@ class PublishedEstimates(AreaLevelModel):
         self.normal = likelihood = NormalLikelihood(z, s, estimates.side)
         if not (estimates.side.any() or settings.has_own_prior):
             likelihood = as_counts(estimates.values / self.whole, z, s, self.scale) or likelihood
-        if settings.smoother is None:
-            settings = replace(settings, smoother=_suitable_smoother(likelihood, feedback))
         rate = 1 / self.normal.unit
         self.blank_prior = SdPrior(f"exponential({rate:.4g})", (0.0, rate, 0.0, 0.0))
         super().__init__(graph, likelihood, covariates, settings, method, sampling, feedback)
@@ -137,7 +128,8 @@ class PublishedEstimates(AreaLevelModel):
             few, shares = among_own_people(draws / self.whole, self.population)
             draws[..., few] = self.whole * shares
         raw, status = self.estimates.values, self.likelihood.status
-        return Quantity("es", self.estimates.field, "estimate", draws, average, raw, status)
+        found = Quantity("es", self.estimates.field, "estimate", draws, average, raw, status)
+        return replace(found, whole=self.whole * (self.scale == Scale.LOGIT))
 
     def judge(self, found: Surprise, fitted: np.ndarray) -> Findings:
         values, smoothed = self.estimates.values, self.mapped(fitted)
@@ -202,9 +194,10 @@ class PublishedEstimates(AreaLevelModel):
     def _cautions(self, some: np.ndarray) -> tuple[str, ...]:
         """`some` is a sample of the mapped values, as (draws, areas)."""
         exact, values, found = self.likelihood.exact, self.estimates.values, []
-        lacking = np.mean(
-            ~(self.estimates.upper > self.estimates.lower)[exact & ~self.estimates.controlled]
-        )
+        has_error = self.estimates.upper > self.estimates.lower
+        if self.likelihood is not self.normal and np.mean(values == 0) < 0.5:
+            has_error |= values == 0  # no case is a count like any other
+        lacking = np.mean(~has_error[exact & ~self.estimates.controlled])
         if lacking > _LACKING_SHARE:
             found.append(
                 f"{lacking:.0%} of the estimates have no error, or one of zero, so the map rests "
@@ -232,19 +225,6 @@ class PublishedEstimates(AreaLevelModel):
                 f"{in_areas(below, self.graph.ids)}. If it cannot, choose the log or logit SCALE."
             )
         return tuple(found)
-
-
-def _suitable_smoother(likelihood: ObservationModel, feedback: Feedback) -> Smoother:
-    """A share of none has no lower limit of its own, so that rests on the prior's tail."""
-    if isinstance(likelihood, CountLikelihood) and likelihood.binomial:
-        cases, people = likelihood.counts[likelihood.exact], likelihood.exposure[likelihood.exact]
-        if (
-            np.mean((cases == 0) | (cases == people)) >= _MANY_AT_BOUND
-            and np.median(people) >= _LARGE_SAMPLE
-        ):
-            feedback.info("Many shares are none or all, so the areas' effects have heavy tails.")
-            return Smoother.HEAVY_TAILS
-    return Smoother.BYM2
 
 
 def _replicated(

@@ -40,7 +40,7 @@ def in_threads(work: Callable[[Block], Found], blocks: Iterable[Block]) -> Itera
     with ThreadPoolExecutor(threads) as pool:
         for block in blocks:
             waiting.append(pool.submit(work, block))
-            if len(waiting) > 2 * threads:
+            if len(waiting) > threads:
                 yield waiting.popleft().result()
         yield from (each.result() for each in waiting)
 

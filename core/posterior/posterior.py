@@ -40,6 +40,7 @@ class Quantity:
     respondents: np.ndarray | None = None  # (areas,) behind a survey's unsmoothed value
     has_flags: bool = True  # False where the intervals are known to be too narrow to flag by
     is_finite: bool = False  # its intervals are for the share of its `exposure` who are cases
+    whole: float = 0.0  # of a published share: 1, or 100 for a percentage
 
     @property
     def adds_up(self) -> bool:

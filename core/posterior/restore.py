@@ -166,6 +166,7 @@ def _quantity(entry: _Entry, areas: int) -> Quantity:
         has_flags=entry.get("has_flags", bool),
         evidence=entry.optional_array("evidence", (areas, 2)),
         is_finite=entry.get("is_finite", bool),
+        whole=entry.number("whole"),
         **optional,
     )
 

@@ -309,6 +309,12 @@ def _columns(
             np.fmax(columns["hi"], columns["med"]),
         )
     columns["raw"] = np.asarray(quantity.raw, dtype=float)
+    if quantity.whole:
+        # None of a sample sets no lower limit, which would rest on the prior's tail alone (Brown,
+        # Cai and DasGupta 2001). The same holds for all of it.
+        is_low = columns["med"] < np.nanmean(columns["med"])
+        columns["lo"][(columns["raw"] == 0) & is_low] = 0
+        columns["hi"][(columns["raw"] == quantity.whole) & ~is_low] = quantity.whole
     columns["status"] = np.asarray(quantity.status).astype(object)
     columns["range"] = columns["hi"] - columns["lo"]
     size = np.abs(columns["med"]) if quantity.kind == "estimate" else columns["med"]

@@ -25,7 +25,8 @@ def by_group(
     if not id_field:
         return np.arange(len(table)), list(shown)
     naming = [str(column(table, id_field).name), *["period"] * has_periods(table)]
-    if not table.duplicated(naming).any():
+    fitted = exact[0].mapped.display.id_field
+    if not table.duplicated(naming).any() or (fitted in table and table[fitted].is_unique):
         return np.arange(len(table)), list(shown)
     stated = Naming.of(table, exact, id_field).axes
     prefixes = tuple(f"{each.mapped.prefix}_" for each in exact)

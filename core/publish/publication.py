@@ -140,7 +140,8 @@ def _guard_sums(
     found: list[Suppressed], exact: Sequence[Shown], feedback: Feedback
 ) -> list[Suppressed]:
     """Where one result's counts are others' sum, as both sexes' are, a row shows all or none."""
-    counted = [k for k, each in enumerate(exact) if "events" in each.columns]
+    shown = (each.result.columns.get("events", np.nan) for each in found)
+    counted = [k for k, events in enumerate(shown) if np.isfinite(events).any()]
     counts = np.column_stack([exact[k].columns["events"] for k in counted] or [[]])
     for tied in ([counted[k] for k in each] for each in in_sums(counts)):
         lost = np.any([np.isnan(found[k].result.columns["events"]) for k in tied], axis=0)

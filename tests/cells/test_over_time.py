@@ -113,7 +113,7 @@ def test_longer_periods_bring_more_person_years():
     [
         ({"filter": TABLE["year"] == 2014}, "only one period"),
         ({"interaction": "type iv", "model": "leroux"}, "intrinsic CARs"),
-        ({"forecast": -1}, "FORECAST is -1"),
+        ({"forecast": -1}, "FORECAST cannot be -1"),
         ({"period": "id"}, "four different fields"),
         ({"table": TABLE.assign(expected=TABLE["expected"].mask(TABLE.index == 3))}, "'A04, 2014'"),
     ],

@@ -45,6 +45,7 @@ def test_shares_give_what_their_counts_would():
         frame, "cases", "n", likelihood="binomial", per=1, **given
     ).columns
     assert (cases == 0).any() and shares["es_med"] == pytest.approx(counts["rt_med"], rel=0.02)
+    assert ((shares["es_lo"] == 0) == (cases == 0)).all()
 
 
 def test_crude_rates_give_what_their_counts_would_though_their_errors_were_rounded():

@@ -6,6 +6,7 @@ from driving import (
     install_zip,
     log_of,
     open_dialog,
+    pause,
     photograph,
     press_run,
     seen,
@@ -19,6 +20,8 @@ from qgis.core import (
     QgsProcessingModelChildParameterSource,
     QgsProcessingModelOutput,
     QgsProject,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QPointF
 from qgis.PyQt.QtWidgets import QDockWidget, QLineEdit, QTreeView
@@ -52,6 +55,17 @@ def main_job(areas):
     iface.layerTreeView().expandAll()
     iface.mapCanvas().zoomToFullExtent()
     photograph(iface.mainWindow(), "desktop")
+
+
+def no_key_as_counts(areas):
+    path = FOLDER / "saved.gpkg"
+    QgsVectorFileWriter.writeAsVectorFormat(areas, str(path), "utf-8")
+    saved = QgsProject.instance().addMapLayer(QgsVectorLayer(str(path), "saved"))
+    dialog = open_dialog("scan_clusters", INPUT=saved)
+    pause(0.1)
+    seen["first field"] = saved.fields().names()[0]
+    seen["offered counts"] = dialog.createProcessingParameters()["OBSERVED"]
+    dialog.hide()
 
 
 def cancel(areas):
@@ -133,7 +147,7 @@ def visit():
     install()
     press_run("setup")
     areas = press_run("example_data")
-    for step in (main_job, cancel, build_a_chain, run_a_batch):
+    for step in (main_job, no_key_as_counts, cancel, build_a_chain, run_a_batch):
         step(areas)
 
 

@@ -48,6 +48,7 @@ def visit(profile, script):
 def test_a_new_user_installs_smooths_cancels_models_and_runs_a_batch(provider, profile):
     package(profile.folder)
     seen = visit(profile, "new_user.py")
+    assert seen["first field"] == "fid" and not seen["offered counts"]
     assert set(seen["dialogs"]) == {each.name() for each in provider.algorithms()}
     assert not [title for title in seen["dialogs"].values() if "_" in title]
     assert "Small Area Bayes is ready" in seen["setup"]

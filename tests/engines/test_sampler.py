@@ -32,7 +32,7 @@ class OnceRunning(RecordedFeedback):
     def progress(self, fraction):
         if fraction > 0 and not self.workers:
             children = psutil.Process().children()
-            self.workers = [c for c in children if any("worker.py" in a for a in c.cmdline())]
+            self.workers = [c for c in children if "worker.py" in str(c.as_dict(["cmdline"]))]
             self.action(self)
 
 

@@ -152,9 +152,9 @@ def test_an_outline_that_crosses_itself():
         ({"far": box(7, 7, 8, 8)}, {}, "maps of the same place"),
         ({"edge": box(1.999, 0, 3, 1)}, {}, "maps of the same place"),
         ({"dot": shapely.Point(0.5, 0.5)}, {}, "OLD_AREAS has no polygons"),
-        (WHOLE, {"sliver_width": -1}, "zero or more"),
+        (WHOLE, {"sliver_width": -1}, "at least 0"),
         (WHOLE, {"population": frame({"x": shapely.Point(9, 9)})}, "No people of POPULATION"),
-        (WHOLE, {"population": pd.DataFrame({"n": [1]})}, "population has no geometry"),
+        (WHOLE, {"population": pd.DataFrame({"n": [1]})}, "has no geometry"),
         (WHOLE, {"population": frame(WHOLE).assign(n=np.nan), "population_count": "n"}, "empty"),
     ],
 )

@@ -39,7 +39,7 @@ def test_the_fields_equal_the_outputs_and_a_second_run_replaces_them(smooth, lay
     for threshold in (1, 1.4):
         wanted = smooth(layer, WRITE_BACK=True, THRESHOLD=threshold).table()
         table = table_of(layer)
-        assert table.shape == (12, own + 18)
+        assert table.shape == (12, own + 19)
         assert list(table["rr_pabove"]) == pytest.approx(list(wanted["rr_pabove"]))
         assert list(table["rr_flag"]) == list(wanted["rr_flag"])
         assert table["rr_rhat"].isna().all()

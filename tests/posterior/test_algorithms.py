@@ -89,7 +89,7 @@ def test_a_withheld_area_keeps_only_its_name(run, lip, tmp_path, extension):
     assert result["N_SUPPRESSED"] == small.sum() > 0
     assert set(after["rr_status"][small]) == {"suppressed"}
     kept = set(after[small].dropna(axis=1, how="all")) - {"fid"}
-    assert kept == {"id", "name", "rr_status", "rr_trust", "rr_public"}
+    assert kept == {"id", "name", "rr_status", "rr_trust", "rr_public", "rr_about"}
     own = ["name", "rr_raw", "rr_events", "rr_status"]
     pd.testing.assert_frame_equal(after[~small][own], before[~small][own], check_dtype=False)
     styled = QgsVectorLayer(result["OUTPUT"])

@@ -39,7 +39,12 @@ def loaded_name(result):
 UNEVEN = np.resize([10, 40, 160], 36)
 CASES = {
     "ok": ({}, {}, "ok", ""),
-    "excess": ({"cases": np.r_[120, np.full(35, 40)]}, {}, "caution", "far more cases in 'a0'"),
+    "excess": (
+        {"cases": np.r_[90, np.full(35, 40)]},
+        {"PRIOR_SD": "normal(0,0.03)"},
+        "caution",
+        "far more cases in 'a0'",
+    ),
     "zeros": ({"cases": np.r_[[0] * 4, np.full(32, 40)]}, {}, "failed", "did not report"),
     "misfit": (
         {"cases": UNEVEN},

@@ -69,7 +69,7 @@ def test_no_seed_method_or_model_changes_the_noise():
     runs += [{"method": Method.MCMC, "sampling": Sampling(chains=1, draws=20, warmup=100)}]
     for given in runs:
         seen.append(attack.watch_publishing(case.fit(**given))[2])
-    assert len(seen) == 10 and np.ptp(seen, axis=0).max() == 0
+    assert len(seen) == 11 and np.ptp(seen, axis=0).max() == 0
     assert (seen[0] != case.counts).mean() > 0.7
 
 

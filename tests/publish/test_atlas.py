@@ -91,7 +91,8 @@ def test_a_layer_with_no_results_is_refused(atlas, towns):
 def test_a_layer_that_lost_its_style_claims_no_threshold_that_it_cannot_show(
     fit, atlas, threshold, reference
 ):
-    bare = make_layer(table_of(fit(THRESHOLD=threshold)["OUTPUT"]), squares(4, 3))
+    table = table_of(fit(THRESHOLD=threshold)["OUTPUT"]).drop(columns="rr_about")
+    bare = make_layer(table, squares(4, 3))
     result = atlas(bare, MIN_COUNT=0)
     assert "has lost its style" in result.log.text
     assert result.content["results"][0]["reference"] == reference

@@ -32,6 +32,8 @@ READ_NEXT = {
     "tables.md": "import_table join_table reshape_population",
     "cases.md": "expected_counts cases_to_map smooth_adjusted_rate",
     "boundaries.md": "overlay_crosswalk",
+    "merging.md": "merge_areas",
+    "registry.md": "table_to_atlas",
     "neighbors.md": "neighbors",
     "time.md": "smooth_over_time years_to_maps",
     "person-time.md": "smooth_rate smooth_adjusted_rate smooth_over_time expected_counts",

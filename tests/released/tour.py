@@ -4,11 +4,12 @@ from qgis.core import QgsApplication
 
 from smallarea.tests.support.plugin import run_algorithm
 
-BRIEF = {"ENGINE": 2, "CHAINS": 1, "DRAWS": 20, "WARMUP": 100}
 FILES = {"OUTPUT_FIT": "sabfit", "OUTPUT_FILE": "gal", "OUTPUT_ATLAS": "html", "OUTPUT_RUN": "json"}
 
 
 class Tour:
+    SAMPLING = {"ENGINE": 2, "CHAINS": 1, "DRAWS": 20, "WARMUP": 100}
+
     def __init__(self, folder):
         self.folder, self.results = folder, {}
         self._counts(), self._adjusted(), self._survey(), self._groups(), self._joint()
@@ -29,12 +30,15 @@ class Tour:
         algorithm = QgsApplication.processingRegistry().algorithmById(f"smallarea:{name}")
         usual = {"ID_FIELD": "id"} if "INPUT" in parameters else {}
         if algorithm.parameterDefinition("DRAWS"):
-            usual.update(BRIEF)
+            usual.update(self.SAMPLING)
         for output in (each.name() for each in algorithm.destinationParameterDefinitions()):
             if output != "OUTPUT_REPORT":
                 usual[output] = self.folder / f"{label}-{output}.{FILES.get(output, 'gpkg')}"
-        self.results[label] = run_algorithm(name, **{**usual, **parameters})
+        self.results[label] = self.execute(name, {**usual, **parameters})
         return self.results[label]
+
+    def execute(self, name, parameters):
+        return run_algorithm(name, **parameters)
 
     def example(self, kind):
         return self.run(f"example_data-{kind}", KIND=kind, AREAS=12, RESPONDENTS=3000)

@@ -101,7 +101,7 @@ for model in ("groups", "regions", "joint"):
         if model == "regions" and kind not in ("clusters", "oversampled"):
             plan = replace(plan, side=6)  # its dense field takes time as the cube of the areas
         once = partial(getattr(surveys, model), plan=plan)
-        effort = 3 if kind == "clusters" else 1
+        effort = (10 if model == "regions" else 3) if kind == "clusters" else 1
         SCENARIOS[f"{model}_{kind}"] = Scenario(
             once, least, most, effort=effort, unknowable=kind == "clusters_unnamed"
         )

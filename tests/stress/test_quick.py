@@ -54,7 +54,6 @@ REAL = {
     **dict.fromkeys(("groups_schools_two_stage", "groups_states"), SOUND),
     **dict.fromkeys(("forecast_denmark", "forecast_ohio"), {**SOUND, "over_year_before": (0, 1)}),
     "carried_zips_obese": WARNED,
-    "estimates_schools_simple_interval": SOUND,
     **dict.fromkeys(("estimates_schools_no_population", "groups_schools_no_census"), STOPPED),
     "scan_shuffled_glasgow": {"dispersion": (8, 12), "classic_false_maps": (1, 1)},
     "estimates_county_shares": {**SOUND, "bias": (-0.1, 0.1)},
@@ -80,6 +79,7 @@ def test_a_real_truth(name, data):
 def test_smoothed_county_estimates_beat_the_direct_ones_over_repeated_samples(name, data):
     records = [run.once(name, generator(name, k), k + 1) for k in range(5)]
     assert np.mean([record["over_direct"] for record in records]) < 1
+    assert np.mean([record["coverage"] for record in records]) > SOUND["coverage"][0]
 
 
 def test_a_few_huge_counts_seldom_diverge_even_with_no_second_try(data):

@@ -75,7 +75,7 @@ class FrameFeatures(Features):
     def geometries(self) -> np.ndarray:
         shapes = np.full(len(self), None, dtype=object)
         if self._outlines is not None:
-            known = self._outlines.notna().to_numpy()
+            known = ~self._outlines.isna().to_numpy()
             shapes[known] = np.array(self._outlines, dtype=object)[known]
         if others := {
             type(x).__name__ for x in shapes if not (x is None or hasattr(x, "geom_type"))

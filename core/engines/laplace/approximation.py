@@ -19,6 +19,7 @@ from .surface import FEW, Surface
 _SECONDS_TO_EXPLORE, _SECONDS_FOR_NODES = 0.3, 0.08
 _STEADY = 0.08  # a change in the curvature, up to which it is held for all hyperparameters
 _MANY_ROWS = 1000  # on fewer, Stan tunes its own metric, and a rough start will do
+_MOST_CLIMBS = 3
 _CHEAP = 0.01  # seconds, up to which each node works out its own variances
 
 
@@ -27,11 +28,21 @@ class Approximation:
 
     def __init__(self, solver: Solver, feedback: Feedback, *, rough: bool = False) -> None:
         self.solver, self.model, self._feedback = solver, solver.model, feedback
-        hyperparameters, rng = self.model.hyperparameters, np.random.default_rng(0)
         self._known: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._moves, self._done, self._is_held = None, 0, False
-        self._is_climbing, size = True, len(hyperparameters.start)
-        self.normal, peak = climb(self._evaluate, hyperparameters)
+        start: np.ndarray | None = self.model.hyperparameters.start
+        for _ in range(_MOST_CLIMBS):
+            if start is not None:
+                self._explore(start, rough)
+                start = self.posterior.higher if isinstance(self.posterior, Surface) else None
+        if isinstance(self.posterior, Surface) and self.posterior.has_collapsed:
+            self.posterior = self.normal
+        del self._last
+
+    def _explore(self, start: np.ndarray, rough: bool) -> None:
+        hyperparameters, rng = self.model.hyperparameters, np.random.default_rng(0)
+        self._is_climbing, size = True, len(start)
+        self.normal, peak = climb(self._evaluate, hyperparameters, start)
         self._is_climbing = False
         self._known, self.centre = self._known[-1:], self._last
         if size > FEW:
@@ -46,11 +57,10 @@ class Approximation:
         self.posterior: Surface | Quadratic | Normal = self.normal
         if size > FEW:
             self.posterior = Quadratic(
-                *given, int(np.clip(afforded, 9, min(6 * size, 300))), rng, feedback
+                *given, int(np.clip(afforded, 9, min(6 * size, 300))), rng, self._feedback
             )
         elif size:
             self.posterior = Surface(*given, int(np.clip(afforded, size + 1, 16 * size)), rng)
-        del self._last
 
     @property
     def _seconds(self) -> float:

@@ -36,9 +36,11 @@ class Normal(NamedTuple):
         return self.mean + np.stack([steps, -steps], axis=1).reshape(2 * len(steps), -1)
 
 
-def climb(evaluate: Evaluate, hyperparameters: Hyperparameters) -> tuple[Normal, Score]:
+def climb(
+    evaluate: Evaluate, hyperparameters: Hyperparameters, start: np.ndarray
+) -> tuple[Normal, Score]:
     """To the mode, by scoring. Gives too the last point that has the information."""
-    free, pace, last, distance = hyperparameters.start, 1.0, 0 * hyperparameters.start, np.inf
+    free, pace, last, distance = start, 1.0, 0 * start, np.inf
     informed, height = None, -np.inf
     for _ in range(_MOST_STEPS):
         drift = DRIFT if distance < 4 + len(free) else _ROUGH_DRIFT

@@ -23,6 +23,8 @@ _HEAT = 2.0  # a round looks further than the posterior reaches
 _TAILS = 5  # the degrees of freedom of the proposals
 _WILD = 2.0  # times the sds of the normal at the peak. A ridge widens only one or two
 _NUDGE = 1e-4
+_FAR_HIGHER = 3.0  # than the peak, in log density
+_HEAVIEST = 0.2  # the share of the weight that one point may have
 _CUTS = 0.25, 0.5, 0.65, 0.8, 0.9, 0.95
 
 
@@ -54,6 +56,11 @@ class Surface:
             self._fit(found := found + new, self.draw(500, rng))
         self._weigh(1500 * size, rng)
         self._weigh(5000 * size, rng)
+        free = np.array([x.free for x in found])
+        heights = np.array([x.value - peak.value for x in found]) + self._prior(free)
+        # Where the climb ended on a saddle or a lesser peak, this is a better start.
+        self.higher = free[heights.argmax()] if heights.max() > _FAR_HIGHER else None
+        self.has_collapsed = softmax(self._heights - self._proposed).max() > _HEAVIEST
 
     def _untailed(self, free: np.ndarray) -> np.ndarray:
         return self._hyperparameters.untailed(free, self._peak.free)

@@ -12,6 +12,7 @@ from .observations import Likelihood, Slope, averaged
 
 KNEE = 0.99  # past this p, under the log link, the log likelihood of a non-case follows its tangent
 _STIFFEST = 0.9  # the curvature at a higher p overstates what a cell holds a little way off
+_MAX_ETA = 100.0  # far beyond any fit; keeps a wild Newton step finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,8 @@ class Binary(Likelihood):
         return float(self.cases.sum() / (self.cases.sum() + self.noncases.sum()))
 
     def _of_logit(self, eta: np.ndarray) -> Slope:
-        people, odds = self.cases + self.noncases, np.exp(np.minimum(eta, 100))
+        eta = np.minimum(eta, _MAX_ETA)
+        people, odds = self.cases + self.noncases, np.exp(eta)
         rest = 1 / (1 + odds)
         mean = people * odds * rest
         return Slope(self.cases @ eta + people @ np.log(rest), self.cases - mean, mean * rest)
@@ -52,7 +54,8 @@ class Multinomial(Likelihood):
 
     def slope(self, eta: np.ndarray, variance: np.ndarray | None = None) -> Slope:
         """The average over a spread is taken to second order."""
-        p = np.exp(np.minimum(eta.reshape(self.cases.shape), 100))
+        eta = np.minimum(eta, _MAX_ETA)
+        p = np.exp(eta.reshape(self.cases.shape))
         total = 1 + _across(p)
         p /= total
         cumulant, mean = np.log(total), p
