@@ -57,7 +57,7 @@ class Recipe:
         for step in self.steps.values():
             for own, name in step.asked.items():
                 each = form_of(step.analysis).parameters[own]
-                named = {"name": name, "parent": step.asked.get(each.parent, "")}
+                named: dict[str, Any] = {"name": name, "parent": step.asked.get(each.parent, "")}
                 form.parameters.setdefault(
                     name, replace(each, **named, **self.changes.get(name, {}))
                 )

@@ -60,7 +60,7 @@ animation, and set the step to one period. Until then, the layer by period shows
         cases.declare_cases(form, "OBSERVED", "Observed cases")
         counts.declare_expected(form, "TABLE")
         cases.declare_layer_population(form)
-        repeating.declare_repeat(form)
+        repeating.declare_repeat(form, advanced=True)
         sampling.declare_method(form, advanced=True)
         form.integer(
             "FORECAST", "Periods to forecast", 0, minimum=0, maximum=MOST_FORECASTS, advanced=True

@@ -57,9 +57,9 @@ areas whose flag has changed.
         repeating.declare_repeat(form)
         periods.declare_period(form, "Period, for maps over time")
         declare_display(form)
-        form.borrow(form_of(Atlas), "NOTES")
-        sampling.declare_method(form)
-        form.borrow(form_of(Suppress), "RULE", "MIN_COUNT")
+        form.borrow(form_of(Atlas), "NOTES", advanced=True)
+        form.borrow(form_of(smooth_risk.SmoothRisk), "METHOD", advanced=True)
+        form.borrow(form_of(Suppress), "RULE", "MIN_COUNT", advanced=True)
         form.layer(
             "PREVIOUS",
             "The layer that was last published",

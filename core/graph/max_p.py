@@ -176,7 +176,8 @@ class _Search:
     def _attach(self, left: list[int], regions: list[list[int]]) -> None:
         """Each area that is left over joins the region beside it whose centre is nearest."""
         owner = {area: k for k, members in enumerate(regions) for area in members}
-        centres, waiting, offers = list(map(self._centre, regions)), set(left), []
+        centres, waiting = list(map(self._centre, regions)), set(left)
+        offers: list[tuple[float, int, int]] = []
 
         def offer(area: int, k: int) -> None:
             heapq.heappush(offers, (dist(self._places[area], centres[k]), area, k))

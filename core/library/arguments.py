@@ -53,7 +53,9 @@ def plain_value(parameter: Parameter, value: Any) -> Any:
     if kind == Kind.NUMBER:
         low, high = parameter.minimum, parameter.maximum
         fits = (
-            isinstance(value, Real) and np.isfinite(value) and not (parameter.whole and value % 1)
+            isinstance(value, Real)
+            and np.isfinite(float(value))
+            and not (parameter.whole and value % 1)
         )
         if not fits or (low is not None and value < low) or (high is not None and value > high):
             raise InputError(f"{parameter.name} cannot be {value!r}. Give {parameter.limits}.")

@@ -29,14 +29,18 @@ def column_blocks(columns: int, draws: int) -> Iterator[slice]:
 def row_blocks(draws: np.ndarray, feedback: Feedback) -> Iterator[tuple[slice, np.ndarray]]:
     """From (chains, draws, columns), contiguous copies shaped (a few columns, chains, draws)."""
     chains, length, columns = draws.shape
-    for block in column_blocks(columns, chains * length):
+    for block in column_blocks(columns, chains * length * _threads()):
         feedback.step(block.start / columns)
         yield block, np.array(np.moveaxis(draws[:, :, block], 2, 0), order="C")
 
 
+def _threads() -> int:
+    return min(usable_cores(), _MOST_THREADS)
+
+
 def in_threads(work: Callable[[Block], Found], blocks: Iterable[Block]) -> Iterator[Found]:
     """In order, and a few at once, for numpy lets go of Python's lock. `work` gives no feedback."""
-    threads, waiting = min(usable_cores(), _MOST_THREADS), deque[Future[Found]]()
+    threads, waiting = _threads(), deque[Future[Found]]()
     with ThreadPoolExecutor(threads) as pool:
         for block in blocks:
             waiting.append(pool.submit(work, block))

@@ -142,7 +142,7 @@ def _guard_sums(
     """Where one result's counts are others' sum, as both sexes' are, a row shows all or none."""
     shown = (each.result.columns.get("events", np.nan) for each in found)
     counted = [k for k, events in enumerate(shown) if np.isfinite(events).any()]
-    counts = np.column_stack([exact[k].columns["events"] for k in counted] or [[]])
+    counts = np.column_stack([exact[k].columns["events"] for k in counted] or [np.zeros(0)])
     for tied in ([counted[k] for k in each] for each in in_sums(counts)):
         lost = np.any([np.isnan(found[k].result.columns["events"]) for k in tied], axis=0)
         more = [k for k in tied if np.isfinite(found[k].result.columns["events"][lost]).any()]

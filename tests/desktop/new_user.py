@@ -58,13 +58,15 @@ def main_job(areas):
 
 
 def no_key_as_counts(areas):
+    from smallarea.layers.compat import wrappers_of
+
     path = FOLDER / "saved.gpkg"
     QgsVectorFileWriter.writeAsVectorFormat(areas, str(path), "utf-8")
     saved = QgsProject.instance().addMapLayer(QgsVectorLayer(str(path), "saved"))
     dialog = open_dialog("scan_clusters", INPUT=saved)
     pause(0.1)
     seen["first field"] = saved.fields().names()[0]
-    seen["offered counts"] = dialog.createProcessingParameters()["OBSERVED"]
+    seen["offered counts"] = wrappers_of(dialog)["OBSERVED"].parameterValue()
     dialog.hide()
 
 

@@ -48,7 +48,9 @@ class Result(dict):
         self.log, self.context = log, context
 
     def layer(self, name="OUTPUT"):
-        return layer_of(self[name], self.context)
+        layer = layer_of(self[name], self.context)
+        layer.context = self.context  # which owns it
+        return layer
 
     def table(self, name="OUTPUT"):
         return table_of(self.layer(name))

@@ -5,12 +5,13 @@ from __future__ import annotations
 import importlib
 import pkgutil
 from enum import Enum
-from functools import cache
 from types import ModuleType
 from typing import Any, ClassVar
 
 from .call import Call
 from .form import Form
+
+_FORMS: dict[type, Form] = {}
 
 
 class Group(Enum):
@@ -46,11 +47,11 @@ class Analysis:
         raise NotImplementedError
 
 
-@cache
 def form_of(analysis: type[Analysis]) -> Form:
-    form = Form()
-    analysis().declare(form)
-    return form
+    if analysis not in _FORMS:
+        analysis().declare(form := Form())
+        _FORMS[analysis] = form
+    return _FORMS[analysis]
 
 
 def analyses_in(package: ModuleType) -> list[type[Analysis]]:

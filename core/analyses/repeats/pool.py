@@ -41,7 +41,7 @@ def in_parallel(
             for name, value in {
                 "locations": locations(),
                 "shared": shared,
-                **dict(enumerate(repeats)),
+                **{str(number): each for number, each in enumerate(repeats)},
             }.items():
                 _save(folder / f"{name}.in", value)
         with suppress(EngineError):  # with no Python to start, this process does them all

@@ -26,6 +26,8 @@ _CHEAP = 0.01  # seconds, up to which each node works out its own variances
 class Approximation:
     """It is the same for any seed. A `rough` one is enough to start MCMC from."""
 
+    posterior: Surface | Quadratic | Normal
+
     def __init__(self, solver: Solver, feedback: Feedback, *, rough: bool = False) -> None:
         self.solver, self.model, self._feedback = solver, solver.model, feedback
         self._known: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
@@ -54,7 +56,7 @@ class Approximation:
         afforded = _SECONDS_TO_EXPLORE * min(size, 4) / self._seconds
         if rough and size > FEW and len(self.model.start) < _MANY_ROWS:
             afforded /= 10
-        self.posterior: Surface | Quadratic | Normal = self.normal
+        self.posterior = self.normal
         if size > FEW:
             self.posterior = Quadratic(
                 *given, int(np.clip(afforded, 9, min(6 * size, 300))), rng, self._feedback
