@@ -128,6 +128,7 @@ class Standard(IntEnum):
     EUROPEAN_2013 = 1
     WHO = 2
     EUROPEAN_1976 = 3
+    SEGI = 4
 
 
 STANDARD_NAMES = {
@@ -135,6 +136,7 @@ STANDARD_NAMES = {
     Standard.EUROPEAN_2013: "European 2013",
     Standard.WHO: "WHO world 2000-2025",
     Standard.EUROPEAN_1976: "European 1976",
+    Standard.SEGI: "Segi's world 1960",
 }
 
 

@@ -56,8 +56,9 @@ def renderer_of(
     if headed and style.heading:
         rules.insert(0, (style.heading, "FALSE", None))
     root = QgsRuleBasedRenderer.Rule(None)
+    own = f' AND "group" = {QgsExpression.quotedValue(style.group)}' if style.group else ""
     for label, condition, symbol in rules:
-        root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, condition, label))
+        root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, condition + own, label))
     return QgsRuleBasedRenderer(root)
 
 

@@ -23,7 +23,8 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtXml import QDomDocument
 
-from ..core.publish.styles import FADED, Style
+from ..core.posterior.cell_rates import EVERYONE
+from ..core.publish.styles import FADED, Style, for_each_group
 from ..core.report.mapped import Mapped
 from .compat import is_date, plain
 from .descriptions import describe
@@ -50,6 +51,11 @@ class Look:
         if self._has_periods:
             start = records.fields.lookupField("t_start")
             self._count //= max(1, len({plain(row[start]) for row in records.rows}))
+            if (at := records.fields.indexOf("group")) >= 0:
+                groups = list(dict.fromkeys(str(row[at]) for row in records.rows))
+                if EVERYONE in groups:
+                    self._styles = for_each_group(styles, groups)
+                    self._count //= len(groups)
 
     def apply(self, layer: QgsVectorLayer, keep_current: bool = False) -> None:
         self.describe(layer)
@@ -108,7 +114,8 @@ class Look:
     def save_beside(self, path: Path) -> None:
         """QGIS loads NAME.qml with the file. The other styles are NAME.FIELD.qml."""
         for number, (style, qml) in enumerate(zip(self._styles, self.as_qml().values())):
-            middle = "." + re.sub(r"\W", "_", style.field) if number else ""
+            named = " ".join(filter(None, [style.field, style.group]))
+            middle = "." + re.sub(r"\W", "_", named) if number else ""
             middle += "_certainty" * (style.view == FADED)
             path.with_suffix(f"{middle}.qml").write_text(qml, encoding="utf-8")
 

@@ -9,7 +9,17 @@ ROOT = Path(__file__).resolve().parents[1]
 LAYERS = ("core", "layers", "algorithms", "provider")
 # Each may import those before it.
 CORE = (
-    *("tables", "sparse", "graph", "latent", "engines", "posterior", "surveys", "models"),
+    *(
+        "tables",
+        "sparse",
+        "graph",
+        "latent",
+        "engines",
+        "measures",
+        "posterior",
+        "surveys",
+        "models",
+    ),
     *("report", "publish", "scan", "examples", "install", "analyses", "library"),
 )
 FAMILY = {"settings", "data", "reparameterize", "effects", "model", "report"}
@@ -47,7 +57,7 @@ def test_no_package_of_core_imports_a_later_one():
         assert [x for x in imports(path) if x[0] == "core" and x[1] in later] == [], path
 
 
-@pytest.mark.parametrize("family", ["area", "cells", "groups", "regional", "joint"])
+@pytest.mark.parametrize("family", ["area", "cells", "groups", "regional", "joint", "rates"])
 def test_the_families_have_the_same_files(family):
     found = {path.stem for path in (ROOT / "core" / "models" / family).glob("[a-z]*")}
     assert found - {"prediction", "forecast", "latent", "layout", "heavy_tails"} == FAMILY

@@ -26,6 +26,7 @@ _KINDS = {
     "estimates": "Estimates with margins (Smooth published estimates)",
     "over_time": "Cases by year (Smooth over time)",
     "outcomes": "Three diseases (Smooth several outcomes)",
+    "mortality": "Deaths by year, sex and age (Life expectancy, Inequality)",
 }
 _TABLES = {
     "OUTPUT_SURVEY": ("survey", "Example survey"),

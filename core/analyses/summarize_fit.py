@@ -94,7 +94,7 @@ the whole map. The areas are moved until they add up to them, and the output is 
         feedback, outputs = call.feedback, call.outputs
         outputs.refuse_public_files()
         fit = call.fit("FIT", feedback.span(0, 0.2))
-        _default_to_fitted(call, fit)
+        default_to_fitted(call, fit)
         read_breaks(call.fields("BREAKS"), fit.quantities[0].kind)
         given = {name: call.optional_number(name.upper()) for name in vars(Reading())}
         reading = Reading(**{name: value for name, value in given.items() if value is not None})
@@ -118,7 +118,8 @@ the whole map. The areas are moved until they add up to them, and the output is 
             display.announce_opening(call, styles)
             outputs.features("OUTPUT", areas, fields_of(shown, prefix), styles=styles)
             if summary.timeline:
-                rows = each_period(positions, fit.graph.size, len(summary.timeline.labels))
+                maps = len(summary.periods[0].columns["med"]) // fit.graph.size
+                rows = each_period(positions, fit.graph.size, maps)
                 by_period = take_rows(summary.periods, rows)
                 periods.write_periods(call, areas, summary, summary.timeline, by_period, prefix)
         if summary.timeline:
@@ -137,7 +138,7 @@ the whole map. The areas are moved until they add up to them, and the output is 
         return {**summary.values(), **flag_counts(shown)}
 
 
-def _default_to_fitted(call: Call, fit: Posterior) -> None:
+def default_to_fitted(call: Call, fit: Posterior) -> None:
     fitted = fit.settings.get("reading", {})
     if fitted and not fitted["id_field"] and call.values.pop("ID_FIELD", None):
         call.feedback.warn("ID_FIELD is ignored, because the fit was made without one.")

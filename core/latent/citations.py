@@ -42,3 +42,8 @@ MICHAL = (
     "mapping that accounts for scaling and heavy-tailed latent effects. Stat Methods Med Res "
     "34:307-321."
 )
+CHIANG = "Chiang CL (1984). The Life Table and Its Applications. Krieger."
+TIWARI = (
+    "Tiwari RC, Clegg LX, Zou Z (2006). Efficient interval estimation for age-adjusted cancer "
+    "rates. Stat Methods Med Res 15:547-569."
+)

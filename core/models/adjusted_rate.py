@@ -15,6 +15,7 @@ from ..feedback import LOGGED, Feedback, Quiet
 from ..graph.graph import Graph
 from ..latent.description import Description, said
 from ..latent.likelihoods.counts import CountLikelihood
+from ..measures.standardising import WeightedRate
 from ..posterior.axes import Axis, CellDraws, stored_whole
 from ..posterior.by_cell import direct_over_all_areas, over_all_areas
 from ..posterior.chunks import by_chain
@@ -38,9 +39,10 @@ from .groups.data import Censored, GroupTotals
 from .groups.effects import sampled_per_area
 from .groups.settings import MOST_GROUPS, GroupModel
 from .noise import MapsOfCounts
+from .rates.data import WIDEST_RANGE
+from .rates.report import gaps
 from .surprise import judge_counts, surprise
 
-_WIDEST_RANGE = 200  # of a censored count; each possible value is a term of the likelihood
 _NONE_SEEN = 3  # the most cases to be expected where none was counted
 _NEGLIGIBLE = 0.02  # of the overall rate
 
@@ -83,7 +85,7 @@ class AdjustedRates(Model[AgeEffects]):
             None if isinstance(standard, Mapping) else chosen(Standard, standard, "STANDARD")
         )
         pooled = pool_ages(standard if self.named is None else self.named, rows.ages, feedback)
-        self.rows = rows = replace(rows, ages=pooled.bands, age=pooled.position[rows.age])
+        self.rows = rows = rows.in_bands(pooled.bands, pooled.position)
         self.shares = pooled.weights
         self.totals, self.people = _totals(rows, graph.size)
         _check(self.totals, rows, graph, settings, per)
@@ -150,6 +152,7 @@ class AdjustedRates(Model[AgeEffects]):
         adjusted = np.einsum("adc,c->ad", rates, self.shares.astype(np.float32))
         if self.method == Method.FAST:
             findings += Findings(cautions=fast_cautions(np.log(adjusted), informed))
+        measure = WeightedRate("", "", tuple(self.per * self.shares), self.per)
         quantity = Quantity(
             prefix="rt",
             label=rate_label(
@@ -165,6 +168,7 @@ class AdjustedRates(Model[AgeEffects]):
             events=np.where(informed, least, np.nan),
             pcheck=pcheck,
             evidence=self._evidence(rates),
+            raw_spread=measure.unsmoothed(totals.cases.T, people.T)[1],
         )
         findings += _unseen_ages(totals, self.rows.ages, self.shares, np.median(overall) / self.per)
         check, residuals = self._replicate(rates)
@@ -182,7 +186,7 @@ class AdjustedRates(Model[AgeEffects]):
                 "direct_rate": None if np.isnan(direct) else direct,
             },
             residuals=residuals,
-            findings=own.findings + findings + _gaps(self.graph, incomplete),
+            findings=own.findings + findings + gaps(self.graph, incomplete),
             arrays={**check, "incomplete": incomplete},
             axes=(Axis("age", "age", tuple(self.rows.ages)),),
             cells=cells,
@@ -230,17 +234,6 @@ class AdjustedRates(Model[AgeEffects]):
         )
 
 
-def _gaps(graph: Graph, incomplete: np.ndarray) -> Findings:
-    named = name_some(graph.ids[i] for i in np.flatnonzero(incomplete))
-    text = (
-        f"{incomplete.sum():,} areas have no count at some ages "
-        f"({named}), and are marked as not reliable. If the "
-        "table omits zeros or small counts, all rates are too high: give everyone as "
-        "POPULATION_TABLE, and say what is omitted with OMITTED_MEANS."
-    )
-    return Findings(cautions=(text,) * bool(incomplete.any()))
-
-
 def _unseen_ages(
     totals: GroupTotals, ages: Sequence[str], shares: np.ndarray, overall: float
 ) -> Findings:
@@ -269,7 +262,9 @@ def _check_totals(
     problem = pose(graph, likelihood, Design.empty(graph.size), AreaModel(), quiet)
     smooth = approximate(problem, quiet)
     found = surprise(likelihood, cavities(smooth))
-    return found.tail, judge_counts(graph.ids, found, likelihood, np.exp(smooth.centre.eta))
+    return found.tail, judge_counts(
+        graph.ids, found, likelihood, np.exp(smooth.centre.eta), has_heavy_tails=None
+    )
 
 
 def _totals(rows: AgeCounts, areas: int) -> tuple[GroupTotals, np.ndarray]:
@@ -302,10 +297,10 @@ def _check(
             f"There are {len(rows.ages)} ages, and the limit is {MOST_GROUPS}. Merge them into "
             "bands with AGE_BREAKS, as in 0;45;65, or with RECODE."
         )
-    wide = np.unique(ranged.area[ranged.most - ranged.least > _WIDEST_RANGE])
+    wide = np.unique(ranged.area[ranged.most - ranged.least > WIDEST_RANGE])
     if len(wide):
         raise InputError(
-            f"'{field}' is censored to a range wider than {_WIDEST_RANGE} in "
+            f"'{field}' is censored to a range wider than {WIDEST_RANGE} in "
             f"{name_some(graph.ids[i] for i in wide)}. Check CENSOR_MAX, or empty those cells."
         )
     if (people.sum(axis=1) > 0).sum() < FEWEST_AREAS:

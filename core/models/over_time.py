@@ -18,7 +18,7 @@ from ..posterior.axes import Axis, CellDraws, stored_whole
 from ..posterior.chunks import by_chain
 from ..posterior.posterior import Posterior, Quantity
 from ..posterior.rate_labels import A_YEAR, EACH_PERIOD
-from ..posterior.timeline import Timeline
+from ..posterior.timeline import RiskTimeline
 from ..tables.cases.period_counts import PeriodCounts
 from ..tables.design import Design
 from .area.data import as_expected, read_smoothing
@@ -29,7 +29,7 @@ from .cells.settings import MOST_FORECASTS, TimeModel
 from .fit import Drawn, Results, fit
 from .noise import MapsOfCounts
 from .overall_level import LevelSeries
-from .period_checks import doubt_periods, unfinished_fall
+from .period_checks import assumed_of, doubt_periods, unfinished_fall
 
 _CHECKED_CELLS = 40_000  # beyond them, evenly spaced periods get the predictive check
 
@@ -126,10 +126,11 @@ class OverTime(CellLevelModel):
         raw, events, pcheck = (self._with_forecasts(x, np.nan) for x in (raw, events, pcheck))
         status = self._with_forecasts(status, "predicted")
         cells = CellDraws(stored_whole(risks.transpose(1, 2, 0)), weights.T, raw, status, events)
-        timeline = Timeline(
+        timeline = RiskTimeline(
             self.periods.labels,
             self.periods.days,
             int(with_data[-1]),
+            self._step,
             cells,
             overall,
             pcheck,
@@ -137,13 +138,13 @@ class OverTime(CellLevelModel):
             relative,
             self.rate,
             self.per,
-            self._step,
             A_YEAR if self.given.are_years else EACH_PERIOD,
             self._crude_rates(),
             np.pad(evidence, ((0, self.axis.ahead), (0, 0), (0, 0))).swapaxes(0, 1),
         )
         map_slope, unknown = slope @ np.log(overall), 0 if self.series.has_trend else np.nan
-        doubts = doubt_periods(self.given, with_data, self.fall, self.series, self.settings)
+        doubts = doubt_periods(self.given.periods, with_data, self.fall, self.series)
+        doubts += assumed_of(self.settings, bool(self.data.covariates.names))
         arrays = {**found.arrays, **timeline.arrays()}
         arrays["check_labels"] = np.array([f"Counts in {self.levels[k]}" for k in checked])
         return replace(

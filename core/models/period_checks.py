@@ -10,7 +10,7 @@ from ..choices import Interaction
 from ..errors import name_some
 from ..latent.likelihoods.counts import CountLikelihood
 from ..posterior.posterior import Findings
-from ..tables.cases.period_counts import PeriodCounts
+from ..tables.periods.periods import Periods
 from .cells.data import crude_levels
 from .cells.settings import TimeModel
 from .overall_level import YEARS_FOR_TREND, LevelSeries
@@ -28,9 +28,9 @@ def unfinished_fall(series: LevelSeries, likelihood: CountLikelihood, size: int)
 
 
 def doubt_periods(
-    data: PeriodCounts, with_data: np.ndarray, fall: float, series: LevelSeries, model: TimeModel
+    periods: Periods, with_data: np.ndarray, fall: float, series: LevelSeries
 ) -> Findings:
-    labels, cautions = np.array(data.periods.labels), []
+    labels, cautions = np.array(periods.labels), []
     if len(with_data) < len(labels):
         cautions.append(
             f"No area has a count in {name_some(np.delete(labels, with_data))}, so all that is "
@@ -46,26 +46,28 @@ def doubt_periods(
             f"period is not over or its cases are not all reported yet. {left_out}If so, its own "
             "rates are too low: leave it out with FILTER."
         )
-    return Findings(cautions=tuple(cautions), assumptions=tuple(_assumed(data, series, model)))
+    return Findings(cautions=tuple(cautions), assumptions=tuple(_assumed(periods, series)))
 
 
-def _assumed(data: PeriodCounts, series: LevelSeries, model: TimeModel) -> Iterator[str]:
-    if data.periods.provisional:
-        yield data.periods.provisional
+def _assumed(periods: Periods, series: LevelSeries) -> Iterator[str]:
+    if periods.provisional:
+        yield periods.provisional
     if not series.has_trend:
         yield (
             f"The periods span under {YEARS_FOR_TREND} years, so a yearly trend cannot be told "
-            "from "
-            "the season, and the ch fields are empty. The dt fields still compare the areas. If "
-            "there are no seasons, set SEASON=1."
+            "from the season, and the ch fields are empty. The dt fields still compare the areas. "
+            "If there are no seasons, Smooth over time gives them with SEASON=1."
         )
-    if model.interaction == Interaction.NONE:
-        yield "With no INTERACTION, the map cannot change its shape: all areas move together."
-    if model.forecast:
-        held = " Covariates keep their last values." * bool(
-            data.covariates and data.covariates.names
-        )
-        yield (
-            "Forecasts continue the whole map's trend and seasons, as far as the data show them. "
-            f"They foresee no outbreak.{held}"
-        )
+
+
+def assumed_of(model: TimeModel, has_covariates: bool) -> Findings:
+    texts = {
+        "With no INTERACTION, the map cannot change its shape: all areas move together.": (
+            model.interaction == Interaction.NONE
+        ),
+        "Forecasts continue the whole map's trend and seasons, as far as the data show them. They "
+        "foresee no outbreak." + " Covariates keep their last values." * has_covariates: (
+            model.forecast
+        ),
+    }
+    return Findings(assumptions=tuple(text for text, holds in texts.items() if holds))

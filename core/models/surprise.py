@@ -85,9 +85,12 @@ def judge_counts(
     fitted: np.ndarray,
     units: str = "areas",
     *,
-    has_heavy_tails: bool = False,
+    has_heavy_tails: bool | None = False,
 ) -> Findings:
-    """`fitted` are the smoothed means, for each unit of exposure."""
+    """`fitted` are the smoothed means, for each unit of exposure.
+
+    `has_heavy_tails` is None for a model that does not offer them.
+    """
     if np.isnan(found.tail).all():
         return Findings()
     areas, zeros = likelihood.informed.sum(), unlikely_zeros(found, likelihood)
@@ -112,8 +115,10 @@ def judge_counts(
             f"there are {listed}. Smoothing understates a real difference there. "
             f"Check those counts and their denominators, and see the pcheck field."
         )
-        if units == "areas" and not has_heavy_tails:
+        if units == "areas" and has_heavy_tails is False:
             text += " If they are right, heavy tails (MODEL=5) keep more of the difference."
-        is_material = outlying(ids, found, words, zeros | has_heavy_tails | (moved < _MATERIAL))
+        is_material = outlying(
+            ids, found, words, zeros | bool(has_heavy_tails) | (moved < _MATERIAL)
+        )
         findings += Findings(cautions=(text,)) if is_material else Findings(assumptions=(text,))
     return findings

@@ -14,10 +14,13 @@ _SD_RATE = 2.3  # of the exponential prior: an sd over 1 has one chance in ten
 _LEAST_SHRINKAGE, _STEPS = 0.02, 20
 
 
-def group_shifts(totals: np.ndarray, score: np.ndarray, information: np.ndarray) -> np.ndarray:
+def group_shifts(
+    totals: np.ndarray, score: np.ndarray, information: np.ndarray, seed: tuple[int, ...] = (0,)
+) -> np.ndarray:
     """What to add to the logs of the totals, which are (draws, districts).
 
     `score` and `information` are the log likelihood's slope and curvature at each total's mean.
+    Totals of other data, such as another period's, need another `seed`.
     """
     shifts, variance = np.zeros(totals.shape), totals.var(axis=0)
     known = np.flatnonzero((information > 0) & (variance > 0))
@@ -33,12 +36,15 @@ def group_shifts(totals: np.ndarray, score: np.ndarray, information: np.ndarray)
     cases = information * np.exp(mode)
     heights = (score + information) * mode - cases - widened * (mode - distance) ** 2 / 2
     evidence = (heights + np.log(widened / (widened + cases)) / 2).sum(axis=1)
-    chosen = np.random.default_rng(0).choice(
-        len(_SDS), len(totals), p=softmax(evidence - _SD_RATE * _SDS)
-    )
-    stretch = np.sqrt((prior + information) / (widened + cases))
+    rng = np.random.default_rng(seed)
+    chosen = rng.choice(len(_SDS), len(totals), p=softmax(evidence - _SD_RATE * _SDS))
+    # The less a total rests on the rest of the map, the less it moves with the other totals.
+    stretch = (prior + information) / (widened + cases)
+    kept = np.minimum(stretch * widened / prior, np.sqrt(stretch))
+    own = np.sqrt(variance * np.maximum(stretch - kept**2, 0))
     deviations = totals[:, known] - totals[:, known].mean(axis=0)
     # Less half the added variance, for it is the mean of the total that meets the data.
-    mode -= (stretch**2 - 1) * variance / 2
-    shifts[:, known] = mode[chosen] + (stretch[chosen] - 1) * deviations
+    mode -= (stretch - 1) * variance / 2
+    noise = own[chosen] * rng.standard_normal(deviations.shape)
+    shifts[:, known] = mode[chosen] + (kept[chosen] - 1) * deviations + noise
     return shifts

@@ -27,7 +27,7 @@ def with_later_keys(manifest: dict[str, Any]) -> dict[str, Any]:
         manifest = {**manifest, "axes": [], "cells": None}
     added: dict[str, Any] = {}
     if manifest["version"] < 4:
-        added.update(respondents=None, evidence=None, is_finite=False, whole=0.0)
+        added.update(respondents=None, evidence=None, is_finite=False, whole=0.0, raw_spread=None)
     if manifest["version"] < 2:
         added.update(events=None, pcheck=None, has_flags=True)
         manifest = {**manifest, "failures": [], "assumptions": []}

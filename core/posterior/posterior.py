@@ -14,7 +14,7 @@ from ..feedback import Feedback
 from ..graph.graph import Graph
 from .axes import Axis, CellDraws
 
-Kind = Literal["ratio", "rate", "prevalence", "effect", "estimate", "trend"]
+Kind = Literal["ratio", "rate", "prevalence", "effect", "estimate", "trend", "years", "difference"]
 UNEXPLAINED = "rs"  # the prefix of what the covariates leave
 
 
@@ -41,6 +41,7 @@ class Quantity:
     has_flags: bool = True  # False where the intervals are known to be too narrow to flag by
     is_finite: bool = False  # its intervals are for the share of its `exposure` who are cases
     whole: float = 0.0  # of a published share: 1, or 100 for a percentage
+    raw_spread: np.ndarray | None = None  # (areas, 1 or 3): what the raw value's interval needs
 
     @property
     def adds_up(self) -> bool:

@@ -57,13 +57,17 @@ def with_public(summary: Summary, feedback: Feedback) -> Summary:
     public = public_fit(fit, feedback)
     moved = summarize_maps(public, summary.reading, Quiet(feedback)) if public else ((), (), ())
     # Over time or by age, an area's own row repeats or adds up the cells that were fitted.
-    cells = [fit.cells is None and x.quantity.prefix != "cx" for x in summary.quantities]
+    are_sums = "rates" in fit.settings
+    cells = [not (fit.cells or are_sums) and x.quantity.prefix != "cx" for x in summary.quantities]
+    group = ["group"] if summary.timeline and summary.timeline.groups else []
     gaps = {"gaps": fit.arrays["incomplete"]} if "incomplete" in fit.arrays else {}
     return replace(
         summary,
         quantities=carrying(fit, summary.quantities, moved[0], by, cells, gaps),
-        periods=carrying(fit, summary.periods, moved[1], by, [True] * len(summary.periods)),
-        trend=carrying(fit, summary.trend, moved[2], []),
+        periods=carrying(
+            fit, summary.periods, moved[1], by + group, [not are_sums] * len(summary.periods)
+        ),
+        trend=carrying(fit, summary.trend, moved[2], group),
     )
 
 
@@ -107,6 +111,8 @@ def packed(
     """`fewest` is the least count in all the fit, and `cells` says that rows are not sums."""
     stated: dict[str, Any] = {"by": list(filter(None, by))}
     events = [x.events for x in fit.quantities] if fit.cells is None else [fit.cells.events]
+    if "rates" in fit.settings:
+        events = [fit.arrays["rates_least"][fit.arrays["rates_people"] > 0]]
     if counts := [x.ravel() for x in events if x is not None]:
         unknown = None if fit.cells is None else fit.cells.status.ravel() == "predicted"
         known = np.concatenate(counts) if unknown is None else counts[0][~unknown]

@@ -56,8 +56,11 @@ def restore(manifest: dict[str, Any], reader: ArchiveReader) -> Posterior:
         prefixes = ([x.prefix for x in each.quantities] for each in (posterior, public))
         _require(next(prefixes) == next(prefixes), "public")
         _require((public.cells is None) == (posterior.cells is None), "public")
-    for each in filter(None, [posterior, public]) if "timeline" in posterior.settings else ():
-        _check_timeline(top.child("settings").child("timeline"), each)
+    for each in filter(None, [posterior, public]):
+        if "rates" in posterior.settings:
+            _check_rates(top.child("settings"), each)
+        elif "timeline" in posterior.settings:
+            _check_timeline(top.child("settings").child("timeline"), each)
     return dataclasses.replace(posterior, public=lambda _: public) if public else posterior
 
 
@@ -167,6 +170,7 @@ def _quantity(entry: _Entry, areas: int) -> Quantity:
         evidence=entry.optional_array("evidence", (areas, 2)),
         is_finite=entry.get("is_finite", bool),
         whole=entry.number("whole"),
+        raw_spread=entry.optional_array("raw_spread", (areas, 1 if kind == "years" else 3)),
         **optional,
     )
 
@@ -208,7 +212,6 @@ def _check_timeline(entry: _Entry, fit: Posterior) -> None:
         raise DamagedError("it has no draws by period")
     periods = len(fit.axes[0].levels)
     shapes: dict[str, tuple[int, ...]] = {
-        "period_days": (periods, 2),
         "period_overall": (periods, cells.length),
         "period_pcheck": (cells.areas, periods),
     }
@@ -216,16 +219,55 @@ def _check_timeline(entry: _Entry, fit: Posterior) -> None:
         shapes["period_rates"] = (cells.areas, periods)
     if "period_evidence" in arrays:
         shapes["period_evidence"] = (cells.areas, periods, 2)
-    for key, shape in shapes.items():
-        _require(key in arrays and arrays[key].shape == shape, key)
-        _require(arrays[key].dtype.kind == ("i" if key == "period_days" else "f"), key)
-    days = arrays["period_days"]
-    _require(((days > 0) & (days <= date.max.toordinal())).all(), "period_days")
-    _require(0 <= entry.get("last", int) < periods and entry.number("per") > 0, "timeline")
+    _check_shapes(arrays, shapes)
+    _check_periods(entry, arrays, periods)
+    _require(entry.number("per") > 0, "timeline")
     _require(entry.get("rate", object) is None or entry.number("rate") > 0, "timeline")
-    _require(entry.text("step") and "trend" in fit.parameters, "timeline")
+    _require("trend" in fit.parameters, "timeline")
     entry.get("is_relative", bool)
     entry.text("span")
+
+
+def _check_shapes(arrays: dict[str, np.ndarray], shapes: dict[str, tuple[int, ...]]) -> None:
+    for key, shape in shapes.items():
+        _require(key in arrays and arrays[key].shape == shape, key)
+        _require(arrays[key].dtype.kind == ("i" if key.endswith(("days", "s_run")) else "f"), key)
+
+
+def _check_periods(entry: _Entry, arrays: dict[str, np.ndarray], periods: int) -> None:
+    _check_shapes(arrays, {"period_days": (periods, 2)})
+    days = arrays["period_days"]
+    _require(((days > 0) & (days <= date.max.toordinal())).all(), "period_days")
+    _require(0 <= entry.get("last", int) < periods and entry.text("step"), "timeline")
+
+
+def _check_rates(settings: _Entry, fit: Posterior) -> None:
+    sizes, stated = {axis.role: len(axis.levels) for axis in fit.axes}, settings.child("rates")
+    periods, groups, ages = sizes.get("period", 1), sizes.get("group", 1), sizes.get("age", 1)
+    chains, length, areas = fit.quantities[0].draws.shape
+    _check_shapes(fit.arrays, {"rates_run": (ages,)})
+    runs, draws = len(np.unique(fit.arrays["rates_run"])), chains * length
+    _require(np.isin(fit.arrays["rates_run"], range(runs)).all(), "rates_run")
+    shapes = {
+        **dict.fromkeys(("people", "least", "most"), (areas, periods, groups, ages)),
+        **{f"by_{x}": (areas, y, draws) for x, y in (("period", periods), ("group", groups))},
+        "common": (periods, groups, ages, draws),
+        "evidence": (areas, periods, groups, runs, 2),
+        "pcheck": (areas, periods),
+        "by_run": (areas, runs, draws),
+        "whole": (1 + sizes.get("group", 0), len(stated.children("measures")), periods, draws),
+    }
+    _check_shapes(fit.arrays, {f"rates_{name}": shape for name, shape in shapes.items()})
+    _require(len(stated.texts("groups")) == sizes.get("group", 0), "groups")
+    _require(stated.children("measures"), "measures")
+    for each in stated.children("measures"):
+        by_age, number = ("starts", "at_age") if "starts" in each.content else ("weights", "per")
+        values, value = each.items(by_age, (int, float)), each.number(number)
+        _require(len(values) == ages and (value in values or number == "per"), "measures")
+        _require(each.text("prefix") and each.text("label") and len(each.content) == 4, "measures")
+    if "timeline" in settings.content:
+        _require("period" in sizes, "timeline")
+        _check_periods(settings.child("timeline"), fit.arrays, periods)
 
 
 def _run(entry: _Entry) -> Run:

@@ -24,11 +24,11 @@ ALIASES = {
     "pcheck": "tail probability of its own data, predicted without them",
     "trust": "verdict on the fit",
     "public": "for publication",
-    # Only totals have the rest.
+    # Only totals, adjusted rates and life tables have the rest.
     "caselo": "cases, lower end of {level} interval",
     "casehi": "cases, upper end of {level} interval",
-    "rawlo": "unsmoothed, lower end of exact {level} interval",
-    "rawhi": "unsmoothed, upper end of exact {level} interval",
+    "rawlo": "unsmoothed, lower end of {level} interval",
+    "rawhi": "unsmoothed, upper end of {level} interval",
     "size": "total population or expected count",
 }
 # The fields that name a row's period.

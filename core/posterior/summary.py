@@ -13,6 +13,8 @@ import pandas as pd
 
 from ..errors import InputError, figure
 from ..feedback import LOGGED, Feedback
+from ..measures.life_tables import normal_interval
+from ..measures.standardising import gamma_interval
 from ..tables.values.names import spelled_out
 from .chunks import in_threads, row_blocks
 from .convergence import verdict_from
@@ -22,7 +24,7 @@ from .finite_population import among_own_people
 from .posterior import UNEXPLAINED, Posterior, Quantity
 from .predictive import PredictiveCheck, predictive_checks
 from .suffixes import ALIASES, OF_PERIOD, TEXT_SUFFIXES
-from .timeline import Timeline
+from .timeline import RiskTimeline, Timeline
 from .verdict import Verdict
 
 STATISTICS = ("mean", "sd", "lo", "med", "hi")
@@ -204,9 +206,18 @@ def summarize_maps(
     periods = end_to_end(
         [summarize_quantities(timeline.at(k), reading, diagnose, x) for k, x in enumerate(parts)]
     )
-    whole = replace(reading, threshold=None) if timeline.is_relative else reading
+    is_relative = isinstance(timeline, RiskTimeline) and timeline.is_relative
+    whole = replace(reading, threshold=None) if is_relative else reading
     trend = summarize_quantities(timeline.whole_map(), whole, diagnose, feedback.span(1, 1))
-    return quantities, periods, trend
+    return quantities, by_group(periods, timeline.groups), by_group(trend, timeline.groups)
+
+
+def by_group(
+    quantities: Sequence[QuantitySummary], groups: Sequence[str]
+) -> tuple[QuantitySummary, ...]:
+    """From the results of each group in turn, to results that have their rows in turn."""
+    each = len(quantities) // max(len(groups), 1)
+    return end_to_end([quantities[k : k + each] for k in range(0, len(quantities), each)])
 
 
 def end_to_end(parts: Sequence[Sequence[QuantitySummary]]) -> tuple[QuantitySummary, ...]:
@@ -215,15 +226,18 @@ def end_to_end(parts: Sequence[Sequence[QuantitySummary]]) -> tuple[QuantitySumm
         replace(
             same[0],
             threshold=same[0].threshold if len({s.threshold for s in same}) == 1 else math.nan,
-            columns={x: np.concatenate([s.columns[x] for s in same]) for x in same[0].columns},
+            columns={
+                x: np.concatenate([s.columns.get(x, np.nan * s.columns["med"]) for s in same])
+                for x in same[0].columns
+            },
         )
         for same in zip(*parts)
     )
 
 
 def is_derived(quantity: Quantity, leading: Quantity) -> bool:
-    """A trend, a residual, or a rate beside its ratio. It keeps its threshold and adds no flags."""
-    is_beside = (quantity.kind, leading.kind) == ("rate", "ratio")
+    """A trend, a residual, or a rate beside a ratio. It keeps its threshold and adds no flags."""
+    is_beside = quantity.kind in ("rate", "difference") and leading.kind in ("ratio", "years")
     return quantity.kind == "trend" or quantity.prefix == UNEXPLAINED or is_beside
 
 
@@ -259,7 +273,7 @@ def check_threshold(threshold: float, kind: str) -> None:
             f"THRESHOLD is {threshold:g}, but a prevalence is a proportion between 0 and 1: "
             "type 0.12 for 12%."
         )
-    if kind not in ("effect", "estimate") and threshold <= 0:
+    if kind not in ("effect", "estimate", "difference") and threshold <= 0:
         raise InputError(f"THRESHOLD must be above 0 for a {kind}; it is {threshold:g}.")
 
 
@@ -315,9 +329,14 @@ def _columns(
         is_low = columns["med"] < np.nanmean(columns["med"])
         columns["lo"][(columns["raw"] == 0) & is_low] = 0
         columns["hi"][(columns["raw"] == quantity.whole) & ~is_low] = quantity.whole
+    if quantity.raw_spread is not None:
+        interval = normal_interval if quantity.kind == "years" else gamma_interval
+        columns["rawlo"], columns["rawhi"] = interval(
+            columns["raw"], quantity.raw_spread, reading.level
+        )
     columns["status"] = np.asarray(quantity.status).astype(object)
     columns["range"] = columns["hi"] - columns["lo"]
-    size = np.abs(columns["med"]) if quantity.kind == "estimate" else columns["med"]
+    size = np.abs(columns["med"]) if quantity.kind in ("estimate", "difference") else columns["med"]
     columns["relprec"] = size / np.where(columns["range"] > 0, columns["range"], np.nan)
     flag = np.where(np.isnan(columns["med"]), np.array(None), "none")
     flag[columns["pabove"] >= reading.confidence] = "high"

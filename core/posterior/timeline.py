@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,56 +11,58 @@ import numpy as np
 import pandas as pd
 
 from .axes import CellDraws
+from .cell_rates import CellRates
 from .chunks import by_chain
 from .posterior import Posterior, Quantity
 from .rate_labels import rate_label
 
-STATED = ("last", "is_relative", "rate", "per", "step", "span")  # in the settings
+_OF_RISKS = ("is_relative", "rate", "per", "span")  # in the settings
 
 
 @dataclass(frozen=True, eq=False)
-class Timeline:
+class Timeline(ABC):
     labels: tuple[str, ...]
     days: np.ndarray  # (periods, 2): the ordinals of each one's first day, and of the next after it
     last: int  # the last period with data; any later one is a forecast
-    cells: CellDraws  # relative risks, weighted by expected counts
-    overall: np.ndarray  # (periods, draws): the whole map's risk, against the expected counts
-    pcheck: np.ndarray  # (areas, periods)
-    chains: int
-    is_relative: bool  # the cells' risks are over their period's overall level
-    rate: float | None  # expected cases for each person, where there are people
-    per: float
     step: str  # what a trend is for: a year or a period
-    span: str  # what a rate is for, in the words of `rate_label`
-    # (areas, periods): each cell's own `rate`, where the expected counts allow for age
-    rates: np.ndarray | None = None
-    evidence: np.ndarray | None = None  # (areas, periods, 2), as in `Quantity`
 
-    @classmethod
-    def of(cls, posterior: Posterior) -> Timeline | None:
+    @staticmethod
+    def of(posterior: Posterior) -> Timeline | None:
         stated, arrays = posterior.settings.get("timeline"), posterior.arrays
-        if stated is None or posterior.cells is None:
+        if stated is None:
             return None
-        return cls(
-            labels=posterior.axes[0].levels,
+        when = posterior.axes[0].levels, arrays["period_days"], stated["last"], stated["step"]
+        if rates := CellRates.of(posterior):
+            return RateTimeline(*when, rates)
+        return posterior.cells and RiskTimeline(
+            *when,
             cells=posterior.cells,
             chains=len(posterior.quantities[0].draws),
-            days=arrays["period_days"],
             overall=arrays["period_overall"],
             pcheck=arrays["period_pcheck"],
             rates=arrays.get("period_rates"),
             evidence=arrays.get("period_evidence"),
-            **{name: stated[name] for name in STATED},
+            **{name: stated[name] for name in _OF_RISKS},
         )
 
+    @abstractmethod
+    def at(self, period: int) -> tuple[Quantity, ...]:
+        """Those of each of the `groups` in turn."""
+
+    @abstractmethod
+    def whole_map(self) -> tuple[Quantity, ...]:
+        """With the periods in place of areas."""
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        """Everyone and then each group, if there are any."""
+        return ()
+
     def arrays(self) -> dict[str, np.ndarray]:
-        held = {
-            name: getattr(self, name) for name in ("days", "overall", "pcheck", "rates", "evidence")
-        }
-        return {f"period_{name}": values for name, values in held.items() if values is not None}
+        return {"period_days": self.days}
 
     def settings(self) -> dict[str, Any]:
-        return {"timeline": {name: getattr(self, name) for name in STATED}}
+        return {"timeline": {"last": self.last, "step": self.step}}
 
     def table(self, repeats: int = 1) -> pd.DataFrame:
         """The columns that name each period."""
@@ -77,6 +80,45 @@ class Timeline:
         """The last period with data."""
         when = f" in {self.labels[self.last]}"
         return tuple(replace(each, label=each.label + when) for each in self.at(self.last))
+
+
+@dataclass(frozen=True, eq=False)
+class RateTimeline(Timeline):
+    rates: CellRates
+
+    def at(self, period: int) -> tuple[Quantity, ...]:
+        return self.rates.at(period)
+
+    def whole_map(self) -> tuple[Quantity, ...]:
+        return self.rates.whole_map()
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        return self.rates.parts if self.rates.groups else ()
+
+
+@dataclass(frozen=True, eq=False)
+class RiskTimeline(Timeline):
+    cells: CellDraws  # relative risks, weighted by expected counts
+    overall: np.ndarray  # (periods, draws): the whole map's risk, against the expected counts
+    pcheck: np.ndarray  # (areas, periods)
+    chains: int
+    is_relative: bool  # the cells' risks are over their period's overall level
+    rate: float | None  # expected cases for each person, where there are people
+    per: float
+    span: str  # what a rate is for, in the words of `rate_label`
+    # (areas, periods): each cell's own `rate`, where the expected counts allow for age
+    rates: np.ndarray | None = None
+    evidence: np.ndarray | None = None  # (areas, periods, 2), as in `Quantity`
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        held = {
+            name: getattr(self, name) for name in ("days", "overall", "pcheck", "rates", "evidence")
+        }
+        return {f"period_{name}": values for name, values in held.items() if values is not None}
+
+    def settings(self) -> dict[str, Any]:
+        return {"timeline": {name: getattr(self, name) for name in ("last", "step", *_OF_RISKS)}}
 
     def at(self, period: int) -> tuple[Quantity, ...]:
         cells = self.cells

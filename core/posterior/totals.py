@@ -13,6 +13,7 @@ from scipy.special import betaincinv, gammaincinv
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
+from .cell_rates import CellRates
 from .group_effects import group_shifts
 from .matching import take_rows
 from .posterior import Posterior, Quantity
@@ -59,25 +60,30 @@ def add_up(
     by: Sequence[str] = (),
     population: np.ndarray | None = None,
     among: np.ndarray | None = None,
+    period: int = -1,
     feedback: Feedback = LOGGED,
 ) -> Totals:
     """`district` is each area's position in `names`, or -1 to count it only among all areas.
 
     `by` names axes of a fit that has them; periods and outcomes are then always kept apart.
     `population` weights the areas of a fit that has no weights of its own. `among` is true
-    for those that count at all, if only some do.
+    for those that count at all, if only some do. A fit over time has a `period`; -1 is the last.
     """
-    if by and (timeline := Timeline.of(posterior)):
+    timeline, rates = Timeline.of(posterior), CellRates.of(posterior)
+    if by and timeline:
         if [field.casefold() for field in by] != ["period"]:
             raise InputError(f"BY names {name_some(by)}, but this fit has only 'period'.")
         return _by_period(posterior, timeline, district, names, reading, among, feedback)
+    members = members_of(district, len(names), among)
+    if rates:
+        if by:
+            raise InputError("Leave BY empty: this fit's totals have each group's fields anyway.")
+        found = rates.of_districts(period % rates.people.shape[1], members)
+        sums = summarize_quantities(found, reading, not posterior.is_approximate, feedback)
+        return Totals((*names, EVERYWHERE), members.getnnz(axis=1), pd.DataFrame(index=[0]), sums)
+    if timeline and period >= 0:
+        posterior = dataclasses.replace(posterior, quantities=timeline.at(period), cells=None)
     by = [*by, *(axis.field for axis in posterior.axes if by and not axis.adds_up)]
-    size, named = posterior.graph.size, np.flatnonzero(district >= 0)
-    areas = np.arange(size) if among is None else np.flatnonzero(among)
-    rows = np.r_[district[named], np.full(len(areas), len(names))]
-    members = sparse.csr_matrix(
-        (np.ones(len(rows)), (rows, np.r_[named, areas])), (len(names) + 1, size)
-    )
     is_binomial = posterior.settings.get("likelihood") == "binomial"
     sources = list(_sources(posterior, by, population, feedback))
     summaries = []
@@ -85,7 +91,7 @@ def add_up(
         part = feedback.span(number / len(sources), (number + 1) / len(sources))
         subgroup, subgroups = cells.divided_by(by)
         for quantity, summed in zip(cells.quantities, _sums(cells, members, subgroup, part)):
-            total, cases = _with_group_effects(*summed, quantity, members, is_binomial)
+            total, cases = _with_group_effects(*summed, quantity, members, is_binomial, period + 1)
             derived = is_derived(total, posterior.quantities[0])
             own = dataclasses.replace(reading, threshold=None) if derived else reading
             (summary,) = summarize_quantities(
@@ -95,11 +101,21 @@ def add_up(
             if cells.raw_adds_up and total.events is not None:
                 summary.columns.update(_exact_interval(total, reading.level, is_binomial))
             if cases is not None:
-                found = describe(cases, reading.level, part.span(1, 1))
+                described = describe(cases, reading.level, part.span(1, 1))
                 for suffix, name in (("cases", "mean"), ("caselo", "lo"), ("casehi", "hi")):
-                    summary.columns[suffix] = found[name].to_numpy()
+                    summary.columns[suffix] = described[name].to_numpy()
             summaries.append(summary)
     return Totals((*names, EVERYWHERE), members.getnnz(axis=1), subgroups, tuple(summaries))
+
+
+def members_of(district: np.ndarray, count: int, among: np.ndarray | None) -> sparse.csr_matrix:
+    """A row for each district, and a last for all areas together."""
+    named = np.flatnonzero(district >= 0)
+    areas = np.arange(len(district)) if among is None else np.flatnonzero(among)
+    rows = np.r_[district[named], np.full(len(areas), count)]
+    return sparse.csr_matrix(
+        (np.ones(len(rows)), (rows, np.r_[named, areas])), (count + 1, len(district))
+    )
 
 
 def draws_of_totals(
@@ -114,10 +130,7 @@ def draws_of_totals(
     sources = _sources(posterior, (), population, feedback)
     cells = next((x for x in sources if x.quantities[0] is quantity), None)
     cells = cells or area_cells(posterior, quantity, population, feedback)
-    named = np.flatnonzero(district >= 0)
-    members = sparse.csr_matrix(
-        (np.ones(len(named)), (district[named], named)), (count, len(district))
-    )
+    members = members_of(district, count, None)[:count]
     ((total, _),) = _sums(cells, members, cells.divided_by(())[0], feedback)
     return total.draws.reshape(-1, count).astype(float), cells.people.sum(axis=1)
 
@@ -133,9 +146,10 @@ def _by_period(
 ) -> Totals:
     count, found = len(timeline.labels), []
     for period in range(count):
-        one = dataclasses.replace(posterior, quantities=timeline.at(period), cells=None)
         part = feedback.span(period / count, (period + 1) / count)
-        found.append(add_up(one, district, names, reading, among=among, feedback=part))
+        found.append(
+            add_up(posterior, district, names, reading, among=among, period=period, feedback=part)
+        )
     by_district = np.arange(count * (len(names) + 1)).reshape(count, -1).T.ravel()
     return dataclasses.replace(
         found[0],
@@ -230,6 +244,7 @@ def _sums(
                 pcheck=None,
                 respondents=None,
                 evidence=None,
+                raw_spread=None,
             )
             yield merged, cases if cells.counts_cases else None
 
@@ -240,6 +255,7 @@ def _with_group_effects(
     quantity: Quantity,
     members: sparse.csr_matrix,
     is_binomial: bool,
+    seed: int,
 ) -> tuple[Quantity, np.ndarray | None]:
     """A district's subgroups all move with it. The whole map has its effect already."""
     if quantity.evidence is None:
@@ -250,8 +266,8 @@ def _with_group_effects(
         np.maximum((total.draws if cases is None else cases).reshape(shape).sum(3), 1e-300)
     )
     logs, shifts = logs.reshape(-1, shape[2]), np.zeros((shape[0] * shape[1], shape[2]))
-    shifts[:, :-1] = group_shifts(logs[:, :-1], *evidence[:-1].T)
-    shifts[:, -1:] = group_shifts(logs[:, -1:], *evidence[-1:].T)
+    shifts[:, :-1] = group_shifts(logs[:, :-1], *evidence[:-1].T, seed=(seed, 0))
+    shifts[:, -1:] = group_shifts(logs[:, -1:], *evidence[-1:].T, seed=(seed, 1))
     factors = np.repeat(np.exp(shifts).reshape(shape[:3]), total.draws.shape[2] // shape[2], axis=2)
     if is_binomial:
         factors = np.minimum(factors, total.per / total.draws.astype(float))

@@ -25,6 +25,9 @@ def companions(table: pd.DataFrame, prefix: str) -> list[str]:
     stem, last = prefix[:-2].casefold(), prefix[-2:].casefold()
     is_over_time = last == "rr" and (has_periods(table) or f"{stem}dt" in present)
     names = [stem + x for x in ("rt", "ch", "dt") if is_over_time]
+    if last == "rt" and f"{stem}rr" not in present:
+        names += [f"{stem}ch", f"{stem}dt"]
+    names += [f"{stem}gd"] * (last == "gr")
     names += [stem + UNEXPLAINED] * (last in ("rr", "rt", "es"))
     return [present[x] for x in (*names, f"{prefix.casefold()}_{UNEXPLAINED}") if x in present]
 

@@ -17,6 +17,7 @@ _COMBINES = {
     "smooth_risk": _FROM_COUNTS,
     "smooth_rate": _FROM_COUNTS,
     "smooth_adjusted_rate": f"{_FROM_COUNTS}, and gives every area the same mix of ages",
+    "life_expectancy": "the deaths at each age with those of nearby ages, areas and years",
     "smooth_over_time": "the cases in each area and period with those of nearby areas and periods",
     "smooth_outcomes": "each area's cases with those of its neighbours and of related diseases",
     "smooth_estimates": "each area's published estimate with those of the other areas",
@@ -33,6 +34,9 @@ _MEANINGS = {
     "ratio": "A value of 1 is as expected, 1.2 is 20% more, and 0.8 is 20% less.",
     "prevalence": "Prevalence is the share of people who have the condition.",
     "trend": "A trend is the average change in risk from one period to the next.",
+    "years": "Life expectancy is how much longer people would live, on average, if today's death "
+    "rates stayed as they are. Higher is better.",
+    "difference": "A value above 0 means that the first group's figure is the higher.",
     "effect": "An effect above 0 means that the place raises the odds; below 0, it lowers them.",
 }
 
@@ -40,6 +44,8 @@ _MEANINGS = {
 def meaning(mapped: Mapped) -> str:
     if "period's level" in mapped.label:
         return "A value of 1 is the whole map's in the same period, and 1.2 is 20% more than that."
+    if mapped.kind == "ratio" and " against " in mapped.label:
+        return "A value of 1 means that the groups are alike, and 1.2 that the first's is 20% more."
     return _MEANINGS.get(mapped.kind, "")
 
 

@@ -28,6 +28,8 @@ _USUAL = {
     r"pv|aa|a?[pc]\d+": ("Prevalence", "prevalence"),
     r"f\d+": ("Composite effect", "effect"),
     "rt": ("Rate", "rate"),
+    "le": ("Life expectancy", "years"),
+    "yl": ("Years of life lost", "rate"),
     "ch": ("Trend in risk", "trend"),
     "dt": ("Trend against the whole map's", "trend"),
 }

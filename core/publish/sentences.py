@@ -10,6 +10,7 @@ from ..report.mapped import Mapped
 from ..report.words import percent
 
 PROBABLE = 0.8
+_ALIKE = (("ratio", 1), ("difference", 0))
 
 
 class Certainty(IntEnum):
@@ -58,6 +59,8 @@ def reference(mapped: Mapped) -> str:
     """What an area is above or below."""
     if mapped.threshold is None:
         return "the period's average" if mapped.is_average else "the threshold"
+    if " against " in mapped.label and (mapped.kind, mapped.threshold) in _ALIKE:
+        return "that of equal groups"
     if mapped.kind == "ratio" and mapped.threshold == 1:
         return "the period's average" if "period's level" in mapped.label else "expected"
     if mapped.kind == "trend":
@@ -75,8 +78,9 @@ def sentences(mapped: Mapped) -> dict[str, str]:
     """
     mark, very = reference(mapped), _very(mapped)
     chance = "probably" if mapped.level is None else f"with {percent(mapped.level)} probability"
+    unit = " years" * (mapped.is_good and mapped.kind != "ratio")
     words = {
-        "estimate": f"The best estimate is {{med}}, and the true value lies {chance} between "
+        "estimate": f"The best estimate is {{med}}{unit}, and the true value lies {chance} between "
         "{lo} and {hi}.",
         "unjudged": "That interval may be too narrow, so the area is not called high or low.",
         "unclear": f"The data cannot tell whether it is really above or below {mark}.",
@@ -86,6 +90,8 @@ def sentences(mapped: Mapped) -> dict[str, str]:
         "empty": "There is no estimate.",
     }
     sides = {"above": f"above {mark}", "below": f"below {mark}"}
+    if mapped.kind == "years":
+        sides = {"above": f"longer than {mark}", "below": f"shorter than {mark}"}
     if mark == "no change":
         sides = {"above": "rising", "below": "falling"}
         words["unclear"] = "The data cannot tell whether the risk is rising or falling."

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..report.classes import PCHECK, PCHECK_WORDS, Classes, flag_colours
+from ..report.classes import PCHECK, PCHECK_WORDS, Classes
 from ..report.mapped import Mapped
 from ..report.words import amount
 from .sentences import reference
@@ -45,6 +45,7 @@ class Style:
     view: str = ""  # which of that result's maps it is
     # Where a file cannot hold a field's name, the name that it has instead.
     shortened: tuple[tuple[str, str], ...] = ()
+    group: str = ""  # whose rows it shows, in a layer by period and group
 
     def renamed(self, names: Mapping[str, str]) -> Style:
         changed = tuple((old, new) for old, new in names.items() if old != new)
@@ -104,6 +105,22 @@ def result_styles(mapped: Mapped, columns: Mapping[str, np.ndarray]) -> list[Sty
     return styles
 
 
+def quantile_style(name: str, count: int) -> Style:
+    colours = Classes.rising(tuple(range(1, count))).colours
+    shades = tuple(Shade(f"Quantile {k}", x, value=k) for k, x in enumerate(colours, 1))
+    return Style(name, "quantile", shades, empty="Left out")
+
+
+def for_each_group(styles: Sequence[Style], groups: Sequence[str]) -> list[Style]:
+    """Their rows lie on top of each other. The first group has every map, and the others two."""
+    return [
+        replace(style, name=f"{style.name}, {group}", group=group)
+        for group in groups
+        for style in styles
+        if group == groups[0] or style.view in (SMOOTHED, FLAGGED)
+    ]
+
+
 def _estimate_shades(mapped: Mapped, words: Callable[[float], str]) -> tuple[Shade, ...]:
     shades = _shades(mapped.classes, words)
     if mapped.threshold is None or not mapped.is_centred:
@@ -114,7 +131,7 @@ def _estimate_shades(mapped: Mapped, words: Callable[[float], str]) -> tuple[Sha
 
 
 def _flag_shades(mapped: Mapped, words: Callable[[float], str]) -> tuple[Shade, ...]:
-    confidence, colours = mapped.confidence, flag_colours(neutral=mapped.is_neutral)
+    confidence, colours = mapped.confidence, mapped.flag_colours
     mark = reference(mapped) if mapped.threshold is None else words(mapped.threshold)
     sure = "very likely" if confidence is None else f"at least {100 * confidence:g}% likely to be"
     return (

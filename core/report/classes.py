@@ -44,6 +44,9 @@ class Classes:
     def rising(cls, breaks: tuple[float, ...]) -> Classes:
         return cls(breaks, _ramp(SEQUENTIAL, len(breaks) + 1))
 
+    def turned(self) -> Classes:
+        return Classes(self.breaks, self.colours[::-1])
+
     def labels(self, kind: str) -> tuple[str, ...]:
         if not self.breaks:
             return ("All areas",)
@@ -58,7 +61,9 @@ PCHECK_WORDS = ("strongly disagrees", "disagrees", "as 1 area in 25 is by chance
 
 def estimate_classes(values: np.ndarray, threshold: float, kind: str, doubt: float = 0) -> Classes:
     if kind != "trend":
-        return diverging(values, threshold, log=kind != "effect", doubt=doubt)
+        return diverging(
+            values, threshold, log=kind not in ("effect", "years", "difference"), doubt=doubt
+        )
     changes = diverging(values - threshold, 0, log=False, doubt=doubt)
     return Classes(tuple(round(threshold + x, 12) for x in changes.breaks), changes.colours)
 
@@ -96,13 +101,9 @@ def in_neutral_colours(breaks: tuple[float, ...]) -> Classes:
     return Classes(breaks, NEUTRAL)
 
 
-def flag_colours(*, neutral: bool) -> dict[str, str]:
-    return {**FLAGS, "high": NEUTRAL[-1], "low": NEUTRAL[0]} if neutral else FLAGS
-
-
 def given_classes(breaks: tuple[float, ...], kind: str, *, neutral: bool) -> Classes:
     """The colours depend on the breaks alone, so that all maps with these breaks share them."""
-    centre = {"ratio": 1, "trend": 1, "effect": 0}.get(kind)
+    centre = {"ratio": 1, "trend": 1, "effect": 0, "difference": 0}.get(kind)
     if centre is None:
         return Classes(breaks, _ramp(SEQUENTIAL if neutral else WARM, len(breaks) + 1))
     colours = NEUTRAL if neutral else DIVERGING

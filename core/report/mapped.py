@@ -13,7 +13,16 @@ import numpy as np
 
 from ..posterior.display import Display
 from ..posterior.summary import QuantitySummary, Summary, is_derived, prefixes_of
-from .classes import Classes, estimate_classes, given_classes, in_neutral_colours, sequential
+from .classes import (
+    DIVERGING,
+    FLAGS,
+    NEUTRAL,
+    Classes,
+    estimate_classes,
+    given_classes,
+    in_neutral_colours,
+    sequential,
+)
 
 _WORD = "result "  # without it, GeoJSON would take the text apart
 # A category of a joint model may be the healthy one.
@@ -46,15 +55,26 @@ class Mapped:
         return self.kind == "estimate" or self.is_category
 
     @property
+    def is_good(self) -> bool:
+        """More of it is better, so its colours are turned round."""
+        return self.label.startswith("Life expectancy")
+
+    @property
     def is_centred(self) -> bool:
         """Its seven classes mirror each other about the threshold."""
         return self.threshold is not None and not self.display.breaks
 
     @property
     def classes(self) -> Classes:
+        found = in_neutral_colours(self.breaks) if self.is_neutral else Classes.about(self.breaks)
         if not self.is_centred:
-            return given_classes(self.breaks, self.kind, neutral=self.is_neutral)
-        return in_neutral_colours(self.breaks) if self.is_neutral else Classes.about(self.breaks)
+            found = given_classes(self.breaks, self.kind, neutral=self.is_neutral)
+        return found.turned() if self.is_good else found
+
+    @property
+    def flag_colours(self) -> dict[str, str]:
+        low, *_, high = NEUTRAL if self.is_neutral else DIVERGING[:: -1 if self.is_good else 1]
+        return {**FLAGS, "high": high, "low": low}
 
     @property
     def scale(self) -> int:

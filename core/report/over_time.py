@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..posterior.posterior import Exhibit
 from ..posterior.summary import Summary
-from ..posterior.timeline import Timeline
+from ..posterior.timeline import RiskTimeline, Timeline
 from . import plots
 from .choropleth import Choropleth
 from .document import Block, Picture, Table
@@ -24,15 +24,16 @@ def blocks(summary: Summary, timeline: Timeline, choropleth: Choropleth | None) 
     names = [x + " (forecast)" * (k > timeline.last) for k, x in enumerate(timeline.labels)]
     if choropleth is not None and not choropleth.is_empty:
         yield _small_maps(summary, names, choropleth)
-    whole, level = summary.trend[-1], percent(summary.reading.level)
-    ends = summary.parameters.set_index("name").loc["trend", ["med", "lo", "hi"]]
+    whole = summary.trend[-1 if isinstance(timeline, RiskTimeline) else 0]
+    level, parameters = percent(summary.reading.level), summary.parameters.set_index("name")
+    ends = parameters.reindex(["trend"]).loc["trend", ["med", "lo", "hi"]]
     if ends.notna().all():
         median, low, high = (amount(value, "trend") for value in ends)
         yield (
             f"Over the whole map, the risk changes by {median} a {timeline.step} ({level} interval "
             f"{low} to {high}). That is a straight line through all periods, and can hide a turn."
         )
-    label, columns = whole.quantity.label, whole.columns
+    label, columns = whole.quantity.label, {x: y[: len(names)] for x, y in whole.columns.items()}
     table = pd.DataFrame(
         {"Period": names, "Cases": columns["events"], "Unsmoothed": columns["raw"]}
     )
@@ -40,14 +41,20 @@ def blocks(summary: Summary, timeline: Timeline, choropleth: Choropleth | None) 
     caption = f"All areas together, with the {level} interval."
     plot = Exhibit("trend", "", "", table, "lines", "Period", label)
     yield Picture("The overall trend", plots.exhibit_plot(plot)[0], caption)
-    yield from _departures(summary, names)
+    if "trend" in parameters.index:
+        yield from _departures(summary, names)
     headings = {"lo": f"{level} interval, from", "hi": "to"}
     yield Table("The whole map by period", table.rename(columns=headings), caption, folded=True)
 
 
+def _of_everyone(summary: Summary, suffix: str, periods: int) -> np.ndarray:
+    """(periods, areas), of the first result."""
+    return summary.periods[0].columns[suffix].reshape(-1, periods, summary.posterior.graph.size)[0]
+
+
 def _small_maps(summary: Summary, names: list[str], choropleth: Choropleth) -> Picture:
     risks = summary.periods[0]
-    medians = risks.columns["med"].reshape(len(names), -1)
+    medians = _of_everyone(summary, "med", len(names))
     classes = describe_results(summary, [risks])[0].classes
     shown = np.linspace(0, len(names) - 1, min(len(names), _MOST_MAPS)).round().astype(int)
     codes = np.searchsorted(classes.breaks, medians, side="right")
@@ -57,12 +64,12 @@ def _small_maps(summary: Summary, names: list[str], choropleth: Choropleth) -> P
     caption = "All periods have the same classes."
     if len(shown) < len(names):
         caption += f" These are {len(shown)} of {len(names)}; the layer by period has them all."
-    legend = list(zip(classes.colours, classes.labels("ratio")))
+    legend = list(zip(classes.colours, classes.labels(risks.quantity.kind)))
     return Picture(f"{risks.quantity.label} by period", png, caption, legend, wide=True)
 
 
 def _departures(summary: Summary, names: list[str]) -> Iterator[Block]:
-    own, against = (each.columns for each in summary.quantities[-2:])
+    own, against = (x.columns for x in summary.quantities if x.quantity.prefix in ("ch", "dt"))
     ids = summary.area_names
     order = np.argsort(-against["med"], kind="stable")
     faster, slower = (order[against["flag"][order] == flag] for flag in ("high", "low"))
@@ -74,7 +81,7 @@ def _departures(summary: Summary, names: list[str]) -> Iterator[Block]:
     label = risks.quantity.label
     lines = pd.DataFrame(
         {
-            column: risks.columns[suffix].reshape(len(names), -1)[:, drawn].ravel()
+            column: _of_everyone(summary, suffix, len(names))[:, drawn].ravel()
             for column, suffix in ((label, "med"), ("lo", "lo"), ("hi", "hi"))
         }
     ).assign(Period=np.repeat(names, len(drawn)), Area=np.tile(ids[drawn], len(names)))

@@ -15,6 +15,11 @@ from . import over_time, results, trust
 from .choropleth import Choropleth
 from .document import TONES, Block, Document, Section, write_document
 
+_TITLES = {
+    "smooth_over_time": "Risk over time",
+    "smooth_outcomes": "Several outcomes",
+    "smooth_adjusted_rate": "Rates",
+}
 _NOT_SUPPRESSED = (
     "This report shows every area, however small its count. Before you publish the layer, "
     "withhold unreliable or identifying values with the Suppress algorithm."
@@ -57,9 +62,7 @@ def write_report(
     ]
     labels = [each.quantity.label for each in summary.quantities]
     title = labels[0] if len(labels) == 1 else posterior.model.replace("_", " ").capitalize()
-    title = {"smooth_over_time": "Risk over time", "smooth_outcomes": "Several outcomes"}.get(
-        posterior.model, title
-    )
+    title = _TITLES.get(posterior.model, title) if len(labels) > 1 else title
     tone = TONES[verdict.trust]
     title, shown = title.removesuffix(f", {summary.display.part}"), summary.display
     title = ": ".join(filter(None, [shown.title, shown.part, f"{title} by area"]))

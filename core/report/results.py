@@ -11,7 +11,7 @@ from ..posterior.posterior import Exhibit
 from ..posterior.summary import QuantitySummary, Summary, is_derived
 from . import plots
 from .choropleth import Choropleth
-from .classes import FLAGS, NO_VALUE, PCHECK, Classes, flag_colours, sequential
+from .classes import FLAGS, NO_VALUE, PCHECK, Classes, sequential
 from .document import Block, Picture, Table
 from .mapped import describe_results
 from .words import amount, counted, number, percent
@@ -60,6 +60,7 @@ def maps(summary: Summary, choropleth: Choropleth | None) -> Iterator[Block]:
         caption = "The best estimate for each area (the posterior median)."
         if mapped.is_centred:
             above, below = ("Green", "brown") if mapped.is_neutral else ("Red", "blue")
+            above, below = ("Blue", "red") if mapped.is_good else (above, below)
             caption += f" {above} is above {_said(each, each.threshold)}, and {below} is below."
         yield _map(choropleth, each, "smoothed", "med", classes, caption)
         if in_full:
@@ -70,7 +71,7 @@ def maps(summary: Summary, choropleth: Choropleth | None) -> Iterator[Block]:
                 choropleth, each, "uncertainty", "range", sequential(columns["range"]), caption
             )
         if each.quantity.has_flags:
-            yield _flag_map(choropleth, each, flag_colours(neutral=mapped.is_neutral))
+            yield _flag_map(choropleth, each, mapped.flag_colours)
     if len(summary.quantities) > MAX_QUANTITIES:
         yield f"The first {MAX_QUANTITIES} results are shown here. The output layer has them all."
 

@@ -11,6 +11,7 @@ from smallarea.tests.calibration.areas import area_counts
 from smallarea.tests.calibration.cells import outcomes, over_time, smooth_ages
 from smallarea.tests.calibration.estimates import published
 from smallarea.tests.calibration.groups import adjusted_rates, by_group
+from smallarea.tests.calibration.rates import registry_rates
 from smallarea.tests.calibration.surveys import joint, prevalence
 
 
@@ -32,6 +33,7 @@ _MODELS = {
     "groups_glmm": partial(by_group, variant=Variant.GLMM),
     "adjusted_rate": adjusted_rates,
     "age_smooth": smooth_ages,
+    "registry_rates": registry_rates,
     "over_time": over_time,
     "over_time_iv": partial(over_time, interaction=Interaction.TYPE_IV),
     "outcomes": outcomes,

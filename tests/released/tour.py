@@ -13,7 +13,7 @@ class Tour:
     def __init__(self, folder):
         self.folder, self.results = folder, {}
         self._counts(), self._adjusted(), self._survey(), self._groups(), self._joint()
-        self._estimates(), self._over_time(), self._outcomes()
+        self._estimates(), self._over_time(), self._outcomes(), self._mortality()
 
     def fields(self):
         """{"run/OUTPUT": its fields}"""
@@ -94,7 +94,24 @@ class Tour:
         table = {"INPUT": made["OUTPUT"], "TABLE": made["OUTPUT_TABLE"], "TABLE_ID": "id"}
         table["POPULATION"] = "population"
         self.run("expected_counts", **table, CASES="true_cases", STRATA="age")
-        self.run("smooth_adjusted_rate", **table, CASES="cases", AGE_FIELD="age")
+        self.run(
+            "smooth_adjusted_rate",
+            **table,
+            CASES="cases",
+            AGE_FIELD="age",
+            OUTPUT_PERIODS=None,
+            OUTPUT_TREND=None,
+        )
+
+    def _mortality(self):
+        made = self.example(8)
+        table = {"INPUT": made["OUTPUT"], "TABLE": made["OUTPUT_TABLE"], "METHOD": 1}
+        table.update(CASES="deaths", POPULATION="population", AGE_FIELD="age")
+        table.update(PERIOD="year", GROUP_FIELD="sex")
+        self.run("smooth_adjusted_rate-years", **table)
+        fit = {"INPUT": made["OUTPUT"], "FIT": self.run("life_expectancy", **table)["OUTPUT_FIT"]}
+        self.run("inequality", **fit, RANK_FIELD="poverty")
+        self.run("inequality-groups", **fit, COMPARE_GROUPS="male;female")
 
     def _survey(self):
         made = self.example(1)

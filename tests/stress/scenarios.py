@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from smallarea.core.choices import Method
-from smallarea.tests.stress import cells, counts, estimates, held_out, real, surveys
+from smallarea.tests.stress import cells, counts, estimates, held_out, real, registry, surveys
 from smallarea.tests.stress.surveys import Plan
 
 
@@ -210,3 +210,7 @@ for name, sd in (("flat", 0), ("varying", 0.2)):
     SCENARIOS[f"rates_king_county_{name}"] = Scenario(
         partial(held_out.king_county_admissions, sd=sd)
     )
+for percent in (2, 10):
+    once = partial(registry.bavaria, share=percent / 100)
+    SCENARIOS[f"lives_bavaria_{percent}"] = Scenario(once, most={"over_direct": 0.5})
+SCENARIOS["rates_michigan_by_year"] = Scenario(registry.michigan, most={"over_apart": 1}, sets=5)

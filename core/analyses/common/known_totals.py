@@ -50,6 +50,11 @@ def benchmarked(call: Call, areas: Features, features: np.ndarray, fit: Posterio
         if call.outputs.wanted("OUTPUT_BENCHMARK"):
             call.feedback.warn("There is no BENCHMARK, so OUTPUT_BENCHMARK is not written.")
         return fit
+    if "rates" in fit.settings:
+        raise InputError(
+            "A fit by period or group, or of life expectancy, cannot be benchmarked. Leave "
+            "BENCHMARK empty."
+        )
     fields, group = [call.text(name) for name in _FIELDS], call.text("GROUP_FIELD")
     if not fields[1]:
         raise InputError("Choose as BENCHMARK_VALUE the field of known values.")

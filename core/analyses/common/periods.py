@@ -89,15 +89,20 @@ def declare_outputs(form: Form, **options: Any) -> None:
 def period_columns(
     timeline: Timeline, quantities: Sequence[QuantitySummary], prefix: str | None
 ) -> list[NewField]:
-    """`quantities` go period after period."""
+    """`quantities` go period after period, within each group."""
+    import pandas as pd
+
     from ...posterior.summary import fields_of
     from .outputs import Column
 
-    table = timeline.table(len(quantities[0].columns["med"]) // len(timeline.labels))
+    rows, groups = len(quantities[0].columns["med"]), len(timeline.groups) or 1
+    table = pd.concat([timeline.table(rows // len(timeline.labels) // groups)] * groups)
     naming = [
-        Column(name, table[name], alias, dt.date if name.startswith("t_") else None)
+        Column(name, table[name].to_numpy(), alias, dt.date if name.startswith("t_") else None)
         for name, alias in PERIOD_ALIASES.items()
     ]
+    if timeline.groups:
+        naming.append(Column("group", pd.Series(timeline.groups).repeat(rows // groups), "Group"))
     return [*naming, *fields_of(tuple(quantities), prefix, several=True)]
 
 
@@ -127,7 +132,7 @@ def write_periods(
         if x.casefold() in (areas.id_field.casefold(), areas.name_field.casefold())
     ]
     repeated = areas.only([areas.id_field, *naming, *texts]).take(
-        np.tile(np.arange(len(areas)), len(timeline.labels))
+        np.resize(np.arange(len(areas)), len(quantities[0].columns["med"]))
     )
     columns = period_columns(timeline, quantities, prefix)
     styles = styles_of(summary, quantities, prefix, several=True)

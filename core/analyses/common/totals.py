@@ -14,7 +14,7 @@ from ...feedback import Feedback, Quiet
 from ...graph.dissolve import dissolve
 from ...posterior.matching import spread, take_rows
 from ...posterior.public import carrying, public_fit
-from ...posterior.summary import QuantitySummary, Summary, fields_of
+from ...posterior.summary import QuantitySummary, Summary, by_group, fields_of
 from ...posterior.totals import Totals, add_up
 from ...tables.categories import Categories, categorize
 from ...tables.values.plausible import to_people
@@ -75,7 +75,8 @@ def write_totals(
         found = added_up(["period"], call.feedback.span(0.8, 0.9))
         length = len(summary.timeline.labels)
         rows = np.arange(count * length).reshape(count, length).T.ravel()
-        by_period = take_rows(found.quantities, rows)
+        by_period = by_group(take_rows(found.quantities, rows), summary.timeline.groups)
+        rows = np.resize(rows, len(by_period[0].columns["med"]))
         names = _columns(found.rows(field)[[field, "n_areas"]].iloc[rows], (), prefix, several)
         layers["OUTPUT_PERIODS"] = (
             names + period_columns(summary.timeline, by_period, prefix),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import shutil
 import tempfile
 from collections.abc import Sequence
@@ -15,7 +14,7 @@ from ...engines.limits import usable_cores, usable_memory
 from ...errors import InputError, name_some
 from ...posterior.key import secret_key
 from ...posterior.suffixes import ABOUT, ALIASES, RELIABILITY_ALIASES
-from ...tables.values.columns import distinct_names
+from ...tables.values.columns import prefixes_from
 from ..common import results
 from ..common.call import Call
 from ..common.display import announce_opening, read_display
@@ -28,8 +27,6 @@ from .merging import merged_piece, merged_values
 from .pool import in_parallel
 from .splitting import Repeat
 from .task import Done, Shared
-
-_LONGEST_PREFIX = 32
 
 
 def run_repeats(
@@ -75,12 +72,10 @@ def run_repeats(
 def _prefixes(call: Call, areas: Features, repeats: Sequence[Repeat]) -> list[str]:
     """None may claim a field of the layer, such as lung_cases, as part of its result."""
     start = results.read_prefix(call) or ""
-    words = (re.sub(r"\W+", "_", f"{start} {each.label}".casefold()).strip("_") for each in repeats)
-    names = [re.sub(r"^(?=\d|$)", "x", each)[:_LONGEST_PREFIX].rstrip("_") for each in words]
     parted = [name.rpartition("_") for name in areas.field_names]
     results_held = {stem for stem, _, suffix in parted if suffix == ABOUT}
     claimed = {x for x, _, y in parted if y.casefold() in {*ALIASES, *RELIABILITY_ALIASES}}
-    return distinct_names(names, sorted(claimed - results_held))
+    return prefixes_from([f"{start} {x.label}" for x in repeats], sorted(claimed - results_held))
 
 
 def _shared(call: Call, areas: Features, work: Work) -> Shared:
@@ -89,7 +84,8 @@ def _shared(call: Call, areas: Features, work: Work) -> Shared:
         secret_key()  # or two processes might each make one
         call.outputs.refuse_public_files()
         results.read_reading(call)
-        graph = read_graph(call, areas, needed=call.choice("MODEL") != Smoother.EXCHANGEABLE)
+        is_spatial = call.choice("MODEL") != Smoother.EXCHANGEABLE and not call.has("GROUP_FIELD")
+        graph = read_graph(call, areas, needed=is_spatial)
     wanted = [
         x for x in call.form.parameters.values() if x.is_output and call.outputs.wanted(x.name)
     ]

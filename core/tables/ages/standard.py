@@ -33,6 +33,10 @@ SOURCES = {
         "Waterhouse J and others, editors (1976). Cancer Incidence in Five Continents, volume III. "
         "International Agency for Research on Cancer."
     ),
+    Standard.SEGI: (
+        "Segi M (1960). Cancer Mortality for Selected Sites in 24 Countries (1950-57). Tohoku "
+        "University School of Medicine."
+    ),
 }
 
 # Each band's first year, and its people. The last band is open.
@@ -58,6 +62,11 @@ _PEOPLE: dict[Standard, dict[int, float]] = {
         0: 1600, 1: 6400, 5: 7000, 10: 7000, 15: 7000, 20: 7000, 25: 7000, 30: 7000, 35: 7000,
         40: 7000, 45: 7000, 50: 7000, 55: 6000, 60: 5000, 65: 4000, 70: 3000, 75: 2000, 80: 1000,
         85: 1000,
+    },
+    Standard.SEGI: {  # per 100,000, as Doll and others (1966) divided it
+        0: 2400, 1: 9600, 5: 10000, 10: 9000, 15: 9000, 20: 8000, 25: 8000, 30: 6000, 35: 6000,
+        40: 6000, 45: 6000, 50: 5000, 55: 4000, 60: 4000, 65: 3000, 70: 2000, 75: 1000, 80: 500,
+        85: 500,
     },
 }
 # fmt: on

@@ -110,6 +110,16 @@ class Periods:
         labels = tuple(known.get(x) or self._name_like_the_last(x) for x in spans)
         return replace(self, labels=labels, spans=spans)
 
+    def pooled(self, count: int) -> tuple[Periods, np.ndarray]:
+        """With so many in each, from the last backwards; and the position of each among those."""
+        position = (np.arange(len(self)) + -len(self) % count) // count
+        ends = [np.flatnonzero(position == k)[[0, -1]] for k in range(position[-1] + 1)]
+        dash = "-" if all(label.isdecimal() for label in self.labels) else " to "
+        labels = (dash.join(dict.fromkeys(self.labels[k] for k in pair)) for pair in ends)
+        pairs = ((self.spans[first], self.spans[last]) for first, last in ends)
+        spans = tuple(Span(first.start, last.end - first.start) for first, last in pairs)
+        return replace(self, labels=tuple(labels), spans=spans, covered=()), position
+
     def only(self, kept: np.ndarray) -> Periods:
         at = np.flatnonzero(kept)
         labels, spans = (tuple(each[k] for k in at) for each in (self.labels, self.spans))

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import pandas as pd
 
 from ...errors import InputError, name_some
 from .cells import fold
+
+_LONGEST_PREFIX = 32
 
 
 def find_name(
@@ -55,3 +58,10 @@ def distinct_names(names: Sequence[str], taken: Sequence[str] = ()) -> list[str]
         used.add(free.casefold())
         distinct.append(free)
     return distinct
+
+
+def prefixes_from(labels: Sequence[str], taken: Sequence[str] = ()) -> list[str]:
+    """Starts of field names, such as lung_female."""
+    words = (re.sub(r"\W+", "_", label.casefold()).strip("_") for label in labels)
+    names = [re.sub(r"^(?=\d|$)", "x", each)[:_LONGEST_PREFIX].rstrip("_") for each in words]
+    return distinct_names(names, taken)

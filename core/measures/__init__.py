@@ -1,0 +1,1 @@
+"""Functions of rates by age, which serve for raw values and for draws alike."""
