@@ -47,7 +47,9 @@ class Look:
         self.results = list(dict.fromkeys(style.mapped for style in styles if style.mapped))
         self._count = len(records.rows)
         dates = {field.name() for field in records.fields if is_date(field)}
-        self._has_periods = {"t_start", "t_end"} <= dates and "forecast" in records.fields.names()
+        self._has_periods = {"t_start", "t_end"} <= dates and bool(
+            {"forecast", "p_value"} & set(records.fields.names())
+        )
         if self._has_periods:
             start = records.fields.lookupField("t_start")
             self._count //= max(1, len({plain(row[start]) for row in records.rows}))
@@ -141,9 +143,8 @@ class Look:
         if self._has_periods:
             # With the controller off, all periods are drawn. The last with data goes on top.
             clause = QgsFeatureRequest.OrderByClause
-            renderer.setOrderBy(
-                QgsFeatureRequest.OrderBy([clause("forecast", False), clause("t_start")])
-            )
+            first = [clause("forecast", False)] * ("forecast" in self._fields.names())
+            renderer.setOrderBy(QgsFeatureRequest.OrderBy([*first, clause("t_start")]))
             renderer.setOrderByEnabled(True)
         layer.setRenderer(renderer)
         if style.mapped:

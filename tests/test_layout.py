@@ -20,7 +20,7 @@ CORE = (
         "surveys",
         "models",
     ),
-    *("report", "publish", "scan", "examples", "install", "analyses", "library"),
+    *("report", "publish", "scan", "surveillance", "examples", "install", "analyses", "library"),
 )
 FAMILY = {"settings", "data", "reparameterize", "effects", "model", "report"}
 

@@ -27,6 +27,7 @@ _KINDS = {
     "over_time": "Cases by year (Smooth over time)",
     "outcomes": "Three diseases (Smooth several outcomes)",
     "mortality": "Deaths by year, sex and age (Life expectancy, Inequality)",
+    "outbreak": "Weekly cases with an outbreak (Alarms, Scan over time)",
 }
 _TABLES = {
     "OUTPUT_SURVEY": ("survey", "Example survey"),

@@ -2,35 +2,19 @@
 
 from __future__ import annotations
 
-import math
 import re
 from typing import TYPE_CHECKING, Any
 
 from ..errors import about
-from ..scan.settings import Direction, Scan, read_bands
-from .common import counts, neighborhood
+from .common import counts, neighborhood, scanning
 from .common.analysis import Analysis, Group
 from .common.call import Call
-from .common.form import Form, Shape
+from .common.form import Form
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..publish.styles import Style
     from .common.inputs import Features
-
-SIGNIFICANT = 0.05
-ALIASES = {
-    "n_areas": "Areas",
-    "rr": "Risk inside / risk outside",
-    "llr": "Log likelihood ratio",
-    "ratio": "Observed / expected",
-    "p_classic": "P-value with no allowance for overdispersion",
-    "center_id": "Central area",
-    "band": "Lower limit of its band of observed / expected",
-    "n_high": "Areas flagged high",
-    "n_low": "Areas flagged low",
-}
 
 
 class ScanClusters(Analysis):
@@ -60,11 +44,7 @@ Areas with a censored count or none are left out.
         counts.declare_observed(form)
         counts.declare_expected(form)
         counts.declare_censoring(form, optional=True)
-        form.choice("DIRECTION", "Look for", ["High risk", "Low risk", "Both"], Direction.HIGH)
-        form.number(
-            "MAX_SHARE", "Largest circle, as a share of expected cases", 0.5, minimum=0, maximum=0.5
-        )
-        form.integer("REPLICATES", "Simulated maps", 999, minimum=9, advanced=True)
+        scanning.declare_scan(form)
         form.number(
             "MIN_RATIO",
             "Report only circles whose observed / expected reaches",
@@ -79,10 +59,6 @@ Areas with a censored count or none are left out.
             help="Their lower limits, such as 1.15;1.5;2. Each band has circles of its own, which "
             "never overlap each other, so a sharp core shows inside a wide, mild cluster.",
         )
-        neighborhood.declare_centres(form)
-        form.number(
-            "MAX_P", "Largest p-value to report", Scan.max_p, minimum=0, maximum=1, advanced=True
-        )
         form.field(
             "FLAG_FIELD",
             "Smoothed flags",
@@ -90,37 +66,11 @@ Areas with a censored count or none are left out.
             advanced=True,
             help="If empty, the layer's field that ends in _flag.",
         )
-        form.flag(
-            "OVERDISPERSION",
-            "Allow for differences between areas that form no cluster",
-            True,
-            advanced=True,
-            optional=True,
-            help="Off, the p-values are SaTScan's, which find clusters in any map whose areas "
-            "differ.",
-        )
-        form.integer("SEED", "Random seed", 1, minimum=0, advanced=True)
-        form.output_layer("OUTPUT", "Clusters", Shape.POLYGONS)
-        form.output_layer("OUTPUT_AREAS", "Areas with their cluster", by_default=False)
-        form.returns("N_CLUSTERS", "Clusters reported")
-        form.returns("N_SIGNIFICANT", f"Clusters with a p-value up to {SIGNIFICANT}")
-        form.returns("DISPERSION", "The counts' variance over that of chance alone")
 
     def execute(self, call: Call) -> dict[str, Any]:
         from ..scan.clusters import scan_clusters
-        from .common.outputs import Column, columns_of
 
-        scan = Scan(
-            max_share=call.number("MAX_SHARE"),
-            replicates=call.integer("REPLICATES"),
-            direction=Direction(call.choice("DIRECTION")),
-            min_ratio=call.optional_number("MIN_RATIO"),
-            max_p=call.number("MAX_P"),
-            overdispersion=call.flag("OVERDISPERSION"),
-            seed=call.integer("SEED"),
-            bands=read_bands(call.fields("RATIO_BANDS")),
-        )
-        areas = call.areas()
+        scan, areas = scanning.read_scan(call), call.areas()
         data, flags = counts.read_area_data(call, areas), _read_flags(call, areas)
         with about(f"Layer '{areas.name}'"):
             found = scan_clusters(
@@ -135,18 +85,7 @@ Areas with a censored count or none are left out.
                 feedback=call.feedback,
             )
         table = found.table if flags is None else found.count_flags(flags)
-        columns = columns_of(table, ALIASES)
-        call.outputs.shapes(
-            "OUTPUT", found.circles, "Polygon", areas.crs, columns, styles=_styles(scan.bands)
-        )
-        ranks = [rank or None for rank in found.membership.tolist()]
-        call.outputs.features("OUTPUT_AREAS", areas, [Column("cluster", ranks, "Cluster", int)])
-        significant = (table["p_value"] <= SIGNIFICANT).sum()
-        return {
-            "N_CLUSTERS": len(table),
-            "N_SIGNIFICANT": significant,
-            "DISPERSION": found.dispersion,
-        }
+        return scanning.write_clusters(call, areas, found, table, scan)
 
 
 def _read_flags(call: Call, areas: Features) -> pd.Series | None:
@@ -161,22 +100,3 @@ def _read_flags(call: Call, areas: Features) -> pd.Series | None:
         return None
     call.feedback.info(f"The flags in '{found[0]}' are counted in each circle.")
     return areas.column(found[0])
-
-
-def _styles(bands: tuple[float, ...]) -> list[Style]:
-    from ..publish.styles import Shade, Style
-    from ..report.classes import NO_VALUE, Classes
-
-    limit = SIGNIFICANT + 1e-9  # a class leaves out its upper end
-    shades: tuple[Shade, ...] = (
-        Shade(f"Unlikely to be chance (p up to {SIGNIFICANT})", "#000000", upper=limit),
-        Shade("Could be chance", NO_VALUE, lower=limit),
-    )
-    styles = [Style("Clusters", "p_value", shades, hollow=True)]
-    if bands:
-        words = [f"{low:g} to {high:g}" for low, high in zip(bands, bands[1:])]
-        colours = Classes.rising((1, *bands)).colours[-len(bands) :]
-        ends = bands, (*bands[1:], math.inf)
-        shades = tuple(map(Shade, [*words, f"{bands[-1]:g} or more"], colours, *ends))
-        styles.append(Style("Bands of observed / expected", "band", shades, hollow=True))
-    return styles

@@ -5,10 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ..choices import Interaction, RelativeTo, Season
-from ..errors import about
 from ..models.cells.settings import MOST_FORECASTS, TimeModel
-from ..tables.case_fields import needs_of_periods
-from .common import cases, counts, neighborhood, periods, repeating, results, sampling
+from .common import cases, counts, neighborhood, period_table, periods, repeating, results, sampling
 from .common.analysis import Analysis, Group
 from .common.call import Call
 from .common.form import Form
@@ -55,11 +53,7 @@ animation, and set the step to one period. Until then, the layer by period shows
 
     def declare(self, form: Form) -> None:
         form.areas(id_optional=False)
-        cases.declare_source(form, "Cases by area and period")
-        periods.declare_period(form, "Period")
-        cases.declare_cases(form, "OBSERVED", "Observed cases")
-        counts.declare_expected(form, "TABLE")
-        cases.declare_layer_population(form)
+        period_table.declare_counts(form)
         repeating.declare_repeat(form, advanced=True)
         sampling.declare_method(form, advanced=True)
         form.integer(
@@ -93,8 +87,7 @@ animation, and set the step to one period. Until then, the layer by period shows
         form.number("PER", "With a population, rates per", 100_000, minimum=1, advanced=True)
         counts.declare_covariates(form, "TABLE")
         counts.declare_smoother(form, one_map=False)
-        cases.declare_preparation(form)
-        counts.declare_censoring(form)
+        period_table.declare_preparation(form)
         neighborhood.declare_neighbors(form)
         counts.declare_priors(form)
         sampling.declare_sampling(form)
@@ -103,24 +96,15 @@ animation, and set the step to one period. Until then, the layer by period shows
         periods.declare_outputs(form)
 
     def execute(self, call: Call) -> dict[str, Any]:
-        areas, has_expected = call.areas(), call.given("EXPECTED")
+        areas = call.areas()
         results.start_fit(call, "ratio")
-        fields = cases.read_fields(call, [], counts.read_empty_means(call), "OBSERVED")
-        fields = cases.with_expected(call, fields) if has_expected else fields
-        needs, covariates = needs_of_periods(has_expected), counts.covariate_names(call)
-        tables, fields = cases.read_tables(call, areas, fields, needs, covariates)
-        return repeating.for_each_kind(call, areas, smooth, tables, fields, has_expected)
+        return repeating.for_each_kind(call, areas, smooth, *period_table.read_tables(call, areas))
 
 
-def smooth(
-    call: Call, areas: Features, tables: CaseTables, fields: CaseFields, has_expected: bool
-) -> dict[str, Any]:
+def smooth(call: Call, areas: Features, tables: CaseTables, fields: CaseFields) -> dict[str, Any]:
     from ..models.over_time import smooth_over_time
-    from ..tables.cases.period_counts import read_period_counts
 
-    with about(f"Table '{tables.cases.attrs['name']}'"):
-        given = tables, fields, has_expected, counts.covariate_names(call)
-        data, account = read_period_counts(areas.ids, *given, call.feedback)
+    data, account = period_table.counts_in(call, areas, tables, fields)
     model = TimeModel(
         **vars(counts.read_area_model(call)),
         interaction=Interaction(call.choice("INTERACTION")),

@@ -139,10 +139,18 @@ def _fit(call: Call, areas: Features) -> tuple[dict[str, Any], Written]:
     fitting.graph = neighborhood.read_graph(call, areas)
     fitting.display = read_display(call, areas)
     fitting.feedback.cautions += call.feedback.cautions
-    work = smooth_over_time.smooth if by_period else _smooth
+    work = _over_time if by_period else _smooth
     values = repeating.for_each_kind(fitting, copy, work, tables, fields, has_expected, by=call)
     fitting.announce_verdict()
     return values, fitting.outputs.written["OUTPUT_PERIODS" if by_period else "OUTPUT"]
+
+
+def _over_time(
+    call: Call, areas: Features, tables: CaseTables, fields: CaseFields, has_expected: bool
+) -> dict[str, Any]:
+    if not has_expected:
+        call.values.pop("EXPECTED")
+    return smooth_over_time.smooth(call, areas, tables, fields)
 
 
 def _smooth(

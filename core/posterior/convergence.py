@@ -83,7 +83,8 @@ def _convergence(
     judged = [name for name in parameters if name not in posterior.unjudged]
     names = [f"{q.prefix} of {area}" for q in posterior.quantities for area in posterior.graph.ids]
     if len(mapped) > len(posterior.quantities):
-        names += list(cell_names(posterior.graph.ids, posterior.axes[0].levels))
+        cells = cell_names(posterior.graph.ids, posterior.axes[0].levels)
+        names += list(np.resize(cells, len(mapped[-1][0])))  # again for each group
     is_mapped = np.arange(len(names) + len(judged)) < len(names)
     names += judged
     every = [*mapped, *(parameters[name] for name in judged)]

@@ -17,7 +17,7 @@ from ..files import replacing
 from ..posterior.verdict import CAUTION, FAILED, OK
 from .words import number
 
-Tone = Literal["good", "caution", "bad"]
+Tone = Literal["good", "caution", "bad", "neutral"]
 TONES: dict[str, Tone] = {OK: "good", CAUTION: "caution", FAILED: "bad"}
 MAX_ROWS = 2000
 OPEN_ROWS = 25  # a longer table starts folded
@@ -82,6 +82,7 @@ class Document:
     headline: str  # the verdict, which comes first
     findings: Sequence[str]
     sections: Sequence[Section]
+    is_public: bool = False
 
 
 def write_document(path: str | Path, document: Document) -> None:

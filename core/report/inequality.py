@@ -25,7 +25,6 @@ _INDICES = {
     "ratio": "Ratio",
     "excess": "Excess cases",
 }
-_CONFIDENTIAL = "This report is the analyst's: it withholds nothing, however few the cases."
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +77,7 @@ def write_report(path: Path, gaps: Gaps, summary: Summary, choropleth: Choroplet
         Section("Maps", [] if gaps.ranking else list(results.maps(summary, choropleth))),
         Section("Methods", [fit.methods, *fit.citations]),
     ]
-    found = [*verdict.doubts, *findings(gaps, summary.reading.level), _CONFIDENTIAL]
+    found = [*verdict.doubts, *findings(gaps, summary.reading.level)]
     title = ": ".join(filter(None, [summary.display.title, "Inequality", gaps.label]))
     headline = f"{verdict.headline} {verdict.reservation}".strip()
     write_document(path, Document(title, TONES[verdict.trust], headline, found, sections))

@@ -1,1 +1,1 @@
-"""The circular Poisson scan statistic."""
+"""The circular scan statistics, in space and over time."""

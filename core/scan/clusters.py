@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,21 +12,21 @@ import shapely
 
 from ..errors import InputError, name_some
 from ..feedback import LOGGED, Feedback
-from ..graph.distance import id_ranks, resolution
+from ..graph.distance import id_ranks
 from ..graph.population_centres import Dwellings, centres_of
 from ..graph.ruler import Ruler, plane_note, ruler_for
 from ..graph.shapes import as_shapes, warn_of_missing
 from ..tables.counts import Counts
 from ..tables.values.cells import to_labels
 from ..tables.values.numbers import in_areas
-from .circles import FEWEST_CASES, Circles, log_likelihood_ratio
-from .dispersion import dispersion
-from .replicates import Replicates
+from .circles import FEWEST_CASES, Windows, log_likelihood_ratio
+from .dispersion import dispersions
+from .null_models import NullModel, poisson
+from .search import Search
 from .settings import Scan
 
-MAX_COUNTS = 250_000_000  # areas times replicates, which are held in memory
+MAX_COUNTS = 250_000_000  # areas times periods times replicates, which are held in memory
 MAX_CIRCLES = 3e12  # over all replicates
-_DISTANCES_AT_ONCE = 500_000
 _COLUMNS = {
     **{"rank": int, "n_areas": int, "observed": float, "expected": float, "rr": float},
     **{"llr": float, "p_value": float, "ratio": float, "kind": object, "center_id": object},
@@ -41,6 +41,7 @@ class Clusters:
     membership: np.ndarray  # each area's cluster by rank, in its highest band; 0 for none
     members: list[np.ndarray]  # of each cluster
     dispersion: float  # the counts' variance over Poisson's
+    periods: list[slice]  # of each cluster
 
     def count_flags(self, flags: Sequence[Any]) -> pd.DataFrame:
         """`table`, with the numbers of areas in each circle that smoothing flagged."""
@@ -65,38 +66,61 @@ def scan_clusters(
     feedback: Feedback = LOGGED,
 ) -> Clusters:
     """`exposure` is the expected count or the population: only its shares matter."""
-    ruler, shapes = ruler_for(crs), as_shapes(ids, geometries)
-    warn_of_missing(ids, shapes, "are left out of the scan", feedback)
-    note = plane_note(ruler)
-    if note:
-        feedback.info(note)
-    usable = _usable(ids, observed, exposure, exposure_field, feedback)
+    ruler, shapes = placed(ids, geometries, crs, feedback)
+    usable = usable_counts(ids, observed, exposure, exposure_field, feedback)
     areas = np.flatnonzero(usable & ~shapely.is_missing(shapes))
     areas = areas[np.argsort(id_ranks(ids)[areas])]  # so that the rows' order changes nothing
-    cases = observed.values[areas]
-    _check_size(cases, scan)
-    expected = exposure[areas] * (cases.sum() / exposure[areas].sum())
+    cases = observed.values[areas, None]
+    check_size(cases, Windows(), scan)
     feedback.info(
         f"Scanning {len(areas):,} areas with {cases.sum():,.10g} cases. Field '{exposure_field}' "
         f"adds up to {exposure[areas].sum():,.10g}, and is scaled to that number of cases."
     )
+    places, null = (
+        centres_of(ids, shapes, ruler, dwellings, feedback),
+        poisson(cases, exposure[areas, None]),
+    )
+    return find_clusters(ids, areas, places[areas], ruler, cases, null, Windows(), scan, feedback)
+
+
+def placed(
+    ids: Sequence[str], geometries: Sequence[Any] | np.ndarray, crs: str | None, feedback: Feedback
+) -> tuple[Ruler, np.ndarray]:
+    ruler, shapes = ruler_for(crs), as_shapes(ids, geometries)
+    warn_of_missing(ids, shapes, "are left out of the scan", feedback)
+    if note := plane_note(ruler):
+        feedback.info(note)
+    return ruler, shapes
+
+
+def find_clusters(
+    ids: Sequence[str],
+    areas: np.ndarray,
+    places: np.ndarray,
+    ruler: Ruler,
+    cases: np.ndarray,
+    null: NullModel,
+    windows: Windows,
+    scan: Scan,
+    feedback: Feedback,
+) -> Clusters:
+    """`areas` are those that are scanned, and the other arrays have a row for each of them."""
     if (cases % 1).any():
         feedback.info("Counts are fractional; the replicates share out the nearest whole total.")
-
-    places = centres_of(ids, shapes, ruler, dwellings, feedback)[areas]
-    spread = dispersion(places, cases, expected)
-    divisor = spread if scan.overdispersion else 1.0
+    spreads, total = dispersions(places, cases, null.expected, windows.longest), cases.sum()
+    divisors = spreads if scan.overdispersion else np.ones(len(spreads))
     feedback.info(
-        f"Neighbouring counts differ by {spread:.2f} times the variance that chance would give. "
+        f"Neighbouring counts differ by {spreads[0]:.2f} times the variance of chance. "
         + ("The p-values allow for that." if scan.overdispersion else "The p-values ignore that.")
     )
-    search = _Search(places, cases, expected, scan, feedback)
+    search = Search(places, cases, null, windows, divisors, scan, feedback)
     rows: list[tuple[Any, ...]] = []
-    circles, insides, membership = [], [], np.zeros(len(ids), dtype=np.int64)
+    circles, insides, spans, membership = [], [], [], np.zeros(len(ids), dtype=np.int64)
     for band, (least, _) in enumerate(scan.ranges):
-        for centre, members, radius, drawn in search.clusters(band, ruler):
-            inside, due, total = cases[members].sum(), expected[members].sum(), cases.sum()
+        for centre, members, radius, drawn, periods in search.clusters(band, ruler):
+            inside, due = (x[members, periods].sum() for x in (cases, null.expected))
             llr = float(log_likelihood_ratio(inside, due, total))
+            divisor = divisors[periods.stop - periods.start - 1]
             p_value, classic = (search.replicates.p_value(x) for x in (llr / divisor, llr))
             if p_value > scan.max_p:
                 within = f" in the band from {least:g}" * bool(scan.bands)
@@ -114,6 +138,7 @@ def scan_clusters(
             corners = ruler.ring(places[centre], drawn)
             circles.append(shapely.Polygon(corners) if np.isfinite(corners).all() else None)
             insides.append(areas[members])
+            spans.append(periods)
             membership[areas[members]] = len(rows)
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
     table = table if scan.bands else table.drop(columns="band")
@@ -121,88 +146,10 @@ def scan_clusters(
         f"Clusters reported: {len(table):,}, of which "
         f"{np.count_nonzero(table['p_value'] <= 0.05):,} have a p-value of 0.05 or less."
     )
-    return Clusters(table, circles, membership, insides, spread)
+    return Clusters(table, circles, membership, insides, float(spreads[0]), spans)
 
 
-class _Search:
-    """Each centre's most likely circle, and the replicates to judge it by."""
-
-    def __init__(
-        self,
-        places: np.ndarray,
-        cases: np.ndarray,
-        expected: np.ndarray,
-        scan: Scan,
-        feedback: Feedback,
-    ) -> None:
-        self.places, self._cases, self._expected = places, cases, expected
-        self._scan, self._feedback = scan, feedback
-        self.replicates = Replicates(expected, scan, feedback)
-        shape = len(scan.ranges), len(cases)
-        self._ratios, self._sizes = np.zeros(shape), np.zeros(shape, dtype=np.int64)
-        # Scattered centres and small first blocks raise the replicates' maxima soonest.
-        order = np.random.default_rng(0).permutation(len(cases))
-        most = min(self.replicates.centres_at_once, _DISTANCES_AT_ONCE // len(cases))
-        done, any_circle = 0, False
-        while done < len(order):
-            feedback.step(done / len(order))
-            block = order[done : done + max(1, min(most, done))]
-            circles = self._circles(block)
-            any_circle |= bool(circles.allowed.any())
-            self._keep_best(block, circles)
-            self.replicates.search(circles)
-            done += len(block)
-        if not any_circle:
-            raise InputError(
-                f"No circle holds as little as {scan.max_share:g} of the expected cases. Raise "
-                "MAX_SHARE, and check that the areas lie in different places."
-            )
-
-    def _circles(self, block: np.ndarray) -> Circles:
-        limit = self._scan.max_share * self._expected.sum()
-        return Circles.around(block, self.places, self._expected, limit, resolution(self.places))
-
-    def _keep_best(self, block: np.ndarray, circles: Circles) -> None:
-        cases = np.cumsum(self._cases[circles.members], axis=1)
-        ratio, scan = cases / circles.expected, self._scan
-        every = log_likelihood_ratio(cases, circles.expected, self._cases.sum())
-        for band, (least, most) in enumerate(scan.ranges):
-            high = (ratio > 1) & (ratio >= least) & (cases >= FEWEST_CASES) & scan.seeks_high
-            low = (ratio < 1) & (ratio <= min(least, 1 / least)) & scan.seeks_low
-            within = (ratio < most) & (ratio > 1 / most) if np.isfinite(most) else True
-            ratios = np.where(circles.allowed & (high | low) & within, every, 0)
-            self._ratios[band, block] = ratios.max(axis=1)
-            self._sizes[band, block] = ratios.argmax(axis=1) + 1
-
-    def clusters(self, band: int, ruler: Ruler) -> Iterator[tuple[int, np.ndarray, float, float]]:
-        """Centre, members and the two `_radii`, from the most likely. None shares an area with an
-        earlier one, and where there are bands, no two outlines meet."""
-        taken, reaches = np.zeros(len(self._cases), dtype=bool), dict[int, float]()
-        ratios = np.round(self._ratios[band], 9)  # centres that give the same circle then go by id
-        for centre in np.argsort(-ratios, kind="stable")[: np.count_nonzero(ratios)]:
-            if taken[centre]:
-                continue
-            self._feedback.step()
-            here, size = self.places[centre], self._sizes[band, centre]
-            members = np.argpartition(np.linalg.norm(self.places - here, axis=1), size - 1)[:size]
-            if taken[members].any():
-                continue
-            distances = ruler.distances(np.broadcast_to(here, self.places.shape), self.places)
-            radius, drawn = _radii(distances, members, resolution(self.places))
-            if self._scan.bands and any(distances[x] < drawn + r for x, r in reaches.items()):
-                continue
-            taken[members], reaches[centre] = True, drawn
-            yield int(centre), np.sort(members), radius, drawn
-
-
-def _radii(distances: np.ndarray, members: np.ndarray, least: float) -> tuple[float, float]:
-    """To the farthest member, and of a circle that holds just the members' centres."""
-    radius = float(distances[members].max())
-    midway = (radius + np.delete(distances, members).min()) / 2
-    return radius, min(midway, 1.02 * radius) if radius > least else midway
-
-
-def _usable(
+def usable_counts(
     ids: Sequence[str], observed: Counts, exposure: np.ndarray, field: str, feedback: Feedback
 ) -> np.ndarray:
     if (exposure < 0).any():
@@ -216,7 +163,7 @@ def _usable(
     unknown = np.flatnonzero(~observed.observed)
     if len(unknown):
         feedback.warn(
-            f"Areas with a censored count or none are left out of the scan ({len(unknown):,}): "
+            f"Areas with a censored count or none are left out ({len(unknown):,}): "
             f"{name_some(ids[i] for i in unknown)}."
         )
     empty = observed.observed & (exposure == 0)
@@ -225,16 +172,20 @@ def _usable(
     return observed.observed & (exposure > 0)
 
 
-def _check_size(cases: np.ndarray, scan: Scan) -> None:
+def check_size(cases: np.ndarray, windows: Windows, scan: Scan) -> None:
     if len(cases) < 3 or not FEWEST_CASES <= cases.sum() < 1e15:
         raise InputError(
             f"The scan needs at least 3 areas with data and {FEWEST_CASES} cases, but has "
             f"{len(cases):,} and {cases.sum():g}."
         )
-    counts = len(cases) * scan.replicates
-    if counts > MAX_COUNTS or counts * len(cases) * scan.max_share > MAX_CIRCLES:
+    counts, tried = len(cases) * scan.replicates, len(cases) * scan.max_share * len(windows)
+    if counts * windows.periods > MAX_COUNTS or counts * tried > MAX_CIRCLES:
+        size, remedies = f"{len(cases):,} areas", "REPLICATES or MAX_SHARE"
+        if windows.periods > 1:
+            size += f" by {windows.periods:,} periods"
+            remedies = "REPLICATES, MAX_PERIODS or MAX_SHARE, choose a longer PERIOD_LENGTH"
         raise InputError(
-            f"{len(cases):,} areas with {scan.replicates:,} replicates are past the scan's limit "
-            f"({MAX_COUNTS:,} simulated counts, and {MAX_CIRCLES:.0e} circles). Lower REPLICATES "
-            "or MAX_SHARE, or scan one region at a time."
+            f"{size} with {scan.replicates:,} replicates are past the scan's limit ({MAX_COUNTS:,} "
+            f"simulated counts, and {MAX_CIRCLES:.0e} circles). Lower {remedies}, or scan one "
+            "region at a time."
         )

@@ -5,7 +5,20 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-_NEAREST = 4
+from .circles import running
+
+_NEAREST, _LENGTHS = 4, 8
+
+
+def dispersions(
+    places: np.ndarray, cases: np.ndarray, expected: np.ndarray, longest: int
+) -> np.ndarray:
+    """For windows of each length. Over more periods, lasting differences count for more."""
+    lengths, found = np.unique(np.geomspace(1, longest, _LENGTHS).round().astype(int)), []
+    for length in lengths:
+        sums = (-np.diff(running(x)[:, ::-length], axis=1) for x in (cases, expected))
+        found.append(dispersion(places, *sums))
+    return np.interp(np.arange(1, longest + 1), lengths, found)
 
 
 def dispersion(places: np.ndarray, cases: np.ndarray, expected: np.ndarray) -> float:
@@ -15,8 +28,7 @@ def dispersion(places: np.ndarray, cases: np.ndarray, expected: np.ndarray) -> f
     """
     nearest = cKDTree(places).query(places, min(_NEAREST + 1, len(places)))[1]
     one, other = np.repeat(np.arange(len(places)), nearest.shape[1]), nearest.ravel()
-    both = cases[one] + cases[other]
-    gaps = cases[one] * expected[other] - cases[other] * expected[one]
-    known = (one != other) & (both > 0)
-    squares = gaps[known] ** 2 / (both * expected[one] * expected[other])[known]
-    return max(float(squares.mean()), 1.0) if known.any() else 1.0
+    one, other = one[one != other], other[one != other]
+    variance = (cases[one] + cases[other]) * expected[one] * expected[other]
+    gaps, known = cases[one] * expected[other] - cases[other] * expected[one], variance > 1e-12
+    return max(float(np.mean(gaps[known] ** 2 / variance[known])), 1.0) if known.any() else 1.0

@@ -39,6 +39,7 @@ class Scan:
     seed: int = 1
     bands: tuple[float, ...] = ()  # rising lower limits of observed to expected, in place of one
     overdispersion: bool = True  # the p-values allow for it
+    max_radius: float = math.inf  # in metres
 
     def __post_init__(self) -> None:
         if not 0 < self.max_share <= 0.5:

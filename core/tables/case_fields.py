@@ -8,6 +8,8 @@ from enum import IntEnum
 
 from ..choices import PeriodLength, Weeks
 
+STAND_IN = "one for each area"  # the field of people, for a step that can do with none
+
 
 class EmptyCases(IntEnum):
     """What an empty count means in a row of a long table."""
@@ -78,6 +80,7 @@ class Needs:
     age_bands: bool = False  # the years of each band; it copes with bands that are not listed
     periods: bool = False  # it maps them, and allows for any field of ages
     has_expected: bool = False  # the population's field holds expected cases
+    people: bool = True  # otherwise, where none are given, all areas count alike
 
 
 def needs_of_periods(has_expected: bool) -> Needs:

@@ -234,6 +234,7 @@ def test_in_the_toolbox_each_group_has_its_styles(run, tmp_path):
     given.update(INPUT=made.layer(), TABLE=made.layer("OUTPUT_TABLE"), METHOD=1)
     found = run("life_expectancy", **given, OUTPUT_PERIODS=tmp_path / "years.gpkg")
     layer = QgsVectorLayer(found["OUTPUT_PERIODS"])
+    layer.loadDefaultStyle()
     assert layer.temporalProperties().isActive()
     assert "Life expectancy at birth: smoothed, male" in layer.listStylesInDatabase()[2]
     rules = layer.renderer().rootRule().children()

@@ -42,7 +42,12 @@ READ_NEXT = {
     "privacy.md": "suppress atlas print_map",
     "publishing.md": "atlas print_map",
     "saved-fits.md": "summarize_fit",
-    "scan.md": "scan_clusters",
+    "scan.md": "scan_clusters scan_over_time",
+    "rates.md": "smooth_adjusted_rate life_expectancy inequality",
+    "tutorials/life-expectancy.md": "life_expectancy inequality",
+    "concerns.md": "investigate",
+    "alarms.md": "alarms",
+    "tutorials/outbreak.md": "alarms scan_over_time investigate",
 }
 _PAGE = """<!DOCTYPE html>
 <!-- Written by scripts/record manual. -->

@@ -13,7 +13,7 @@ class Tour:
     def __init__(self, folder):
         self.folder, self.results = folder, {}
         self._counts(), self._adjusted(), self._survey(), self._groups(), self._joint()
-        self._estimates(), self._over_time(), self._outcomes(), self._mortality()
+        self._estimates(), self._over_time(), self._outcomes(), self._mortality(), self._outbreak()
 
     def fields(self):
         """{"run/OUTPUT": its fields}"""
@@ -112,6 +112,16 @@ class Tour:
         fit = {"INPUT": made["OUTPUT"], "FIT": self.run("life_expectancy", **table)["OUTPUT_FIT"]}
         self.run("inequality", **fit, RANK_FIELD="poverty")
         self.run("inequality-groups", **fit, COMPARE_GROUPS="male;female")
+
+    def _outbreak(self):
+        made = self.example(9)
+        table = {"INPUT": made["OUTPUT"], "TABLE": made["OUTPUT_TABLE"], "PERIOD": "week"}
+        self.run("alarms", **table, OBSERVED="cases")
+        given = {"PROSPECTIVE": True, "MAX_PERIODS": 4}
+        found = self.run("scan_over_time", **table, OBSERVED="cases", **given, MAX_P=0.001)
+        self.run(
+            "investigate", **table, CASES="cases", POPULATION="population", PLACE=found["OUTPUT"]
+        )
 
     def _survey(self):
         made = self.example(1)

@@ -5,10 +5,8 @@ import shapely
 from scipy import stats
 
 from smallarea.core.errors import CancelledError, InputError
-from smallarea.core.scan.circles import Circles
 from smallarea.core.scan.clusters import scan_clusters
-from smallarea.core.scan.replicates import Replicates
-from smallarea.core.scan.settings import Direction, Scan
+from smallarea.core.scan.settings import Scan
 from smallarea.core.tables.counts import Counts
 from smallarea.tests.support.maps import reprojected
 
@@ -74,18 +72,6 @@ def test_satscans_published_clusters(data, percent):
         assert ours.rr == pytest.approx(theirs.relative_risk, abs=0.005)
         pooled = (ours.p_value + theirs.p_value) / 2
         assert abs(ours.p_value - theirs.p_value) < 3 * np.sqrt(2 * pooled * (1 - pooled) / 999)
-
-
-@pytest.mark.parametrize("direction", Direction)
-@pytest.mark.parametrize("total", [6, 400, 10**7])
-def test_the_screened_search_finds_the_maxima_of_a_full_one(direction, total, log):
-    xy, _, expected = towns(size=25)
-    xy, expected = np.round(xy * 8), expected * total / expected.sum()  # a grid has many ties
-    replicates = Replicates(expected, Scan(0.4, 30, direction), log)
-    for block in np.array_split(np.arange(25), 9):
-        replicates.search(Circles.around(block, xy, expected, 0.4 * total, 1e-9))
-    full = best_by_brute_force(xy, replicates.counts, expected, direction, 0.4)
-    assert replicates.maxima == pytest.approx(full, abs=1e-6)
 
 
 @pytest.mark.parametrize(("risk", "direction"), [(3, 0), (0.2, 1), (3, 2), (0.2, 2)])

@@ -5,7 +5,16 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from smallarea.core.choices import Method
-from smallarea.tests.stress import cells, counts, estimates, held_out, real, registry, surveys
+from smallarea.tests.stress import (
+    cells,
+    counts,
+    estimates,
+    held_out,
+    real,
+    registry,
+    surveillance,
+    surveys,
+)
 from smallarea.tests.stress.surveys import Plan
 
 
@@ -214,3 +223,22 @@ for percent in (2, 10):
     once = partial(registry.bavaria, share=percent / 100)
     SCENARIOS[f"lives_bavaria_{percent}"] = Scenario(once, most={"over_direct": 0.5})
 SCENARIOS["rates_michigan_by_year"] = Scenario(registry.michigan, most={"over_apart": 1}, sets=5)
+for name, given in {
+    "rare": {"cases": 0.2},
+    "few": {"cases": 3},
+    "few_in_clumps": {"cases": 3, "clumping": 0.8, "wobble": 0.15},
+    "many": {"cases": 60},
+    "many_in_clumps": {"cases": 60, "clumping": 0.8, "wobble": 0.15},
+    "past_outbreaks": {"cases": 60, "outbreaks": 6},
+    "short_history": {"cases": 3, "weeks": 30},
+}.items():
+    least = {"large_over_stated": 2 / 3} if given["cases"] >= 20 else {}
+    once = partial(surveillance.quiet_series, **given)
+    SCENARIOS[f"alarms_{name}"] = Scenario(once, least, {"over_stated": 1.5}, effort=2)
+ONE_IN_20 = {"false_maps": 0.028}, {"false_maps": 0.072}  # two standard errors of 400 data sets
+for name, has_people in (("poisson", True), ("permutation", False)):
+    once = partial(surveillance.no_cluster, has_people=has_people)
+    SCENARIOS[f"scan_over_time_{name}"] = Scenario(once, *ONE_IN_20, effort=20)
+    once = partial(once, is_classic=False)
+    SCENARIOS[f"scan_over_time_{name}_uneven"] = Scenario(once, most={"false_maps": 0.1}, effort=20)
+SCENARIOS["investigate_no_source"] = Scenario(surveillance.no_source, *ONE_IN_20, effort=20)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...choices import PeriodLength, Weeks
 from ...errors import InputError, about
-from ...tables.case_fields import CaseFields, EmptyCases, Needs, OmittedMeans
+from ...tables.case_fields import STAND_IN, CaseFields, EmptyCases, Needs, OmittedMeans
 from . import periods, tables
 from .call import Call
 from .form import Form, Kind
@@ -166,6 +166,11 @@ def read_fields(
     )
 
 
+def has_people(call: Call) -> bool:
+    """Or expected cases."""
+    return any(map(call.given, ("EXPECTED", "POPULATION", "LAYER_POPULATION", "POPULATION_TABLE")))
+
+
 def with_expected(call: Call, fields: CaseFields) -> CaseFields:
     """EXPECTED takes the place of the people."""
     from ...tables.cases.area_counts import exposure_field
@@ -203,6 +208,11 @@ def read_tables(
     ):
         call.source("INPUT").refuse_key([fields.population])
         people, fields = people_of_layer(areas.ids, areas.column(fields.population), fields)
+    elif not (needs.people or has_people(call)):
+        import pandas as pd
+
+        ones = pd.Series(1.0, range(len(areas)))
+        people, fields = people_of_layer(areas.ids, ones, replace(fields, population=STAND_IN))
     coordinates = [call.text("X_FIELD"), call.text("Y_FIELD")] * at_points
     cases = _read_cases(
         call,

@@ -43,6 +43,12 @@ def declare_display(form: Form, unset: str = "", *, advanced: bool = True) -> No
     )
 
 
+def form() -> Form:
+    """To borrow some of the three from."""
+    declare_display(own := Form())
+    return own
+
+
 def read_display(call: Call, areas: Features, outcome: str = "") -> Display:
     """`outcome` is for a step whose own parameters name none."""
     fields = next((call.fields(name) for name in _OUTCOMES if call.given(name)), [outcome])

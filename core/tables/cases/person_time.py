@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...errors import InputError, name_some
 from ...feedback import Feedback
-from ..case_fields import CaseFields
+from ..case_fields import STAND_IN, CaseFields
 from ..periods.calendar import in_years, years_in
 from ..periods.dating import Dating
 from ..periods.periods import Periods
@@ -110,7 +110,7 @@ def from_censuses(
     if censuses is None or len(censuses) == 1:
         if fields.period:
             _doubt_one_census(dating, censuses, fields, feedback)
-        if periods.are_dated and not years:
+        if periods.are_dated and not years and field != STAND_IN:
             feedback.info(
                 f"'{field}' is taken as people, who are multiplied by the span of the cases, "
                 f"{dating.in_words}. If it holds person-years already, set YEARS to 1."

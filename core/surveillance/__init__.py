@@ -1,0 +1,1 @@
+"""Is something happening now, and is there a cluster here?"""
