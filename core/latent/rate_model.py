@@ -117,7 +117,9 @@ class RateModel:
             np.bincount(kind, x)
             for x in (np.mean(self.likelihood.ranges(), axis=0), self.likelihood.exposure)
         )
-        start = np.log((cases + 0.5) / (people + 0.5 * np.exp(-self.level)))[kind]
+        # Newton's method overshoots from far below, so only what has no case starts near the mean.
+        added = 0.5 * (cases < 1)
+        start = np.log((cases + added) / (people + added * np.exp(-self.level)))[kind]
         mean = np.full(len(start), self.level)
         return LatentModel(self.likelihood, terms, Hyperparameters(named), mean, start)
 

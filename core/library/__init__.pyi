@@ -16,6 +16,22 @@ Choice = Any  # a word or a number
 File = Union[str, PathLike[str], Result, None]
 Table = Any  # a frame, a result, or the path of a table file
 
+def alarms(frame: Table, table: Table, *, id_field: Text = None, table_id: Text = None,
+        period: Text = None, period_length: Choice = 'as given', interpolate: bool = False,
+        observed: Text = None, expected: Text = None, population: Text = None,
+        layer_population: Text = None, watch: Number = 1, false_alarms: Number = 0.01,
+        title: Text = None, name_field: Text = None, population_table: Table = None,
+        population_id: Text = None, population_count: Text = None, population_fields: Text = None,
+        omitted_means: Choice = 'zero', x_field: Text = None, y_field: Text = None,
+        points_crs: Any = None, filter: Any = None, population_filter: Any = None,
+        recode: Text = None, age_breaks: Text = None, age_in_years: bool = False,
+        find_totals: bool = True, years: Number = None, coverage: Text = None,
+        weeks: Choice = 'from the data', cumulative: bool = False, new_cases: bool = False,
+        crosswalk: Table = None, crosswalk_from: Text = None, crosswalk_to: Text = None,
+        crosswalk_share: Text = None, empty_means: Choice = 'no data', censor_min: Number = 0,
+        censor_max: Number = 9, neighbors: Table = None, neighbors_file: File = None,
+        output_report: File = None, feedback: Feedback = ...) -> Result:
+    """Alarms."""
 def atlas(frame: Table, output: File, *, id_field: Text = None, title: Text = None,
         name_field: Text = None, breaks: Text = None, notes: Text = None, min_count: Number = 10,
         allow_untrusted: bool = False, prefix: Text = None, areas: Table = None,
@@ -85,6 +101,30 @@ def import_table(file: File, *, columns: Text = None, sheet: Text = None, encodi
         decimal: Choice = 'detect', labels: bool = False, filter: Any = None, recode: Text = None,
         feedback: Feedback = ...) -> DataFrame:
     """Import table."""
+def inequality(frame: Table, fit: File, *, id_field: Text = None, rank_field: Text = None,
+        quantiles: Number = 5, descending: bool = False, compare_groups: Text = None,
+        scale: Choice = 'linear', result: Text = None, population: Text = None,
+        confidence: Number = 0.95, level: Number = 0.95, title: Text = None,
+        name_field: Text = None, breaks: Text = None, output_report: File = None,
+        feedback: Feedback = ...) -> Result:
+    """Inequality."""
+def investigate(frame: Table, place: Table, *, id_field: Text = None, rings: Text = None,
+        observed: Text = None, expected: Text = None, population: Text = None, title: Text = None,
+        table: Table = None, table_id: Text = None, period: Text = None,
+        period_length: Choice = 'as given', interpolate: bool = False, cases: Text = None,
+        table_expected: Text = None, table_population: Text = None, population_table: Table = None,
+        population_id: Text = None, population_count: Text = None, population_fields: Text = None,
+        omitted_means: Choice = 'zero', x_field: Text = None, y_field: Text = None,
+        points_crs: Any = None, filter: Any = None, population_filter: Any = None,
+        recode: Text = None, age_breaks: Text = None, age_in_years: bool = False,
+        find_totals: bool = True, years: Number = None, coverage: Text = None,
+        weeks: Choice = 'from the data', cumulative: bool = False, new_cases: bool = False,
+        crosswalk: Table = None, crosswalk_from: Text = None, crosswalk_to: Text = None,
+        crosswalk_share: Text = None, empty_means: Choice = 'no data', censor_min: Number = 0,
+        censor_max: Number = 9, centres: Table = None, centres_weight: Text = None,
+        min_count: Number = 10, seed: Number = 1, output_report: File = None,
+        feedback: Feedback = ...) -> Result:
+    """Investigate a place."""
 def join_table(frame: Table, table: Table, *, id_field: Text = None, table_id: Text,
         crosswalk: Table = None, crosswalk_from: Text = None, crosswalk_to: Text = None,
         crosswalk_share: Text = None, columns: Text = None, sum_fields: Text = None,
@@ -111,6 +151,28 @@ def joint_prevalence(frame: Table, survey: Table, *, id_field: Text = None, surv
         output_deciles: bool = False, output_reference_person: bool = False,
         feedback: Feedback = ...) -> Result:
     """Joint prevalence."""
+def life_expectancy(frame: Table, table: Table, *, id_field: Text = None, table_id: Text = None,
+        cases: Text = None, population: Text = None, age_field: Text, period: Text = None,
+        period_length: Choice = 'as given', interpolate: bool = False, pool: Number = 1,
+        group_field: Text = None, repeat_for: Text = None, at_age: Number = 0,
+        lost_before: Number = 75, standard: Choice = 'us 2000', standard_table: Table = None,
+        per: Number = 100000, method: Choice = 'automatic', population_table: Table = None,
+        population_id: Text = None, population_count: Text = None, population_fields: Text = None,
+        omitted_means: Choice = 'zero', x_field: Text = None, y_field: Text = None,
+        points_crs: Any = None, filter: Any = None, population_filter: Any = None,
+        recode: Text = None, age_breaks: Text = None, age_in_years: bool = False,
+        find_totals: bool = True, years: Number = None, coverage: Text = None,
+        weeks: Choice = 'from the data', cumulative: bool = False, new_cases: bool = False,
+        crosswalk: Table = None, crosswalk_from: Text = None, crosswalk_to: Text = None,
+        crosswalk_share: Text = None, empty_means: Choice = 'no data', censor_min: Number = 0,
+        censor_max: Number = 9, neighbors: Table = None, neighbors_file: File = None,
+        engine: Choice = 'automatic', chains: Number = 4, draws: Number = 1000,
+        warmup: Number = None, target_accept: Number = None, seed: Number = 1, title: Text = None,
+        name_field: Text = None, breaks: Text = None, threshold: Number = None,
+        confidence: Number = 0.95, level: Number = 0.95, prefix: Text = None,
+        output_parameters: bool = False, output_report: File = None, output_fit: File = None,
+        feedback: Feedback = ...) -> Result:
+    """Life expectancy."""
 def merge_areas(frame: Table, sum_fields: Text, minimums: Text, *, id_field: Text = None,
         within: Text = None, add_fields: Text = None, neighbors: Table = None,
         neighbors_file: File = None, seed: Number = 1, feedback: Feedback = ...) -> Result:
@@ -145,16 +207,36 @@ def reshape_population(frame: Table, *, id_field: Text = None, map: Table = None
 def scan_clusters(frame: Table, observed: Text, expected: Text = None, *, id_field: Text = None,
         population: Text = None, empty_means: Choice = 'no data', censor_min: Number = 0,
         censor_max: Number = 9, direction: Choice = 'high', max_share: Number = 0.5,
-        replicates: Number = 999, min_ratio: Number = None, ratio_bands: Text = None,
-        centres: Table = None, centres_weight: Text = None, max_p: Number = 0.99,
-        flag_field: Text = None, overdispersion: bool = True, seed: Number = 1,
-        output_areas: bool = False, feedback: Feedback = ...) -> Result:
+        replicates: Number = 999, centres: Table = None, centres_weight: Text = None,
+        max_p: Number = 0.99, overdispersion: bool = True, seed: Number = 1,
+        output_areas: bool = False, min_ratio: Number = None, ratio_bands: Text = None,
+        flag_field: Text = None, feedback: Feedback = ...) -> Result:
     """Scan for clusters."""
+def scan_over_time(frame: Table, table: Table, *, id_field: Text = None, table_id: Text = None,
+        period: Text = None, period_length: Choice = 'as given', interpolate: bool = False,
+        observed: Text = None, expected: Text = None, population: Text = None,
+        layer_population: Text = None, prospective: bool = False, max_periods: Number = None,
+        max_radius: Number = None, direction: Choice = 'high', max_share: Number = 0.5,
+        replicates: Number = 999, centres: Table = None, centres_weight: Text = None,
+        max_p: Number = 0.99, overdispersion: bool = True, seed: Number = 1,
+        output_areas: bool = False, population_table: Table = None, population_id: Text = None,
+        population_count: Text = None, population_fields: Text = None,
+        omitted_means: Choice = 'zero', x_field: Text = None, y_field: Text = None,
+        points_crs: Any = None, filter: Any = None, population_filter: Any = None,
+        recode: Text = None, age_breaks: Text = None, age_in_years: bool = False,
+        find_totals: bool = True, years: Number = None, coverage: Text = None,
+        weeks: Choice = 'from the data', cumulative: bool = False, new_cases: bool = False,
+        crosswalk: Table = None, crosswalk_from: Text = None, crosswalk_to: Text = None,
+        crosswalk_share: Text = None, empty_means: Choice = 'no data', censor_min: Number = 0,
+        censor_max: Number = 9, feedback: Feedback = ...) -> Result:
+    """Scan over time."""
 def smooth_adjusted_rate(frame: Table, table: Table, *, id_field: Text = None,
-        table_id: Text = None, cases: Text = None, population: Text = None, age_field: Text,
-        repeat_for: Text = None, standard: Choice = 'us 2000', per: Number = 100000,
-        method: Choice = 'automatic', standard_table: Table = None, population_table: Table = None,
-        population_id: Text = None, population_count: Text = None, population_fields: Text = None,
+        table_id: Text = None, cases: Text = None, population: Text = None, age_field: Text = None,
+        period: Text = None, period_length: Choice = 'as given', interpolate: bool = False,
+        pool: Number = 1, group_field: Text = None, repeat_for: Text = None,
+        standard: Choice = 'us 2000', standard_table: Table = None, per: Number = 100000,
+        method: Choice = 'automatic', population_table: Table = None, population_id: Text = None,
+        population_count: Text = None, population_fields: Text = None,
         omitted_means: Choice = 'zero', x_field: Text = None, y_field: Text = None,
         points_crs: Any = None, filter: Any = None, population_filter: Any = None,
         recode: Text = None, age_breaks: Text = None, age_in_years: bool = False,

@@ -39,10 +39,16 @@ def find_alarms(
     past = _past(periods, first)
     cases = np.nan_to_num((least + most) / 2)[past] * (exposure[past] > 0)
     _check(cases, exposure[past], watch)
-    shares = fit_shares(graph, cases, exposure[past], feedback.span(0, 0.4))
+    # Where some areas are missing, the others stand for their own share of the cases.
+    crude = (cases.sum(axis=0) + 0.5) / np.maximum(exposure[past].sum(axis=0), 1e-300)
+    due = exposure[past] * crude
+    level, outbreaks = fit_level(
+        periods, past, cases.sum(axis=1), due.sum(axis=1), feedback.span(0, 0.5)
+    )
+    usual = exposure[past] * ~outbreaks[:, None]
+    shares = fit_shares(graph, cases, usual, feedback.span(0.5, 0.9))
+    shares = shares._replace(ratio=shares.ratio * due.sum() / (exposure[past] @ shares.ratio).sum())
     weight = exposure * shares.ratio
-    given = past, cases.sum(axis=1), weight[past].sum(axis=1), feedback.span(0.4, 0.9)
-    level, outbreaks = fit_level(periods, *given)
 
     now, unit = slice(first, None), level.predictive(np.ones(len(periods)))
     mean = people[now] * shares.ratio * unit.mean[now, None]

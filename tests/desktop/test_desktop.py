@@ -99,7 +99,7 @@ def test_each_tutorial_can_be_followed_by_its_labels(qgis_app, profile):
     package(profile.folder)
     seen = visit(profile, "tutorials.py")
     runs = {name: each for name, each in seen.items() if isinstance(each, dict)}
-    assert len(runs) == 13
+    assert len(runs) == 20
     assert [name for name, each in runs.items() if "Execution completed" not in each["log"]] == []
     for name in ("counts-smooth_risk", "surveys-survey_prevalence"):
         assert "The fit converged" in runs[name]["log"]

@@ -64,6 +64,8 @@ def enter(dialog, label, entry):
         entry = layer.id()
     elif definition.type() == "enum":
         entry = definition.options().index(entry)
+    elif definition.type() == "boolean":
+        entry = entry == "Yes"
     wrapper.setParameterValue(entry, dialog.mainWidget().processing_context)
 
 
@@ -112,7 +114,7 @@ def visit():
     layers = iface.mainWindow().findChild(QDockWidget, "Layers")
     iface.mainWindow().resizeDocks([layers], [480], Qt.Orientation.Horizontal)
     plugin = Path(QgsApplication.qgisSettingsDirPath()) / "python" / "plugins" / "smallarea"
-    for page in ("counts", "over-time", "surveys"):
+    for page in ("counts", "over-time", "surveys", "life-expectancy", "outbreak"):
         follow(page, (plugin / "docs" / "tutorials" / f"{page}.md").read_text(encoding="utf-8"))
         pause(0.5)
         QgsProject.instance().clear()

@@ -15,20 +15,20 @@ COUNTS = {"observed": "cases", "population": "people"}
 
 @pytest.fixture(scope="module")
 def upstate(data):
-    """On the reference's own plane, which a projection around its middle keeps."""
+    """The reference's kilometres are taken as metres, over which the Earth is flat."""
     tracts, sites = (
         geopandas.read_file(data / x)
         for x in ("ny_leukemia/tracts.gpkg", "ny_waste_sites/sites.gpkg")
     )
     tracts = tracts.assign(cases=np.floor(tracts["Cases"]), people=tracts["POP8"])
-    plane = "+proj=aeqd +lat_0=42.5 +lon_0=-76 +units=km +ellps=WGS84"
+    plane = "+proj=aeqd +lat_0=42.5 +lon_0=-76 +ellps=WGS84"
     return [
         x.set_geometry(geopandas.points_from_xy(x["X"], x["Y"]), crs=plane) for x in (tracts, sites)
     ]
 
 
 def test_the_rings_around_the_waste_sites(upstate):
-    found = smallarea.investigate(*upstate, rings="2;5;10;20", **COUNTS)
+    found = smallarea.investigate(*upstate, rings="0.002;0.005;0.01;0.02", **COUNTS)
     table = found.tables["table"]
     assert list(table["observed"]) == [70, 100, 64, 64, 254]
     assert list(table["expected"]) == pytest.approx(
@@ -45,7 +45,7 @@ def test_stones_test_at_each_site(data, upstate):
     tracts, sites = upstate
     for row in pd.read_csv(data / "ny_waste_sites/reference_tests.csv").itertuples():
         own = sites if row.site == "nearest site" else sites[sites["site"] == row.site]
-        found = smallarea.investigate(tracts, own, rings=30, **COUNTS).values
+        found = smallarea.investigate(tracts, own, rings=0.03, **COUNTS).values
         assert (found["STONE_MAX"], found["STONE_LLR"]) == pytest.approx(
             (row.stone_max, row.stone_llr), abs=1e-6
         )

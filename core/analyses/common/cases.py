@@ -30,6 +30,7 @@ cases in the file, those on the map, and where the rest went.
 """
 
 _OMITTED = ("Zero cases", "Withheld because it is small (censored)", "No data")
+_MORE_THAN_ANY_COUNT = 1e9
 _RARE: dict[str, Any] = {"optional": True, "advanced": True}
 
 
@@ -211,7 +212,7 @@ def read_tables(
     elif not (needs.people or has_people(call)):
         import pandas as pd
 
-        ones = pd.Series(1.0, range(len(areas)))
+        ones = pd.Series(_MORE_THAN_ANY_COUNT, range(len(areas)))
         people, fields = people_of_layer(areas.ids, ones, replace(fields, population=STAND_IN))
     coordinates = [call.text("X_FIELD"), call.text("Y_FIELD")] * at_points
     cases = _read_cases(

@@ -108,7 +108,7 @@ def from_censuses(
     if (needed or fields.period) and not years:
         refuse_unfinished(periods, fields)
     if censuses is None or len(censuses) == 1:
-        if fields.period:
+        if fields.period and field != STAND_IN:
             _doubt_one_census(dating, censuses, fields, feedback)
         if periods.are_dated and not years and field != STAND_IN:
             feedback.info(
