@@ -75,7 +75,7 @@ def _start_empty(box: Any) -> None:
 
 
 def _offer_last_fit(algorithm: str, wrapper: Any) -> None:
-    takes_any = algorithm == "summarize_fit"
+    takes_any = algorithm in ("summarize_fit", "inequality")
     fits = [x for by, x in _saved_fits if (takes_any or by in _SURVEY_MODELS) and Path(x).exists()]
     if fits:
         wrapper.setParameterValue(fits[-1], _context())

@@ -112,16 +112,17 @@ class RateModel:
             name: Sd(SD_PRIOR, 0.1 if len(SDS[name]) == 1 else 0.04) for name in self.sd_names
         }
         named.update({"rho": Share(UNIFORM)} if self.is_spatial else {})
-        kind = group * self.ages + age
-        cases, people = (
-            np.bincount(kind, x)
-            for x in (np.mean(self.likelihood.ranges(), axis=0), self.likelihood.exposure)
-        )
-        # Newton's method overshoots from far below, so only what has no case starts near the mean.
-        added = 0.5 * (cases < 1)
-        start = np.log((cases + added) / (people + added * np.exp(-self.level)))[kind]
-        mean = np.full(len(start), self.level)
+        mean, start = np.full(len(area), self.level), self._start(group * self.ages + age)
         return LatentModel(self.likelihood, terms, Hyperparameters(named), mean, start)
+
+    def _start(self, kind: np.ndarray) -> np.ndarray:
+        """Each group and age's own rate. Newton's method overshoots from far below, so a cell with
+        many more cases than that starts near them."""
+        counts, exposure = np.mean(self.likelihood.ranges(), axis=0), self.likelihood.exposure
+        cases, people = (np.bincount(kind, x) for x in (counts, exposure))
+        added = 0.5 * (cases < 1)
+        rates = ((cases + added) / (people + added * np.exp(-self.level)))[kind]
+        return np.log(np.maximum(rates, (counts - 5) / 2 / np.maximum(exposure, 1e-300)))
 
     def _terms(
         self, row: str, structure: Structure, at: np.ndarray, main: str, by: dict[str, np.ndarray]

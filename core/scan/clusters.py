@@ -20,7 +20,7 @@ from ..tables.counts import Counts
 from ..tables.values.cells import to_labels
 from ..tables.values.numbers import in_areas
 from .circles import FEWEST_CASES, Windows, log_likelihood_ratio
-from .dispersion import dispersions
+from .dispersion import Dispersion, dispersions
 from .null_models import NullModel, poisson
 from .search import Search
 from .settings import Scan
@@ -108,21 +108,26 @@ def find_clusters(
     if (cases % 1).any():
         feedback.info("Counts are fractional; the replicates share out the nearest whole total.")
     spreads, total = dispersions(places, cases, null.expected, windows.longest), cases.sum()
-    divisors = spreads if scan.overdispersion else np.ones(len(spreads))
+    allowed = spreads if scan.overdispersion else [Dispersion()] * len(spreads)
     feedback.info(
-        f"Neighbouring counts differ by {spreads[0]:.2f} times the variance of chance. "
+        f"Neighbouring counts differ by {spreads[0].factor:.2f} times the variance of chance. "
         + ("The p-values allow for that." if scan.overdispersion else "The p-values ignore that.")
     )
-    search = Search(places, cases, null, windows, divisors, scan, feedback)
+    search = Search(
+        places, cases, null, windows, np.array([x.factor for x in allowed]), scan, feedback
+    )
     rows: list[tuple[Any, ...]] = []
     circles, insides, spans, membership = [], [], [], np.zeros(len(ids), dtype=np.int64)
     for band, (least, _) in enumerate(scan.ranges):
         for centre, members, radius, drawn, periods in search.clusters(band, ruler):
             inside, due = (x[members, periods].sum() for x in (cases, null.expected))
             llr = float(log_likelihood_ratio(inside, due, total))
-            divisor = divisors[periods.stop - periods.start - 1]
+            allowance = allowed[periods.stop - periods.start - 1]
+            divisor = allowance.divisor(inside, null.expected[members, periods].sum(axis=1))
             p_value, classic = (search.replicates.p_value(x) for x in (llr / divisor, llr))
             if p_value > scan.max_p:
+                if search.replicates.p_value(llr / allowance.factor) <= scan.max_p:
+                    continue  # one of smaller areas may still stand out
                 within = f" in the band from {least:g}" * bool(scan.bands)
                 feedback.info(
                     f"The most likely circle{within} that is not reported has p = {p_value:.3g}."
@@ -146,7 +151,7 @@ def find_clusters(
         f"Clusters reported: {len(table):,}, of which "
         f"{np.count_nonzero(table['p_value'] <= 0.05):,} have a p-value of 0.05 or less."
     )
-    return Clusters(table, circles, membership, insides, float(spreads[0]), spans)
+    return Clusters(table, circles, membership, insides, float(spreads[0].factor), spans)
 
 
 def usable_counts(

@@ -1,6 +1,7 @@
 """Rates by period and group, life expectancy and inequality, as a user meets them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import smallarea
@@ -109,6 +110,19 @@ def test_undated_deaths_need_their_years(example):
 def test_ages_are_not_added_up_unasked(example):
     with pytest.raises(smallarea.InputError, match="AGE_FIELD"):
         smallarea.smooth_adjusted_rate(*example, **{**BY_YEAR, "age_field": None})
+
+
+def test_an_area_with_a_thousand_times_the_rate_is_fitted():
+    rng = np.random.default_rng(1)
+    table = pd.MultiIndex.from_product([range(30), [2020, 2021]], names=["id", "year"]).to_frame(
+        False
+    )
+    table["people"] = np.where(table["id"] == 0, 1e3, 1e7)
+    table["cases"] = rng.poisson(table["people"] * np.where(table["id"] == 0, 0.1, 1e-4))
+    given = {"id_field": "id", "cases": "cases", "population": "people", "period": "year"}
+    areas = table[["id"]].drop_duplicates()
+    found = smallarea.smooth_adjusted_rate(areas, table, method="fast", **given).to_frame()
+    assert found["rt_med"].to_numpy() == pytest.approx([10_000] + [10] * 29, rel=0.25)
 
 
 def test_the_two_methods_agree(example):

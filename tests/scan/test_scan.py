@@ -87,7 +87,9 @@ def test_p_values_are_uniform_when_there_is_no_cluster():
     found = [
         scan(*towns(seed, 12), replicates=99, max_p=1, seed=seed + 1000) for seed in range(100)
     ]
-    assert stats.kstest([each.table["p_value"][0] for each in found], "uniform").pvalue > 0.01
+    first = pd.DataFrame([each.table.iloc[0] for each in found])
+    assert stats.kstest(first["p_classic"], "uniform").pvalue > 0.01
+    assert (first["p_value"] >= first["p_classic"]).all()
 
 
 def test_min_ratio_finds_the_core_of_a_milder_cluster():

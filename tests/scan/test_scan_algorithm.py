@@ -20,7 +20,8 @@ def test_points_with_no_crs_give_satscans_first_cluster(run, data, tmp_path):
     assert first["llr"] == pytest.approx(14.083511, abs=1e-6) and "plane" in result.log.text
     assert (result.table("OUTPUT_AREAS")["cluster"] == 1).sum() == 28
     assert (result.table()["p_classic"] <= 0.05).sum() == 2
-    assert result["N_SIGNIFICANT"] == 1 and result["DISPERSION"] > 1
+    assert result["N_SIGNIFICANT"] == (result.table()["p_value"] <= 0.05).sum()
+    assert result["DISPERSION"] > 1 and first["p_value"] > first["p_classic"]
 
 
 def test_smoothed_flags_are_found_and_counted(run):

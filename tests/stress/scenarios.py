@@ -241,4 +241,7 @@ for name, has_people in (("poisson", True), ("permutation", False)):
     SCENARIOS[f"scan_over_time_{name}"] = Scenario(once, *ONE_IN_20, effort=20)
     once = partial(once, is_classic=False)
     SCENARIOS[f"scan_over_time_{name}_uneven"] = Scenario(once, most={"false_maps": 0.1}, effort=20)
+SCENARIOS["scan_unequal_areas"] = Scenario(
+    surveillance.unequal_areas, most={"false_maps": 0.1}, effort=20
+)
 SCENARIOS["investigate_no_source"] = Scenario(surveillance.no_source, *ONE_IN_20, effort=20)

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from smallarea.core.feedback import LOGGED
+from smallarea.core.scan.clusters import scan_clusters
 from smallarea.core.scan.over_time import scan_over_time
 from smallarea.core.scan.settings import Scan
 from smallarea.core.surveillance.alarms import find_alarms
@@ -60,6 +61,15 @@ def no_cluster(rng, sampling, has_people, is_classic=True):
         scan,
         has_people=has_people,
     )
+    return {"false_maps": float((found.table["p_value"] <= 0.05).any())}
+
+
+def unequal_areas(rng, sampling):
+    """Sizes that differ as counties' do, and risks that differ with no pattern."""
+    people, points = rng.lognormal(0, 1.2, 100), shapely.points(rng.random((100, 2)))
+    cases = Counts.exact(rng.poisson(20 * people * rng.lognormal(0, 0.2, 100)))
+    scan = Scan(replicates=99, seed=sampling.seed)
+    found = scan_clusters(list(map(str, range(100))), points, cases, people, scan)
     return {"false_maps": float((found.table["p_value"] <= 0.05).any())}
 
 

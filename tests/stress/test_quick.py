@@ -33,6 +33,7 @@ CASES = {
     "time_moving": SOUND,
     "time_late_reports": {**SOUND, "said_late": (1, 1), "ch_coverage": (0.85, 1)},
     "benchmark_own_totals": SOUND,
+    "alarms_many": {"over_stated": (0.2, 3)},
     "rates_estimated_population_flat": UNFLAGGED,
     "groups_clusters_flat": UNFLAGGED,
     "rates_estimated_population_thin": STOPPED,
@@ -80,6 +81,11 @@ def test_smoothed_county_estimates_beat_the_direct_ones_over_repeated_samples(na
     records = [run.once(name, generator(name, k), k + 1) for k in range(5)]
     assert np.mean([record["over_direct"] for record in records]) < 1
     assert np.mean([record["coverage"] for record in records]) > SOUND["coverage"][0]
+
+
+@pytest.mark.parametrize("name", ["scan_unequal_areas", "scan_over_time_poisson_uneven"])
+def test_areas_that_differ_with_no_pattern_seldom_form_a_cluster(name):
+    assert sum(run.once(name, generator(name, k), k + 1)["false_maps"] for k in range(40)) <= 8
 
 
 def test_a_few_huge_counts_seldom_diverge_even_with_no_second_try(data):
