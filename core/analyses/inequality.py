@@ -233,7 +233,8 @@ def _write_tables(
     rows = pd.DataFrame([x[:2] for x in parts for _ in names], columns=["period", "group"])
     rows[by] = np.resize(names, len(rows))
     naming = rows.loc[:, (rows.nunique() > 1) | (rows.columns == by)]
-    (found,) = _summaries(summary, *([[x.totals] for x in y] for y in (parts, moved)), list(naming))
+    own, public = ([[x.totals] for x in each] for each in (parts, moved))
+    (found,) = _summaries(summary, own, public, list(naming))
     found.columns["size"] = np.concatenate([np.asarray(x.totals.exposure) for x in parts])
     call.outputs.table("OUTPUT_TABLE", [*columns_of(naming), *fields_of((found,), None)])
     indices = gaps.indices(parts, reference, scale if field else None, summary.reading.level)

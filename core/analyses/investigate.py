@@ -186,12 +186,12 @@ def _write(call: Call, areas: Features, found: Investigation, against: str) -> N
             shapes = shapely.buffer(
                 shapes, np.ptp(shapely.get_coordinates(shapes), axis=0).max() / 200
             )
-        shapes = dissolve(shapes, zones.zone, len(zones.names), call.feedback)
+        joined = dissolve(shapes, zones.zone, len(zones.names), call.feedback)
         colours = Classes.rising(tuple(range(len(names)))).colours[::-1]
         style = Style("Zones", "zone", tuple(Shade(x, y, value=x) for x, y in zip(names, colours)))
         columns = columns_of(found.table.head(len(names)).drop(columns="period"), _ALIASES)
         outputs.shapes(
-            "OUTPUT", shapes[: len(names)], "MultiPolygon", areas.crs, columns, styles=[style]
+            "OUTPUT", joined[: len(names)], "MultiPolygon", areas.crs, columns, styles=[style]
         )
     if path := outputs.file("OUTPUT_REPORT"):
         from ..report.choropleth import Choropleth

@@ -161,9 +161,9 @@ class CellRates:
                 rates[age, :, group] = (shares @ own) * effects.common[period, group, age]
                 cases += size[:, None] * rates[age, :, group]
             if is_part.any():
-                evidence = (members @ self.evidence[:, period, group, run])[is_part]
-                shifts = group_shifts(np.log(cases[is_part].T), *evidence.T, (period, group, run))
-                rates[np.ix_(ages, is_part, [group])] *= np.exp(shifts.T)[:, None]
+                score, known = (members @ self.evidence[:, period, group, run])[is_part].T
+                shifts = group_shifts(np.log(cases[is_part].T), score, known, (period, group, run))
+                rates[np.ix_(ages, is_part, np.array([group]))] *= np.exp(shifts.T)[:, None]
         return rates
 
     def of_districts(

@@ -170,7 +170,7 @@ def _of_rates(
         feedback.step(period / len(labels))
         drawn = rates.added_up(period, rates.everywhere)[:, 0, pair]
         people, least, most = (x[:, 0, pair] for x in rates.data(period, rates.everywhere))
-        both = {x: np.array([getattr(y, x)[period] for y in by_period]) for x in _BY_COLUMN}
+        both: dict = {x: np.array([getattr(y, x)[period] for y in by_period]) for x in _BY_COLUMN}
         draws = np.stack([each.draws[..., period] for each in by_period], axis=-1)
         totals = replace(by_period[0], prefix=prefix, label=label, draws=draws, **both)
         cases = np.where(least == most, least, np.nan)

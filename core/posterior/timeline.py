@@ -34,7 +34,9 @@ class Timeline(ABC):
         when = posterior.axes[0].levels, arrays["period_days"], stated["last"], stated["step"]
         if rates := CellRates.of(posterior):
             return RateTimeline(*when, rates)
-        return posterior.cells and RiskTimeline(
+        if posterior.cells is None:
+            return None
+        return RiskTimeline(
             *when,
             cells=posterior.cells,
             chains=len(posterior.quantities[0].draws),

@@ -266,8 +266,9 @@ def _with_group_effects(
         np.maximum((total.draws if cases is None else cases).reshape(shape).sum(3), 1e-300)
     )
     logs, shifts = logs.reshape(-1, shape[2]), np.zeros((shape[0] * shape[1], shape[2]))
-    shifts[:, :-1] = group_shifts(logs[:, :-1], *evidence[:-1].T, seed=(seed, 0))
-    shifts[:, -1:] = group_shifts(logs[:, -1:], *evidence[-1:].T, seed=(seed, 1))
+    for number, some in enumerate((slice(-1), slice(-1, None))):
+        score, information = evidence[some].T
+        shifts[:, some] = group_shifts(logs[:, some], score, information, (seed, number))
     factors = np.repeat(np.exp(shifts).reshape(shape[:3]), total.draws.shape[2] // shape[2], axis=2)
     if is_binomial:
         factors = np.minimum(factors, total.per / total.draws.astype(float))

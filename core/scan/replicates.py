@@ -57,7 +57,7 @@ class Replicates:
         for sign in self._signs:
             for own in np.array_split(np.argsort(self.maxima), self._count):
                 self._feedback.step()
-                excess = sign * self._excess[own].transpose(1, 2, 0)
+                excess = np.multiply(sign, self._excess[own].transpose(1, 2, 0))
                 both = np.stack([excess, np.maximum(excess, 0)], axis=1)
                 steps = np.ascontiguousarray(np.cumsum(both, axis=2, dtype=excess.dtype))
                 self._batches.append((sign, own, steps))

@@ -78,7 +78,7 @@ class RateCells:
             ("ages", MOST_AGES, "Merge them with AGE_BREAKS"),
             ("cells of area, period, group and age", MOST_CELLS, "Use POOL, AGE_BREAKS or FILTER"),
         )
-        for size, (what, most, remedy) in zip([*self.shape[1:], np.prod(self.shape)], limits):
+        for size, (what, most, remedy) in zip([*self.shape[1:], int(np.prod(self.shape))], limits):
             if size > most:
                 raise InputError(f"There are {size:,} {what}, and the limit is {most:,}. {remedy}.")
         if EVERYONE in self.rows.groups:

@@ -79,7 +79,8 @@ class RegistryRates(Model[effects.Drawn]):
         field = AreaField(self.graph, smoother, Parts.OWN_LEVEL, feedback.span(0, 0)).structure
         times = self.periods.steps() if self.periods else np.zeros(1)
         likelihood = self.cells.by_cell(self.moved or self.cells.likelihood)
-        model = RateModel(likelihood, field, times, *self.cells.shape[2:], self.level)
+        groups, ages = self.cells.shape[2:]
+        model = RateModel(likelihood, field, times, groups, ages, self.level)
         self._description = model.describe()
         return effects.draw_effects(model, self.graph, self.method, self.sampling, feedback)
 
