@@ -48,7 +48,7 @@ data {
   matrix[K, M] area_pull;
 }
 transformed data {
-  array[term_starts[C + 1]] int cell_of_term = areas_of_terms(censored, term_starts);
+  array[rows(terms)] int cell_of_term = areas_of_terms(censored, term_starts);
 }
 parameters {
   vector<lower=0>[S] sds;

@@ -22,13 +22,13 @@ real open_ended_lpdf(vector eta, vector limit, vector slope) {
 
 /** The area of each term. Those of censored count c are starts[c] + 1 to starts[c + 1]. */
 array[] int areas_of_terms(array[] int censored, array[] int starts) {
-  array[starts[size(starts)]] int areas;
+  array[starts[size(starts)]] int area_of_term;
   for (c in 1 : size(censored)) {
     for (t in (starts[c] + 1) : starts[c + 1]) {
-      areas[t] = censored[c];
+      area_of_term[t] = censored[c];
     }
   }
-  return areas;
+  return area_of_term;
 }
 
 /**

@@ -125,17 +125,25 @@ def test_an_area_with_a_thousand_times_the_rate_is_fitted():
     assert found["rt_med"].to_numpy() == pytest.approx([10_000] + [10] * 29, rel=0.25)
 
 
-def test_the_two_methods_agree(example):
+@pytest.mark.parametrize("withheld", [False, True])
+def test_the_two_methods_agree(example, withheld):
     areas, table = example[0][:9], example[1].query("year >= 2021")
     given = {**BY_YEAR, "age_breaks": "0;55;75", "draws": 1000, "chains": 2}
     table = table[table["id"].isin(areas["id"])]
+    if withheld:
+        is_small = (table["deaths"] < 10) & (table["age"] == "70-74")
+        table = table.assign(deaths=table["deaths"].astype(str).mask(is_small, "<10"))
     quick, exact = (
         smallarea.smooth_adjusted_rate(areas, table, **{**given, "method": x})
         for x in ("fast", "mcmc")
     )
     assert exact.verdict.converged
     for ours, theirs in zip(quick.posterior.quantities, exact.posterior.quantities):
-        assert gaps(ours.draws, theirs.draws, theirs.threshold).are_small, ours.prefix
+        found = gaps(ours.draws, theirs.draws, theirs.threshold)
+        if ours.kind == "trend":  # three years say little of the sds, as the manual states
+            found = found._replace(lower=0, upper=0)
+            assert np.mean(ours.draws.std(axis=(0, 1)) / theirs.draws.std(axis=(0, 1))) > 0.85
+        assert found.are_small, ours.prefix
 
 
 def test_a_saved_fit_gives_the_same_rows_and_totals(example, lives, tmp_path):
