@@ -101,6 +101,16 @@ def test_refusals(example, rows, given, words):
         smallarea.life_expectancy(example[0], example[1].query(rows), **{**BY_YEAR, **given})
 
 
+@pytest.mark.parametrize(
+    ("field", "value", "words"), [("sex", "female.", "'female.' have no"), ("deaths", 2e9, "above")]
+)
+def test_a_slip_in_one_row_is_named(example, field, value, words):
+    table = example[1].copy()
+    table.loc[0, [field, "population"]] = value, 3_000_000_000
+    with pytest.raises(smallarea.InputError, match=words):
+        smallarea.life_expectancy(example[0], table, **BY_YEAR)
+
+
 def test_undated_deaths_need_their_years(example):
     table = example[1].query("year == 2020").drop(columns="year")
     with pytest.raises(smallarea.InputError, match="YEARS"):

@@ -17,6 +17,7 @@ from ...tables.counts import Counts
 from ..noise import MapsOfCounts
 
 MOST_PERIODS, MOST_GROUPS, MOST_AGES, MOST_CELLS = 60, 12, 48, 3_000_000
+_MOST_CASES = 1_000_000_000  # in a cell. With more, the prior is lost in rounding
 WIDEST_RANGE = 200  # of a censored count; each possible value is a term of the likelihood
 
 
@@ -96,6 +97,8 @@ class RateCells:
                 f"{name_some(self.graph.ids[i] for i in wide)}. Check CENSOR_MAX, or empty those "
                 "cells."
             )
+        if least.max() > _MOST_CASES:
+            raise InputError(f"'{field}' has a count above {_MOST_CASES:,}. Check the field.")
         if not least.any():
             raise InputError(
                 f"'{field}' has no count above zero, so there is no pattern to smooth. Check the "
@@ -112,6 +115,11 @@ class RateCells:
                     f"{name_some(np.array(labels)[empty])}. Merge those rows with others by "
                     "RECODE, or leave them out with FILTER."
                 )
+        if rows.groups and (stray := self.counted.any(axis=(0, 1)).mean(axis=1) < 0.5).any():
+            raise InputError(
+                f"The groups {name_some(np.array(rows.groups)[stray])} have no people at most ages. "
+                "Mend their spelling or merge them with RECODE, or leave them out with FILTER."
+            )
 
 
 def _filled(people: np.ndarray) -> np.ndarray:
