@@ -105,7 +105,7 @@ def test_refusals(example, rows, given, words):
     ("field", "value", "words"), [("sex", "female.", "'female.' have no"), ("deaths", 2e9, "above")]
 )
 def test_a_slip_in_one_row_is_named(example, field, value, words):
-    table = example[1].copy()
+    table = example[1].query("year == 2018").copy()
     table.loc[0, [field, "population"]] = value, 3_000_000_000
     with pytest.raises(smallarea.InputError, match=words):
         smallarea.life_expectancy(example[0], table, **BY_YEAR)

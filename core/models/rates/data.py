@@ -117,8 +117,8 @@ class RateCells:
                 )
         if rows.groups and (stray := self.counted.any(axis=(0, 1)).mean(axis=1) < 0.5).any():
             raise InputError(
-                f"The groups {name_some(np.array(rows.groups)[stray])} have no people at most ages. "
-                "Mend their spelling or merge them with RECODE, or leave them out with FILTER."
+                f"The groups {name_some(np.array(rows.groups)[stray])} have no people at most "
+                "ages. Mend their spelling or merge them with RECODE, or drop them with FILTER."
             )
 
 
