@@ -71,7 +71,7 @@ def install_zip():
 
 def note():
     """Between runs too, so that a crash shows how far the visit came."""
-    (FOLDER / "seen.json").write_text(json.dumps(seen, indent=1), encoding="utf-8")
+    (FOLDER / "seen.json").write_text(json.dumps(seen, indent=1, default=repr), encoding="utf-8")
 
 
 def when_started(visit):

@@ -66,7 +66,7 @@ def no_key_as_counts(areas):
     dialog = open_dialog("scan_clusters", INPUT=saved)
     pause(0.1)
     seen["first field"] = saved.fields().names()[0]
-    seen["offered counts"] = wrappers_of(dialog)["OBSERVED"].parameterValue()
+    seen["offered counts"] = wrappers_of(dialog)["OBSERVED"].parameterValue() or ""
     dialog.hide()
 
 
