@@ -40,7 +40,7 @@ controller shows each cluster while it lasts.
         form.integer(
             "MAX_PERIODS", "Most periods in a cluster", minimum=1, help="Unset, half of them."
         )
-        form.number("MAX_RADIUS", "Largest radius (km)", minimum=0)
+        form.number("MAX_RADIUS", "Largest radius (km)", minimum=0, advanced=True)
         scanning.declare_scan(form, advanced=True)
         period_table.declare_preparation(form)
 

@@ -271,4 +271,6 @@ def test_in_the_toolbox_each_group_has_its_styles(run, tmp_path):
     assert "Life expectancy at birth: smoothed, male" in layer.listStylesInDatabase()[2]
     rules = layer.renderer().rootRule().children()
     assert all(rule.filterExpression().endswith("\"group\" = 'All'") for rule in rules)
-    assert rules[1].symbol().color().blue() > rules[1].symbol().color().red()
+    # The periods share no threshold, so the colours run one way: short lives are darkest.
+    shades = {x.label(): x.symbol().color().lightness() for x in rules if x.symbol()}
+    assert min(shades, key=shades.get).startswith("Under")
