@@ -18,7 +18,7 @@ PEER_JOBS = (("nc_sids/counties", "SID74", 20), ("ny_leukemia/tracts", "POP8", 2
 
 def merged(frame: geopandas.GeoDataFrame, field: str, minimum: float) -> tuple[str, float]:
     started = time.perf_counter()
-    regions = smallarea.merge_areas(frame, field, minimum, contiguity="rook").to_frame()
+    regions = smallarea.merge_areas(frame, field, minimum).to_frame()
     seconds = time.perf_counter() - started
     text = f"{len(frame):,} areas make {len(regions):,} regions in {seconds:.2f} s"
     return f"{text}; compactness {compactness(regions):.2f}, from {compactness(frame):.2f}", seconds

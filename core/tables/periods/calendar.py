@@ -45,7 +45,7 @@ def in_years(days: ArrayLike) -> np.ndarray:
     """The start of 2 July 2021 is 2021.4986, so that every calendar year is 1 long."""
     dates = (np.asarray(days, dtype=np.int64) - _EPOCH).astype("datetime64[D]")
     year = dates.astype("datetime64[Y]")
-    first, following = (x.astype("datetime64[D]") for x in (year, year + 1))
+    first, following = (x.astype("datetime64[D]") for x in (year, year + np.timedelta64(1, "Y")))
     return 1970 + year.astype(np.int64) + (dates - first) / (following - first)
 
 
